@@ -1,0 +1,150 @@
+/**
+ * One connection to SQLite, through one `sqlite3` process. This module loads no third-party code,
+ * and needs only permission to run the program.
+ *
+ * @module
+ */
+
+import { fileURLToPath } from "node:url";
+import { backUp, restore } from "./src/backup.ts";
+import { Call } from "./src/call.ts";
+import { load } from "./src/cli/commands.ts";
+import { Connection } from "./src/connection.ts";
+import { ShellError, SqliteError } from "./src/errors.ts";
+import { checkName, type ShellOptions, toSettings } from "./src/options.ts";
+import { Queries } from "./src/queries.ts";
+import { CODE } from "./src/result_codes.ts";
+import { Scope } from "./src/scope.ts";
+import { exclusive, perform } from "./src/work.ts";
+
+export { ShellError, type ShellErrorCode, SqliteError } from "./src/errors.ts";
+export type { ShellOptions } from "./src/options.ts";
+export { sql, type SqlFragment, type SqlTag } from "./src/sql/fragment.ts";
+export type * from "./src/types.ts";
+
+/**
+ * One connection to a database. Calls run in the order they are made.
+ *
+ * @example
+ * ```ts
+ * import { Shell } from "@sqlite-shell/client/shell";
+ *
+ * await using db = await Shell.create({ databasePath: ":memory:" });
+ * console.log(await db.value("SELECT 6 * ?", [7])); // 42
+ * ```
+ */
+export class Shell extends Queries {
+  readonly #scope: Scope;
+  readonly #connection: Connection;
+  #closing: Promise<void> | undefined;
+
+  private constructor(scope: Scope) {
+    super(scope.submit);
+    this.#scope = scope;
+    this.#connection = scope.connection;
+  }
+
+  /**
+   * Starts `sqlite3` and opens a database. It never downloads anything, and rejects if the database
+   * cannot be opened or is no database.
+   */
+  static async create(options: ShellOptions = {}): Promise<Shell> {
+    const call = new Call(Shell.create);
+    try {
+      return new Shell(new Scope(await Connection.open(toSettings(options))));
+    } catch (error) {
+      throw call.trace(error);
+    }
+  }
+
+  /** False once `close` has been called or the process has ended. */
+  get open(): boolean {
+    return this.#scope.open && this.#connection.queue.open;
+  }
+
+  /** The database's path as it was given; for a `URL`, the path that it names. */
+  get path(): string {
+    return this.#connection.settings.path;
+  }
+
+  /** The CLI that is running. */
+  get program(): string {
+    return this.#connection.settings.program;
+  }
+
+  /** The version of SQLite in it, such as `"3.53.4"`. */
+  get sqliteVersion(): string {
+    return this.#connection.version;
+  }
+
+  /** The id of its process. */
+  get pid(): number {
+    return this.#connection.pid;
+  }
+
+  /** Whether a transaction was open after the latest statement. */
+  get inTransaction(): boolean {
+    return this.#connection.transaction !== undefined;
+  }
+
+  /** How many rows the latest insert, update or delete changed. */
+  get changes(): number {
+    return this.#connection.changes;
+  }
+
+  /** How many rows have been changed since opening, by triggers too. */
+  get totalChanges(): number {
+    return this.#connection.totalChanges;
+  }
+
+  /** The rowid of the latest insert, or 0. */
+  get lastInsertRowId(): number | bigint {
+    const { lastInsertRowId, settings } = this.#connection;
+    return settings.integers === "bigint" ? BigInt(lastInsertRowId) : lastInsertRowId;
+  }
+
+  /** Stops the call that is running, which rejects with `SQLITE_INTERRUPT`. Later calls still run. */
+  interrupt(): void {
+    this.#connection.queue.interrupt();
+  }
+
+  /** Copies a snapshot of the database to `path`, replacing any database there. */
+  backup(path: string | URL): Promise<void> {
+    return perform(this.#scope.submit, this.backup, undefined, (call) => backUp(call, path));
+  }
+
+  /** Replaces the database with the one at `path`. If that cannot be read, nothing changes. */
+  restore(path: string | URL): Promise<void> {
+    return perform(this.#scope.submit, this.restore, undefined, (call) => restore(call, path));
+  }
+
+  /** Loads a SQLite extension. Rejects with `SQLITE_AUTH` unless the shell is `unsafe`. */
+  loadExtension(path: string | URL, entryPoint?: string): Promise<void> {
+    return perform(this.#scope.submit, this.loadExtension, undefined, (call) => {
+      if (!this.#connection.settings.unsafe) {
+        const message = "not authorized: loadExtension needs the option { unsafe: true }";
+        throw new SqliteError(message, CODE.AUTH);
+      }
+      const file = path instanceof URL ? fileURLToPath(path) : path;
+      checkName("The extension's path", file);
+      if (entryPoint !== undefined) checkName("entryPoint", entryPoint);
+      return exclusive(call, false, async ({ connection }) => {
+        await connection.command(call, load(file, entryPoint));
+      });
+    });
+  }
+
+  /** Waits for the calls that were made, then ends the process. It may be called again. */
+  close(): Promise<void> {
+    if (this.#scope.current !== this.#scope) {
+      const message = "close() waits for the transaction, so it cannot be called from inside it";
+      return Promise.reject(new ShellError(message, "UNSUPPORTED"));
+    }
+    return this.#closing ??= this.#scope.close("The shell is closed", () => this.#connection.close());
+  }
+
+  /** The same as {@linkcode Shell.close}, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,115 @@
+import { ShellError, SqliteError } from "./errors.ts";
+import { MAX_MS } from "./limits.ts";
+import { CODE } from "./result_codes.ts";
+import type { IntegerMode, QueryOptions } from "./types.ts";
+
+/** A reason to stop. It is boxed because a signal's reason can be any value. */
+export interface Stop {
+  readonly reason: unknown;
+}
+
+/** One transaction of a connection, from its `BEGIN` on. */
+export interface TransactionState {
+  /** Set once it is over, with the error that ended it, if one did. */
+  ended?: Stop;
+}
+
+const traced = new WeakSet<Error>();
+
+/** One call of a public method: where it came from, and whether it should go on. */
+export class Call {
+  /** The SQL to name in its errors, if it is one statement. */
+  sql: string | undefined;
+  readonly integers: IntegerMode | undefined;
+  readonly signal: AbortSignal | undefined;
+  /** How long the whole call may run, in ms. */
+  readonly timeout: number | undefined;
+  /** The transaction that it must run in, or not at all. */
+  transaction: TransactionState | undefined;
+  /** Set when it is aborted, timed out, interrupted or left. */
+  cancelled: Stop | undefined;
+  /** Only its rows are unwanted, so a statement that cannot be stopped may run to its end. */
+  patient = false;
+  /** Set when one of its statements has failed. */
+  failed: Stop | undefined;
+  readonly #origin: { stack?: string };
+  #watchers: (() => void)[] = [];
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #onAbort: (() => void) | undefined;
+
+  /** `entry` is the public method, whose caller is where stacks should lead. */
+  constructor(entry?: (...args: never[]) => unknown, options?: QueryOptions) {
+    this.integers = options?.integers;
+    this.signal = options?.signal;
+    this.timeout = options?.timeout;
+    this.#origin = {};
+    if (entry) Error.captureStackTrace(this.#origin, entry);
+  }
+
+  /** Starts to follow the signal. {@linkcode finish} must be called after this. */
+  begin(): void {
+    const signal = this.signal;
+    if (!signal) return;
+    this.#onAbort = () => this.cancel(signal.reason);
+    if (signal.aborted) this.#onAbort();
+    else signal.addEventListener("abort", this.#onAbort, { once: true });
+  }
+
+  finish(): void {
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    if (this.#onAbort) this.signal!.removeEventListener("abort", this.#onAbort);
+  }
+
+  /** One of its statements starts to run. The first starts the clock of `timeout`. */
+  startClock(): void {
+    const timeout = this.timeout;
+    if (timeout === undefined || timeout > MAX_MS) return;
+    this.#timer ??= setTimeout(() => this.timeOut(timeout), timeout);
+  }
+
+  timeOut(ms: number): void {
+    this.interrupt(`interrupted: still running after ${ms} ms`);
+  }
+
+  interrupt(message = "interrupted"): void {
+    this.cancel(new SqliteError(message, CODE.INTERRUPT, { sql: this.sql }));
+  }
+
+  cancel(reason: unknown, patient = false): void {
+    if (this.cancelled) return;
+    this.cancelled = { reason };
+    this.patient = patient;
+    for (const watcher of this.#watchers.splice(0)) watcher();
+  }
+
+  /** Calls `watcher` if the call is cancelled before {@linkcode unwatch}. */
+  watch(watcher: () => void): void {
+    this.#watchers.push(watcher);
+  }
+
+  unwatch(watcher: () => void): void {
+    const at = this.#watchers.indexOf(watcher);
+    if (at >= 0) this.#watchers.splice(at, 1);
+  }
+
+  /** Why no more of its statements may start, if that is so. */
+  get refusal(): Stop | undefined {
+    const ended = this.transaction?.ended;
+    if (this.cancelled || this.failed || !ended) return this.cancelled ?? this.failed;
+    const message = "The transaction has been rolled back, so this statement did not run";
+    const options = { sql: this.sql, cause: ended.reason };
+    return { reason: new SqliteError(message, CODE.ABORT_ROLLBACK, options) };
+  }
+
+  /** Gives an error that was made where the output is read the stack of the caller. */
+  trace(error: unknown): unknown {
+    const ours = error instanceof SqliteError || error instanceof ShellError;
+    if (!ours || traced.has(error) || error === this.signal?.reason) return error;
+    const stack = this.#origin.stack ?? "";
+    if (stack.includes("\n")) {
+      traced.add(error);
+      error.stack = `${error.name}: ${error.message}${stack.slice(stack.indexOf("\n"))}`;
+    }
+    return error;
+  }
+}

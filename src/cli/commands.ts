@@ -1,0 +1,52 @@
+/** The dot-commands behind the features that SQL lacks. */
+
+import type { ColumnInfo } from "../types.ts";
+import { toArgument } from "./line.ts";
+import { withMode } from "./uri.ts";
+
+/** A line of input whose output is wanted as text. */
+export interface Command {
+  readonly input: string;
+  /** `-safe` must be lifted for it. */
+  readonly permitted: boolean;
+}
+
+export function backup(uri: string): Command {
+  return { input: `.backup main ${toArgument(uri)}\n`, permitted: true };
+}
+
+/** Read-only, or the CLI would create a missing file and restore its emptiness. */
+export function restore(uri: string): Command {
+  return { input: `.restore main ${toArgument(withMode(uri, "ro"))}\n`, permitted: true };
+}
+
+export function load(path: string, entryPoint: string | undefined): Command {
+  const args = entryPoint === undefined ? [path] : [path, entryPoint];
+  return { input: `.load ${args.map(toArgument).join(" ")}\n`, permitted: false };
+}
+
+/** Of all the CLI's output, only these statistics give columns' declared types. */
+export const DESCRIBE_COLUMNS: Command = { input: ".stats 2\n", permitted: false };
+export const STOP_DESCRIBING: Command = { input: ".stats off\n", permitted: false };
+
+/** Reads the columns from what a statement printed after {@linkcode DESCRIBE_COLUMNS}. */
+export function readColumns(lines: string[]): ColumnInfo[] {
+  const text = `${lines.join("\n").replaceAll("\r\n", "\n")}\n`;
+  const label = (name: string): string => `${name}:`.padEnd(36) + " ";
+  const count = Number(/Number of output columns: +(\d+)/.exec(text)?.[1] ?? 0);
+  const columns: ColumnInfo[] = [];
+  for (let i = 0, at = 0; i < count; i++) {
+    const nameLabel = label(`Column ${i} name`);
+    const typeLabel = `\n${label(`Column ${i} declared type`)}`;
+    const name = text.indexOf(nameLabel, at) + nameLabel.length;
+    const nameEnd = text.indexOf(typeLabel, name);
+    at = nameEnd + typeLabel.length;
+    // Both may span lines, so each runs to the next label.
+    const [type] = text.slice(at, at + 4096).split(/\n(?=[A-Z][\w /-]+: {2})/, 1);
+    columns.push({
+      name: text.slice(name, nameEnd),
+      type: type === "(null)" || type === "" ? null : type,
+    });
+  }
+  return columns;
+}

@@ -1,0 +1,183 @@
+/** Starts the CLI, sets it up, and finds out by its behaviour what it can do. */
+
+import { ShellError, SqliteError } from "../errors.ts";
+import { MAX_TEXT } from "../limits.ts";
+import { CODE } from "../result_codes.ts";
+import { lastWords, readFailure } from "./error_text.ts";
+import { InsertRows } from "./insert_rows.ts";
+import { JsonRows } from "./json_rows.ts";
+import { toLine } from "./line.ts";
+import { Output } from "./output.ts";
+import { Process } from "./process.ts";
+import { QuoteRows } from "./quote_rows.ts";
+import type { RowDecoder } from "./row_decoder.ts";
+import { Gone, type Launch, MARKER_SIZE, Terminal } from "./terminal.ts";
+
+export interface CliSettings {
+  readonly program: string;
+  /** `:memory:`, the empty string or a `file:` URI. The CLI reads meanings into a plain path. */
+  readonly database: string;
+  readonly readonly: boolean;
+  readonly unsafe: boolean;
+  readonly doubleQuotedStrings: boolean;
+  readonly busyTimeout: number;
+}
+
+/** A CLI that is ready for statements. */
+export interface Started {
+  readonly terminal: Terminal;
+  readonly version: string;
+  /** How many bytes it takes from the pipe at once. 0 if it cannot be sent statements ahead. */
+  readonly window: number;
+}
+
+/** How long a program may take to answer, in ms, besides any wait for a lock. */
+const PATIENCE = 5000;
+
+/** The first that gives {@linkcode PROBE} back exactly is used. */
+const FORMATS: [setup: string, Decoder: new () => RowDecoder][] = [
+  [".mode json --blob-quote sql\n", JsonRows],
+  [".mode quote\n.headers on\n", QuoteRows],
+  [".mode insert t --escape off\n.headers on\n", InsertRows],
+];
+
+const PROBE_TEXT = `\x01\\u0041'"é\r\n${"long ".repeat(70)}`;
+const PROBE = toLine(
+  `SELECT sqlite_version(), x'00', x'41', 'A', '${PROBE_TEXT.replaceAll("'", "''")}' AS text, ` +
+    "9007199254740993, 1./3, 2.0, -9e999, NULL",
+  true,
+);
+const PROBE_ROW = Deno.inspect(
+  [Uint8Array.of(0), Uint8Array.of(65), "A", PROBE_TEXT, 9007199254740993n, 1 / 3, 2, -Infinity, null],
+);
+
+/** Starts with all that a CLI may offer, and again with less for each thing that it turns down. */
+export async function start(settings: CliSettings): Promise<Started> {
+  const { program, database, readonly } = settings;
+  const nested = Deno.build.os !== "windows";
+  let launch: Launch = { program, database, readonly, nested, safe: !settings.unsafe };
+  while (true) {
+    const terminal = new Terminal(launch);
+    let silent = false;
+    const watchdog = new Watchdog(() => {
+      silent = true;
+      terminal.process.signal("SIGKILL");
+    });
+    try {
+      await terminal.descend();
+      watchdog.left += settings.busyTimeout;
+      const version = await configure(terminal, settings);
+      const window = launch.nested ? await measureWindow(terminal) : 0;
+      await terminal.ready();
+      return { terminal, version, window };
+    } catch (error) {
+      terminal.process.signal("SIGKILL");
+      await terminal.process.exited;
+      const { stderr } = terminal;
+      if (launch.safe && /unknown option: -+(safe|nonce)/.test(stderr)) {
+        launch = { ...launch, safe: false };
+      } else if (launch.nested && stderr.includes('cannot open "/dev/stdin"')) {
+        launch = { ...launch, nested: false };
+      } else {
+        throw error instanceof Gone ? await startError(program, silent, stderr) : error;
+      }
+    } finally {
+      watchdog.stop();
+    }
+  }
+}
+
+/** Counts ticks, not time, so that a stall of the event loop is not blamed on the program. */
+class Watchdog {
+  left = PATIENCE;
+  readonly #timer: ReturnType<typeof setInterval>;
+
+  constructor(expire: () => void) {
+    this.#timer = setInterval(() => (this.left -= 100) <= 0 && expire(), 100);
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+  }
+}
+
+/**
+ * Measures the nested level's input buffer: the level is ended early in a write of the size in
+ * question, and the write's last line must vanish with it. That is 4096 bytes with glibc and 1024 with
+ * musl. It leaves a fresh level, which `.bail on` needs: errors from before would count against it.
+ */
+async function measureWindow(terminal: Terminal): Promise<number> {
+  for (const size of [4096, 1024]) {
+    const tail = ".print ~spilt\n";
+    await terminal.ask("", ".quit\n".padEnd(size - MARKER_SIZE - tail.length, "\n") + tail);
+    const printed = await terminal.descend();
+    if (!printed.some((line) => line.endsWith("~spilt"))) return size;
+  }
+  return 0;
+}
+
+/** Makes every version behave as SQLite's library does, and picks the wire format. */
+async function configure(terminal: Terminal, settings: CliSettings): Promise<string> {
+  const dqs = settings.doubleQuotedStrings ? "on" : "off";
+  await terminal.ask(
+    `.timeout ${settings.busyTimeout}\n.explain off\n.limit length ${MAX_TEXT}\n` +
+      ".dbconfig defensive off\n.dbconfig trusted_schema on\n" +
+      `.dbconfig dqs_ddl ${dqs}\n.dbconfig dqs_dml ${dqs}\n`,
+  );
+  for (const [setup, Decoder] of FORMATS) {
+    const printed = await terminal.ask(setup + PROBE);
+    const [version, ...row] = decodeRow(new Decoder(), printed);
+    if (Deno.inspect(row) === PROBE_ROW) {
+      terminal.output.decoder = new Decoder();
+      return String(version);
+    }
+  }
+  // Some versions read the database even for a query that names no table.
+  const failure = readFailure(await terminal.surface(), PROBE);
+  if (failure && failure.errcode !== CODE.ERROR) {
+    throw new SqliteError(failure.message, failure.errcode);
+  }
+  throw await unsupported(settings.program, "none of its output modes is exact");
+}
+
+function decodeRow(decoder: RowDecoder, lines: string[]): unknown[] {
+  let row: unknown[] = [];
+  const sink = { arrays: true, bigints: false, push: (next: unknown) => row = next as unknown[] };
+  const output = new Output({ sink: () => sink, acknowledge() {}, overflow() {}, line() {} });
+  output.decoder = decoder;
+  output.push(new TextEncoder().encode(`${lines.join("\n")}\n`));
+  return row;
+}
+
+async function startError(program: string, silent: boolean, stderr: string): Promise<Error> {
+  const unopened = /unable to open database "[^\n]*": (.*)/.exec(stderr);
+  if (unopened) return new SqliteError(unopened[1], CODE.CANTOPEN);
+  const said = lastWords(stderr);
+  return await unsupported(
+    program,
+    silent ? `it did not answer within ${PATIENCE / 1000} s` : `it exited${said && `: ${said}`}`,
+  );
+}
+
+async function unsupported(program: string, reason: string): Promise<ShellError> {
+  const version = await versionOf(program);
+  return new ShellError(
+    `"${program}" (version ${version}) is not a usable sqlite3 CLI: ${reason}. ` +
+      "Version 3.36 or later is needed",
+    "UNSUPPORTED",
+  );
+}
+
+async function versionOf(program: string): Promise<string> {
+  let text = "";
+  const process = new Process(program, ["--version"], {}, {
+    stdout: (bytes) => text ||= new TextDecoder().decode(bytes),
+    stderr() {},
+    exit() {},
+  });
+  process.closeInput();
+  const timer = setTimeout(() => process.signal("SIGKILL"), 500);
+  await process.exited;
+  clearTimeout(timer);
+  return /\d+(\.\d+)+/.exec(text)?.[0] ?? "unknown";
+}

@@ -1,0 +1,70 @@
+/** When to signal a statement that has been cancelled, and when to give up on it. */
+
+import { MAX_MS } from "../limits.ts";
+
+/**
+ * SQLite forgets an interrupt that comes between the CLI reading a line and starting to run it, and
+ * a second SIGINT would end the process. So a statement gets this long to start, in ms, and more if
+ * it is long. Most finish in that time and need no signal.
+ */
+const HEAD_START = 10;
+const CHARACTERS_PER_MS = 50_000;
+/** How long a statement may take to stop, or to drain its unwanted rows, in ms. */
+const DRAIN_LIMIT = 5000;
+/** How long a cancelled statement may take to finish by itself where it cannot be signalled. */
+const FINISH_LIMIT = 50;
+
+export interface StopActions {
+  signal(): void;
+  giveUp(): void;
+}
+
+/** Follows the one statement that is running. */
+export class Stopper {
+  /** A signal does not end a wait for a lock, which may last this long. */
+  busyTimeout: number;
+  readonly #actions: StopActions;
+  #signalFrom = 0;
+  #recovering = false;
+  #signalTimer: ReturnType<typeof setTimeout> | undefined;
+  #giveUpTimer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(busyTimeout: number, actions: StopActions) {
+    this.busyTimeout = busyTimeout;
+    this.#actions = actions;
+  }
+
+  /** No signal is sent while the CLI is being brought back in step: it would hit the wrong level. */
+  set recovering(recovering: boolean) {
+    this.#recovering = recovering;
+    if (!recovering) this.finished();
+  }
+
+  started(length: number): void {
+    this.#signalFrom = performance.now() + HEAD_START + length / CHARACTERS_PER_MS;
+  }
+
+  finished(): void {
+    if (this.#giveUpTimer === undefined) return;
+    clearTimeout(this.#signalTimer);
+    clearTimeout(this.#giveUpTimer);
+    this.#giveUpTimer = undefined;
+  }
+
+  /** Stops the statement with a signal. */
+  interrupt(): void {
+    if (this.#giveUpTimer !== undefined) return;
+    const wait = Math.max(0, this.#signalFrom - performance.now());
+    this.#signalTimer = setTimeout(() => this.#recovering || this.#actions.signal(), wait);
+    this.#giveUpIn(wait + this.busyTimeout + DRAIN_LIMIT);
+  }
+
+  /** Waits for a statement that cannot be signalled. */
+  outwait(patient: boolean): void {
+    if (this.#giveUpTimer === undefined) this.#giveUpIn(patient ? DRAIN_LIMIT : FINISH_LIMIT);
+  }
+
+  #giveUpIn(ms: number): void {
+    this.#giveUpTimer = setTimeout(() => this.#actions.giveUp(), Math.min(ms, MAX_MS));
+  }
+}

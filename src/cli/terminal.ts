@@ -1,0 +1,201 @@
+/**
+ * The conversation with the CLI between statements: markers, and getting back in step after an error
+ * or a signal. docs/internals.md has the reasoning.
+ *
+ * Where it can, the CLI runs on two levels. Statements go to a nested `.read /dev/stdin`, which an
+ * error (with `.bail on`) or SIGINT ends, together with all the input that it has buffered. The
+ * interactive level outside survives both, and is used only to start the next `.read`.
+ */
+
+import { mentionsFailure } from "./error_text.ts";
+import { Output, type OutputListener } from "./output.ts";
+import { Process } from "./process.ts";
+
+/** How the CLI is started. */
+export interface Launch {
+  readonly program: string;
+  readonly database: string;
+  readonly readonly: boolean;
+  /** On two levels. Otherwise in batch mode, where an error skips nothing and SIGINT is fatal. */
+  readonly nested: boolean;
+  /** With `-safe`. */
+  readonly safe: boolean;
+}
+
+export interface TerminalListener extends OutputListener {
+  /** A piece of output has been passed on. */
+  read(): void;
+  /** Stderr suggests that a statement failed. */
+  alarm(): void;
+  exit(status: Deno.CommandStatus): void;
+}
+
+/** Rejects whatever waits for an answer when the process has exited. */
+export class Gone extends Error {}
+
+const NULL_DEVICE = Deno.build.os === "windows" ? "NUL" : "/dev/null";
+const ENVIRONMENT = {
+  // Not the null device itself: some line editors rename or chmod their history file.
+  SQLITE_HISTORY: `${NULL_DEVICE}/history`,
+  INPUTRC: NULL_DEVICE,
+  TERM: "dumb",
+};
+/** The CLI's answer to a ping, or to the tail of one. */
+const PING_ANSWER = /^.*unknown command or invalid arguments: +"[.#]+"\. Enter.*\r?\n/gm;
+const MAX_STDERR = 1 << 20;
+const MAX_PRINTED = 20_000;
+
+/** The size of the line that {@linkcode Terminal.ask} adds. */
+export const MARKER_SIZE = ".print ~123456789abc\n".length;
+
+function randomHex(bytes: number): string {
+  return crypto.getRandomValues(new Uint8Array(bytes)).toHex();
+}
+
+export class Terminal {
+  readonly process: Process;
+  readonly output: Output;
+  readonly launch: Launch;
+  /** The line that lifts `-safe` for the line after it. */
+  readonly permit: string;
+  /** How many lines the nested level has been sent, which is how the CLI numbers its errors. */
+  lines = 0;
+  /** What has come on stderr since it was last cleared. */
+  stderr = "";
+  /** Undefined until the handshake is done. */
+  listener: TerminalListener | undefined;
+  #printed: string[] = [];
+  /** Called on any news from the process while someone waits for an answer. */
+  #wake: (() => void) | undefined;
+  #status: Deno.CommandStatus | undefined;
+
+  constructor(launch: Launch) {
+    const nonce = randomHex(6);
+    this.launch = launch;
+    this.permit = launch.safe ? `.nonce ${nonce}\n` : "";
+    this.output = new Output({
+      sink: () => this.listener?.sink(),
+      acknowledge: (changes, total) => this.listener?.acknowledge(changes, total),
+      overflow: () => this.listener?.overflow(),
+      line: (text) => this.#onLine(text),
+    });
+    const args = [
+      launch.database,
+      ...["-init", NULL_DEVICE, "-batch", "-backslash", "-json", "-cmd", ".log stderr"],
+      ...(launch.readonly ? ["-readonly"] : []),
+      ...(launch.nested ? ["-interactive", "-cmd", ".prompt ~ ~"] : []),
+      // Last, since the CLI skips the argument after the nonce.
+      ...(launch.safe ? ["-safe", "-nonce", nonce] : []),
+    ];
+    this.process = new Process(launch.program, args, ENVIRONMENT, {
+      stdout: (bytes) => {
+        this.output.push(bytes);
+        this.listener?.read();
+      },
+      stderr: (text) => this.#onStderr(text),
+      exit: (status) => {
+        this.#status = status;
+        this.#wake?.();
+        this.listener?.exit(status);
+      },
+    });
+  }
+
+  get status(): Deno.CommandStatus | undefined {
+    return this.#status;
+  }
+
+  #onLine(text: string): void {
+    this.#printed[Math.min(this.#printed.length, MAX_PRINTED)] = text;
+    if (this.#wake) this.#wake();
+    else this.listener?.line(text);
+  }
+
+  #onStderr(text: string): void {
+    const recent = this.stderr.slice(-200) + text;
+    this.stderr += text;
+    if (this.#wake) this.#wake();
+    else if (mentionsFailure(recent)) this.listener?.alarm();
+    else if (this.listener) this.stderr = this.stderr.slice(-8192);
+    if (this.stderr.length > MAX_STDERR) {
+      this.stderr = `${this.stderr.slice(0, MAX_STDERR / 2)}…${this.stderr.slice(-4096)}`;
+    }
+  }
+
+  /** Resolves when `done` gives true, which is asked on any news from the process. */
+  #until(done: () => boolean): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#wake = () => {
+        if (done()) resolve();
+        else if (this.#status) reject(new Gone());
+        else return;
+        // Lines that follow in the same piece of output still belong to this exchange.
+        this.#wake = () => {};
+      };
+      this.#wake();
+    });
+  }
+
+  /** Sends `before`, a marker and `after` in one write, and gives the lines up to the marker. */
+  async ask(before: string, after = ""): Promise<string[]> {
+    const marker = `~${randomHex(6)}`;
+    this.process.write(`${before}.print ${marker}\n${after}`);
+    await this.#until(() => this.#printed.at(-1)?.includes(marker) ?? false);
+    return this.#printed.splice(0).filter((line) => !line.includes(marker));
+  }
+
+  /** From the outer level, starts a nested one. Nothing more may be sent until this resolves. */
+  descend(): Promise<string[]> {
+    // The outer level may read ahead, so the marker comes first: it shows that this write was taken.
+    return this.ask("", this.launch.nested ? `${this.permit}.read /dev/stdin\n` : "");
+  }
+
+  /** Makes a fresh level ready for statements. Any line also puts `-safe` back in force. */
+  async ready(): Promise<void> {
+    await this.ask(`.changes on\n${this.launch.nested ? ".bail on\n" : ""}`);
+    this.lines = 3;
+    this.stderr = "";
+    this.output.decoder?.reset();
+    this.#wake = undefined;
+  }
+
+  /**
+   * Waits until the CLI has dealt with all input and is on its outer level, and gives its stderr.
+   *
+   * A ping is an unknown command, which fails on stderr and so ends a nested level. A level that is
+   * ending may swallow one, so it is repeated; or swallow part of one, so it is spelt in `.` and `#`,
+   * which makes each of its tails a comment or another unknown command.
+   */
+  async surface(): Promise<string> {
+    const word = BigInt(`0x1${randomHex(3)}`).toString(2).replaceAll("0", ".").replaceAll("1", "#");
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const ping = (wait: number): void => {
+      this.process.write(`.${word}\n`);
+      timer = setTimeout(ping, wait, Math.min(wait * 2, 50));
+    };
+    ping(2);
+    try {
+      await this.#until(() => this.stderr.includes(`"${word}"`) && this.stderr.endsWith("\n"));
+    } finally {
+      clearTimeout(timer);
+    }
+    return this.stderr.replace(PING_ANSWER, "");
+  }
+
+  /** Gets back in step, and gives what came meanwhile that was no row or acknowledgement. */
+  async recover(): Promise<{ stdout: string[]; stderr: string }> {
+    const stderr = await this.surface();
+    const stdout = await this.descend();
+    await this.ready();
+    return { stdout, stderr };
+  }
+
+  /** Ends the process cleanly. At a plain end of input, an interactive CLI would sleep first. */
+  async quit(): Promise<void> {
+    this.process.busy = true;
+    if (this.launch.nested) await this.ask("", ".quit\n").catch(() => {});
+    this.process.write(".quit\n");
+    this.process.closeInput();
+    await this.process.exited;
+  }
+}

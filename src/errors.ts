@@ -1,0 +1,102 @@
+import { codeName } from "./result_codes.ts";
+
+/**
+ * SQLite refused a statement, or could not finish it. The shell stays usable.
+ *
+ * @example
+ * ```ts
+ * import { connect, SqliteError } from "@sqlite-shell/client";
+ *
+ * await using db = await connect();
+ * await db.execute("CREATE TABLE tags (name TEXT UNIQUE)");
+ * try {
+ *   await db.executeMany("INSERT INTO tags VALUES (?)", [["deno"], ["deno"]]);
+ * } catch (error) {
+ *   if (!(error instanceof SqliteError)) throw error;
+ *   console.log(error.code); // SQLITE_CONSTRAINT_UNIQUE
+ * }
+ * ```
+ */
+export class SqliteError extends Error {
+  /** Always `"SqliteError"`. */
+  override readonly name = "SqliteError";
+  /** The name of SQLite's extended result code, such as `"SQLITE_CONSTRAINT_UNIQUE"`. */
+  readonly code: string;
+  /** The extended result code as a number, such as 2067. */
+  readonly errcode: number;
+  /** The statement as it was written: with its placeholders, never the bound values. */
+  readonly sql: string | undefined;
+
+  /** Makes an error from SQLite's message and extended result code. */
+  constructor(message: string, errcode: number, options: ErrorOptions & { sql?: string } = {}) {
+    super(message, options);
+    this.code = codeName(errcode);
+    this.errcode = errcode;
+    this.sql = options.sql;
+  }
+}
+
+/** What went wrong in a {@linkcode ShellError}. */
+export type ShellErrorCode =
+  | "NOT_FOUND"
+  | "UNSUPPORTED"
+  | "EXITED"
+  | "CLOSED"
+  | "PROTOCOL"
+  | "BUFFER_FULL"
+  | "POOL_TIMEOUT"
+  | "POOL_FULL";
+
+/**
+ * Something is wrong with the `sqlite3` process or the pool, not with the SQL.
+ *
+ * @example
+ * ```ts
+ * import { connect, ShellError } from "@sqlite-shell/client";
+ *
+ * const db = await connect();
+ * await db.close();
+ * await db.value("SELECT 1").catch((error: ShellError) => console.log(error.code)); // CLOSED
+ * ```
+ */
+export class ShellError extends Error {
+  /** Always `"ShellError"`. */
+  override readonly name = "ShellError";
+  /** What went wrong. */
+  readonly code: ShellErrorCode;
+
+  /** Makes an error from a message and a code. */
+  constructor(message: string, code: ShellErrorCode, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** What went wrong in a {@linkcode DownloadError}. */
+export type DownloadErrorCode = "NETWORK" | "CHECKSUM" | "ARCHIVE" | "PLATFORM" | "CACHE";
+
+/** The `sqlite3` binary could not be fetched, verified, unpacked or stored. */
+export class DownloadError extends Error {
+  /** Always `"DownloadError"`. */
+  override readonly name = "DownloadError";
+  /** What went wrong. */
+  readonly code: DownloadErrorCode;
+
+  /** Makes an error from a message and a code. */
+  constructor(message: string, code: DownloadErrorCode, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** The message of anything thrown. */
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Names the type of a wrong argument without printing it: it may be huge, or a secret. */
+export function describe(value: unknown): string {
+  if (value === null || value === undefined) return String(value);
+  const type = typeof value === "object" ? value.constructor?.name || "object" : typeof value;
+  return `${/^[aeio]/i.test(type) ? "an" : "a"} ${type}`;
+}

@@ -1,0 +1,51 @@
+import type { Call } from "./call.ts";
+import { Pace } from "./pace.ts";
+import { Pipeline } from "./pipeline.ts";
+import type { Scope } from "./scope.ts";
+import { classify, type ParsedStatement } from "./sql/classify.ts";
+import { splitStatements } from "./sql/split.ts";
+import { Template } from "./sql/template.ts";
+
+/** Runs a script up to its first error, and gives the changes of its last statement. */
+export async function runScript(scope: Scope, call: Call, script: string): Promise<number> {
+  const { connection } = scope;
+  const statements = await check(scope, script);
+  let changes = 0;
+  const pipeline = new Pipeline(connection, call, ({ last }) => changes = last);
+  try {
+    for (const statement of statements) {
+      try {
+        connection.guard.screen(statement);
+        pipeline.add(statement, statement.text, connection.groupable(statement));
+      } catch (error) {
+        // The statements before it run first, and one of them may have the first error.
+        await pipeline.end();
+        throw error;
+      }
+      // What such a statement brings in decides how the next ones are screened and sent.
+      if (connection.guard.importsSchema(statement)) await pipeline.end();
+      else if (pipeline.full) await pipeline.drain();
+    }
+    await pipeline.end();
+  } catch (error) {
+    const wrote = statements.some((statement) => statement.writes);
+    if (call.cancelled && wrote) await connection.abandon(call, error);
+    throw error;
+  } finally {
+    await connection.askRowId(call);
+  }
+  return changes;
+}
+
+/** Finds the mistakes that must stop a script before any of it runs. */
+async function check(scope: Scope, script: string): Promise<ParsedStatement[]> {
+  const statements: ParsedStatement[] = [];
+  const pace = new Pace();
+  for (const text of splitStatements(script)) {
+    const statement = classify(text);
+    scope.admit(statement);
+    if (statement.hasVariables) new Template(statement).bind([]);
+    if (statements.push(statement) % 128 === 0 && pace.due) await pace.rest();
+  }
+  return statements;
+}

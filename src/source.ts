@@ -1,0 +1,37 @@
+/** The `sql` and `params` arguments of a call, in all their forms. */
+
+import { describe } from "./errors.ts";
+import { compile, type Compiled } from "./sql/compile.ts";
+import { Fragment } from "./sql/fragment.ts";
+
+/** One statement, perhaps with its values. A `Statement` passes one in place of SQL. */
+export class Source {
+  constructor(readonly compiled: Compiled, readonly literals?: readonly string[]) {}
+
+  static from(sql: unknown): Source {
+    if (sql instanceof Source) return sql;
+    const compiled = compile(textOf(sql));
+    const bound = sql instanceof Fragment && sql.values.length > 0;
+    return new Source(compiled, bound ? compiled.template.bind(sql.values) : undefined);
+  }
+
+  /** The literals for one call. They are made now, so later changes to `params` have no effect. */
+  bind(params: unknown): readonly string[] {
+    if (!this.literals) return this.compiled.template.bind(params);
+    if (params === undefined || (Array.isArray(params) && params.length === 0)) return this.literals;
+    throw new TypeError("The statement already has its values, so it takes no parameters");
+  }
+}
+
+/** The SQL of any form of the `sql` argument. */
+export function textOf(sql: unknown): string {
+  if (typeof sql === "string") return sql;
+  if (sql instanceof Fragment) return sql.text;
+  if (sql instanceof Source) return sql.compiled.sql;
+  throw new TypeError(`SQL must be a string or a fragment from the sql tag, not ${describe(sql)}`);
+}
+
+/** Whether the `sql` argument comes without values of its own. */
+export function isBare(sql: unknown): boolean {
+  return typeof sql === "string" || (sql instanceof Fragment && sql.values.length === 0);
+}

@@ -1,0 +1,106 @@
+import { parsePragma, type Pragma } from "./pragmas.ts";
+import { splitStatements, type StatementText } from "./split.ts";
+import { nameOf, outermost, tokenize } from "./tokenizer.ts";
+
+/** A statement and what running it does. What is not recognised counts as a write. */
+export interface ParsedStatement extends StatementText {
+  /**
+   * Its keyword, past any `WITH`. Synonyms are folded into `SELECT`, `INSERT` and `COMMIT`;
+   * `ROLLBACK TO` and `CREATE AS` (a table made from a query) are verbs of their own.
+   */
+  readonly verb: string;
+  /** It may write to a database, or take the lock to. */
+  readonly writes: boolean;
+  /** It makes sense on one connection only. */
+  readonly local: boolean;
+  /** For `EXPLAIN`, the statement that is explained. */
+  readonly explained?: ParsedStatement;
+  readonly pragma?: Pragma;
+}
+
+const SYNONYMS = new Map([["VALUES", "SELECT"], ["REPLACE", "INSERT"], ["END", "COMMIT"]]);
+const AFTER_WITH = new Set(["SELECT", "VALUES", "INSERT", "REPLACE", "UPDATE", "DELETE"]);
+const TRANSACTION = new Set(["BEGIN", "COMMIT", "ROLLBACK", "ROLLBACK TO", "SAVEPOINT", "RELEASE"]);
+
+/** Whether the statement begins or ends a transaction or a savepoint. */
+export function controlsTransaction({ verb }: ParsedStatement): boolean {
+  return TRANSACTION.has(verb);
+}
+
+/** Whether SQLite's count of changed rows is about this statement. */
+export function countsChanges({ verb }: ParsedStatement): boolean {
+  return verb === "INSERT" || verb === "UPDATE" || verb === "DELETE";
+}
+
+/** Works out what a statement does. */
+export function classify(statement: StatementText): ParsedStatement {
+  const { text, first, plain, hasVariables } = statement;
+  const keyword = first === "WITH" ? verbAfterWith(text) : first;
+  const verb = SYNONYMS.get(keyword) ?? keyword;
+  const parsed = { text, first, plain, hasVariables, verb, writes: true, local: false };
+  switch (verb) {
+    case "SELECT":
+      return { ...parsed, writes: false };
+    case "BEGIN":
+    case "SAVEPOINT":
+      return { ...parsed, local: true };
+    case "ATTACH":
+    case "DETACH":
+    case "COMMIT":
+    case "RELEASE":
+      return { ...parsed, writes: false, local: true };
+    case "ROLLBACK": {
+      const partial = tokenize(text).some((token) => token.key === "TO");
+      return { ...parsed, verb: partial ? "ROLLBACK TO" : verb, writes: false, local: true };
+    }
+    case "PRAGMA": {
+      const pragma = parsePragma(text);
+      return { ...parsed, pragma, writes: pragma.writes, local: pragma.local };
+    }
+    case "EXPLAIN": {
+      const explained = explainedBy(text);
+      return { ...parsed, explained, writes: false, local: explained?.pragma?.local ?? false };
+    }
+    case "CREATE":
+      return { ...parsed, ...classifyCreate(text) };
+    default:
+      return parsed;
+  }
+}
+
+/** A statement that compiles as `statement` does, and has no effect. */
+export function explain(statement: ParsedStatement): ParsedStatement {
+  const inner = statement.explained ?? statement;
+  if (inner.verb === "EXPLAIN") return inner;
+  const text = `EXPLAIN ${inner.pragma?.harmless ?? inner.text}`;
+  return classify({ ...inner, first: "EXPLAIN", text });
+}
+
+/** The verb follows the last table's `(…)`. Anywhere else, `replace` could be a table's name. */
+function verbAfterWith(text: string): string {
+  const tokens = outermost(tokenize(text));
+  const verb = tokens.find(({ key }, i) => AFTER_WITH.has(key) && tokens[i - 1]?.key === "(");
+  return verb?.key ?? "WITH";
+}
+
+function explainedBy(text: string): ParsedStatement | undefined {
+  const tokens = tokenize(text, 4);
+  const start = tokens[tokens[1]?.key === "QUERY" ? 3 : 1];
+  if (!start || start.key === "EXPLAIN") return undefined;
+  const [inner] = splitStatements(text.slice(start.start));
+  return inner && classify(inner);
+}
+
+function classifyCreate(text: string): { verb: string; local: boolean } {
+  const head = tokenize(text, 10);
+  const keys = head.map((token) => token.key);
+  const temporary = keys[1] === "TEMP" || keys[1] === "TEMPORARY";
+  const object = keys.findIndex((key) => /^(TABLE|INDEX|VIEW|TRIGGER)$/.test(key));
+  const name = object + (keys[object + 1] === "IF" && keys[object + 2] === "NOT" ? 4 : 1);
+  const qualified = keys[name + 1] === ".";
+  const fromQuery = keys[object] === "TABLE" && keys[name + (qualified ? 3 : 1)] === "AS";
+  return {
+    verb: fromQuery ? "CREATE AS" : "CREATE",
+    local: temporary || (qualified && nameOf(text, head[name]) === "temp"),
+  };
+}

@@ -1,0 +1,98 @@
+import { describe } from "../errors.ts";
+import type { SqlValue } from "../types.ts";
+
+/** SQL text together with the values that are bound in it. The {@linkcode sql} tag makes one. */
+export interface SqlFragment {
+  /** The SQL, with a `?` for each value. */
+  readonly text: string;
+  /** The values, in the order of their placeholders. */
+  readonly values: readonly SqlValue[];
+}
+
+/** A class, so that a parsed request body with `text` and `values` cannot pass for SQL. */
+export class Fragment implements SqlFragment {
+  constructor(readonly text: string, readonly values: readonly SqlValue[]) {}
+}
+
+/** The type of {@linkcode sql}. */
+export interface SqlTag {
+  /** Builds a fragment. Each `${}` is a bound value, or another fragment to be spliced in. */
+  (strings: TemplateStringsArray, ...values: (SqlValue | SqlFragment)[]): SqlFragment;
+  /** Quotes the name of a table, column or other object. */
+  identifier(name: string): SqlFragment;
+  /** Gives `(?, ?, …)` with the values bound, as for `IN`. */
+  list(values: Iterable<SqlValue | SqlFragment>): SqlFragment;
+  /** Takes `text` as SQL, as written. Never pass it a user's input. */
+  raw(text: string): SqlFragment;
+}
+
+function interleave(strings: readonly string[], items: readonly unknown[]): Fragment {
+  const values: SqlValue[] = [];
+  let text = "";
+  let afterValue = false;
+  const append = (more: string): void => {
+    if (more === "") return;
+    // `?` and a digit would make a numbered placeholder.
+    text += afterValue && /^\d/.test(more) ? ` ${more}` : more;
+    afterValue = more.endsWith("?");
+  };
+  items.forEach((item, i) => {
+    append(strings[i]);
+    append(item instanceof Fragment ? item.text : "?");
+    if (item instanceof Fragment) { for (const value of item.values) values.push(value); }
+    else values.push(item as SqlValue);
+  });
+  append(strings[items.length]);
+  return new Fragment(text, values);
+}
+
+/** Builds the fragment for a tagged template. */
+export function fromTemplate(strings: TemplateStringsArray, values: readonly unknown[]): Fragment {
+  if (!Array.isArray(strings) || !("raw" in strings)) {
+    throw new TypeError("sql is a template tag: write sql`…`, or sql.raw(text) for a string");
+  }
+  if (strings.includes(undefined)) {
+    throw new TypeError("The template holds an invalid escape sequence. Write \\\\ for a backslash");
+  }
+  return interleave(strings, values);
+}
+
+function expectString(what: string, value: unknown): string {
+  if (typeof value === "string") return value;
+  throw new TypeError(`${what} takes a string, not ${describe(value)}`);
+}
+
+/**
+ * Builds SQL from a template, with each `${}` bound as a value. The fragment can stand in another
+ * template, or be passed wherever a method takes SQL.
+ *
+ * @example
+ * ```ts
+ * import { connect, sql } from "@sqlite-shell/client";
+ *
+ * await using db = await connect();
+ * await db.execute("CREATE TABLE people (id, name); INSERT INTO people VALUES (1, 'Ada')");
+ * const filter = sql`id IN ${sql.list([1, 2, 3])}`;
+ * console.log(await db.all(sql`SELECT ${sql.identifier("name")} FROM people WHERE ${filter}`));
+ * ```
+ */
+export const sql: SqlTag = Object.assign(
+  (strings: TemplateStringsArray, ...values: unknown[]): SqlFragment =>
+    fromTemplate(strings, values),
+  {
+    identifier(name: string): SqlFragment {
+      return new Fragment(`"${expectString("sql.identifier", name).replaceAll('"', '""')}"`, []);
+    },
+    list(values: Iterable<unknown>): SqlFragment {
+      if (typeof values === "string" || typeof values?.[Symbol.iterator] !== "function") {
+        throw new TypeError(`sql.list takes an array of values, not ${describe(values)}`);
+      }
+      const items = [...values];
+      if (items.length === 0) return new Fragment("()", []);
+      return interleave([...items.map((_, i) => (i === 0 ? "(" : ", ")), ")"], items);
+    },
+    raw(text: string): SqlFragment {
+      return new Fragment(expectString("sql.raw", text), []);
+    },
+  },
+);

@@ -1,0 +1,62 @@
+/**
+ * Caps the rows of a query in its text. A native driver just stops stepping; the CLI runs every
+ * statement to its end, and holds back the rows it has until its buffer is full.
+ */
+
+import type { ParsedStatement } from "./classify.ts";
+import { outermost, type Token, tokenize, Tokenizer } from "./tokenizer.ts";
+
+interface Query {
+  /** The text without its semicolon, ready to have more appended. */
+  readonly body: string;
+  /** The tokens outside parentheses. */
+  readonly tokens: Token[];
+  /** The index of `LIMIT` among them, or -1. */
+  readonly limit: number;
+  /** Its last part is `VALUES`, which takes no `LIMIT`. */
+  readonly endsInValues: boolean;
+}
+
+function dissect(text: string): Query {
+  const tokens = outermost(tokenize(text));
+  const end = tokens.at(-1)?.kind === "semicolon" ? tokens.pop()!.start : text.length;
+  const keys = tokens.map((token) => token.key);
+  const body = text.slice(0, end);
+  return {
+    body: body + commentEnd(body),
+    tokens,
+    limit: keys.indexOf("LIMIT"),
+    endsInValues: keys.lastIndexOf("VALUES") > keys.lastIndexOf("SELECT"),
+  };
+}
+
+/** What it takes to get out of a comment that `text` may end in. */
+function commentEnd(text: string): string {
+  const tokenizer = new Tokenizer(text);
+  let last = "";
+  while (tokenizer.next() !== "end") {
+    last = tokenizer.kind === "comment" ? text.slice(tokenizer.start, tokenizer.end) : "";
+  }
+  if (last.startsWith("--")) return "\n";
+  return last !== "" && !last.slice(2).endsWith("*/") ? "*/" : "";
+}
+
+/** The same query, cut to its first row. Undefined where that takes more than a `LIMIT 1`. */
+export function firstRowOnly({ verb, text }: ParsedStatement): string | undefined {
+  // Closing an open comment would show in the name of an unaliased last column.
+  if (verb !== "SELECT" || text.endsWith("/*") || commentEnd(text) === "*/") return undefined;
+  const { body, tokens, limit, endsInValues } = dissect(text);
+  if (endsInValues) return undefined;
+  if (limit < 0) return `${body} LIMIT 1`;
+  const [count, next] = tokens.slice(limit + 1);
+  if (!count || (next && next.key !== "OFFSET")) return undefined;
+  if (!/^[1-9]\d{0,14}$/.test(text.slice(count.start, count.end))) return undefined;
+  return `${text.slice(0, count.start)}1${text.slice(count.end)}`;
+}
+
+/** A query with the same columns and no rows. */
+export function noRows(text: string): string {
+  const { body, tokens, limit, endsInValues } = dissect(text);
+  if (endsInValues) return `SELECT * FROM (${body}) LIMIT 0`;
+  return `${limit < 0 ? body : text.slice(0, tokens[limit].start)} LIMIT 0`;
+}

@@ -1,0 +1,82 @@
+/** Writes JavaScript values as SQL that evaluates to exactly what `sqlite3_bind_*` would bind. */
+
+import { Buffer } from "node:buffer";
+import { describe } from "../errors.ts";
+import { MAX_VALUE, tooBig } from "../limits.ts";
+
+const bits = new DataView(new ArrayBuffer(8));
+/** 2^0 to 2^62, the powers of two that are integers in SQLite. */
+const POWERS = Array.from({ length: 63 }, (_, n) => String(1n << BigInt(n)));
+
+/** `name` says which parameter this is, for errors. */
+export function literal(value: unknown, name: string): string {
+  switch (typeof value) {
+    case "number":
+      return Number.isSafeInteger(value) ? String(value) : real(value);
+    case "string":
+      return text(value, name);
+    case "bigint":
+      if (BigInt.asIntN(64, value) === value) return String(value);
+      throw new RangeError(`Parameter ${name} is a bigint that does not fit in 64 bits`);
+    case "boolean":
+      return value ? "1" : "0";
+  }
+  if (value === null || value === undefined) return "NULL";
+  if (value instanceof Date) {
+    if (Number.isNaN(value.getTime())) throw new RangeError(`Parameter ${name} is an invalid Date`);
+    return `'${value.toISOString()}'`;
+  }
+  if (ArrayBuffer.isView(value)) {
+    return blob(new Uint8Array(value.buffer, value.byteOffset, value.byteLength), name);
+  }
+  if (value instanceof ArrayBuffer || value instanceof SharedArrayBuffer) {
+    return blob(new Uint8Array(value), name);
+  }
+  throw new TypeError(
+    `Parameter ${name} is ${describe(value)}, which SQLite cannot store. ` +
+      "Pass null, a boolean, number, bigint, string or Date, or binary data",
+  );
+}
+
+/**
+ * SQLite's parser does not round every decimal fraction to the nearest double, but its arithmetic is
+ * exact IEEE 754. `ieee754_from_blob` is exact too, but SQLite does not treat it as a constant.
+ */
+function real(value: number): string {
+  if (Number.isNaN(value)) return "NULL";
+  if (!Number.isFinite(value)) return value > 0 ? "9e999" : "-9e999";
+  if (Math.abs(value) < 1e9) {
+    // Sixteenths are short in decimal and need no rounding.
+    if (Number.isInteger(value * 16)) return String(value);
+    const scaled = Math.round(value * 1e4);
+    if (scaled / 1e4 === value) return `(${scaled}/1e4)`;
+  }
+  bits.setFloat64(0, value);
+  const high = bits.getUint32(0);
+  const biased = (high >>> 20) & 0x7ff;
+  const mantissa = ((high & 0xfffff) + (biased > 0 ? 0x100000 : 0)) * 2 ** 32 + bits.getUint32(4);
+  const exponent = Math.max(biased, 1) - 1075;
+  let sql = `(${value < 0 ? "-" : ""}${mantissa}.`;
+  for (let left = Math.abs(exponent); left > 0; left -= 62) {
+    sql += (exponent < 0 ? "/" : "*") + POWERS[Math.min(left, 62)];
+  }
+  return sql + ")";
+}
+
+function text(value: string, name: string): string {
+  if (value.length > MAX_VALUE / 3 && Buffer.byteLength(value) > MAX_VALUE) {
+    throw tooBig(`parameter ${name}`, MAX_VALUE);
+  }
+  if (value.includes("\0")) {
+    throw new TypeError(
+      `Parameter ${name} is a string with U+0000, which the sqlite3 CLI cannot read back. ` +
+        "Store it as a blob",
+    );
+  }
+  return `'${value.includes("'") ? value.replaceAll("'", "''") : value}'`;
+}
+
+function blob(bytes: Uint8Array, name: string): string {
+  if (bytes.length > MAX_VALUE) throw tooBig(`parameter ${name}`, MAX_VALUE);
+  return `x'${bytes.toHex()}'`;
+}

@@ -1,0 +1,80 @@
+import { describe } from "../errors.ts";
+import { nameOf, tokenize } from "./tokenizer.ts";
+
+/** A `PRAGMA` statement, taken apart. */
+export interface Pragma {
+  readonly name: string;
+  /** In lower case and without quotes. */
+  readonly value: string | undefined;
+  /** It may change the database file. */
+  readonly writes: boolean;
+  /** It changes a setting of one connection. */
+  readonly local: boolean;
+  /** The same syntax under a name that SQLite ignores. Even `EXPLAIN PRAGMA` can take effect. */
+  readonly harmless: string;
+}
+
+/** Their argument says what to look at, and sets nothing. */
+const QUERIES = new Set([
+  "foreign_key_check",
+  "foreign_key_list",
+  "index_info",
+  "index_list",
+  "index_xinfo",
+  "integrity_check",
+  "quick_check",
+  "table_info",
+  "table_list",
+  "table_xinfo",
+]);
+/** They write, with an argument or without. */
+const ACTIONS = new Set(["incremental_vacuum", "optimize", "wal_checkpoint"]);
+/** Their value is kept in the file. */
+const STORED = new Set(["application_id", "default_cache_size", "schema_version", "user_version"]);
+/** Their value is kept in the connection, and reaches the file at once or at the next `VACUUM`. */
+const LAYOUT = new Set(["auto_vacuum", "encoding", "journal_mode", "page_size"]);
+
+/** Takes apart a statement that begins with `PRAGMA`. */
+export function parsePragma(text: string): Pragma {
+  const tokens = tokenize(text, 8);
+  const at = tokens[2]?.key === "." ? 3 : 1;
+  const name = nameOf(text, tokens[at]);
+  const argument = ["=", "==", "("].includes(tokens[at + 1]?.key) ? tokens[at + 2] : undefined;
+  const value = argument && (nameOf(text, argument) || text.slice(argument.start, argument.end));
+  const sets = value !== undefined && !QUERIES.has(name) && !ACTIONS.has(name);
+  const stored = STORED.has(name) || (name === "journal_mode" && value === "wal");
+  return {
+    name,
+    value,
+    writes: ACTIONS.has(name) || (sets && (stored || LAYOUT.has(name))),
+    local: sets && !stored,
+    harmless: name ? `${text.slice(0, tokens[at].start)} nil ${text.slice(tokens[at].end)}` : text,
+  };
+}
+
+/** Turns the `pragmas` option into statements. Neither a name nor a value can become other SQL. */
+export function pragmaStatements(...layers: Readonly<Record<string, unknown>>[]): string[] {
+  const statements = new Map<string, string>();
+  for (const [name, value] of layers.flatMap((layer) => Object.entries(layer))) {
+    if (!/^(?:[a-z_]\w*\.)?[a-z_]\w*$/i.test(name)) {
+      throw new TypeError(`pragmas: ${JSON.stringify(name)} is not the name of a pragma`);
+    }
+    if (value === undefined) continue;
+    const key = name.toLowerCase().replace(/^main\./, "");
+    statements.set(key, `PRAGMA ${name} = ${pragmaValue(name, value)}`);
+  }
+  // Switching to WAL writes the first page, which fixes the page size and the encoding.
+  const journalMode = statements.get("journal_mode");
+  statements.delete("journal_mode");
+  return journalMode ? [...statements.values(), journalMode] : [...statements.values()];
+}
+
+function pragmaValue(name: string, value: unknown): string {
+  if (typeof value === "boolean") return value ? "1" : "0";
+  if (typeof value === "bigint" || Number.isFinite(value)) return String(value);
+  if (typeof value === "string" && !value.includes("\0")) return `'${value.replaceAll("'", "''")}'`;
+  throw new TypeError(
+    `pragmas.${name} must be a boolean, a finite number or a string without U+0000, ` +
+      `not ${describe(value)}`,
+  );
+}

@@ -1,0 +1,67 @@
+/**
+ * Finds uses of what the CLI adds to SQL to reach the machine. The CLI's own `-safe` answers them by
+ * exiting, misses some, and is absent before 3.37, so they must not be sent at all.
+ */
+
+import { placesOf } from "./clauses.ts";
+import { closingParen, nameOf, type Token, tokenize } from "./tokenizer.ts";
+
+/** Prints into the stream of rows, where it could forge an answer. Refused even with `unsafe`. */
+const FORGER = "shell_putsnl";
+
+/** The functions that are refused unless a shell is opened with `unsafe`. */
+export const UNSAFE_FUNCTIONS: readonly string[] = [
+  "edit",
+  "fts3_tokenizer",
+  "load_extension",
+  "readfile",
+  "realpath",
+  "sha1_query",
+  "sha3_query",
+  "shell_prompt_test",
+  "shell_temp_filename",
+  "writefile",
+  "zipfile",
+  "zipfile_cds",
+  FORGER,
+];
+const UNSAFE_TABLES = ["fsdir", "zipfile"];
+const MENTION = new RegExp(`\\b(?:${[...UNSAFE_FUNCTIONS, ...UNSAFE_TABLES].join("|")})\\b`, "i");
+
+/** After these, `name(` is a table with its columns. */
+const BEFORE_DEFINITION = new Set(["TABLE", "VIEW", "EXISTS", "REFERENCES", "."]);
+
+/** The first refused function or virtual table that `text` uses, if any. */
+export function findRefused(text: string, unsafe: boolean): string | undefined {
+  if (!MENTION.test(text)) return undefined;
+  const tokens = tokenize(text);
+  const places = placesOf(tokens);
+  const head = tokens.slice(0, 4).map((token) => token.key);
+  for (let i = 0; i < tokens.length; i++) {
+    const name = nameOf(text, tokens[i]);
+    if (unsafe && name !== FORGER) continue;
+    // A module runs SQL of its own on what its options name, as in `fts4(uncompress=readfile)`.
+    const option = head[1] === "VIRTUAL" && tokens[i - 1]?.key === "=";
+    if (UNSAFE_TABLES.includes(name) && (option || places[i].table)) return name;
+    // `VACUUM INTO` is followed by an expression, not by a table.
+    const expression = !places[i].table || head.includes("VACUUM");
+    if (UNSAFE_FUNCTIONS.includes(name) && (option || (expression && isCall(tokens, i)))) {
+      return name;
+    }
+  }
+  return undefined;
+}
+
+function isCall(tokens: readonly Token[], at: number): boolean {
+  const key = (index: number): string => tokens[index]?.key ?? "";
+  if (key(at + 1) !== "(" || BEFORE_DEFINITION.has(key(at - 1))) return false;
+  // CREATE INDEX i ON edit (x)
+  if (key(at - 1) === "ON" && tokens.slice(0, 6).some((token) => token.key === "INDEX")) return false;
+  // INSERT INTO t AS edit (x)
+  if (key(at - 1) === "AS" && key(at - 3) === "INTO") return false;
+  // WITH edit (x) AS (…). No alias of a column looks like that, but `ATTACH edit(x) AS (…)` does.
+  const close = closingParen(tokens, at + 1);
+  const after = tokens.slice(close + 1, close + 5).map((token) => token.key).join(" ");
+  const listed = ["WITH", "RECURSIVE", ","].includes(key(at - 1));
+  return !(listed && /^AS ((NOT )?MATERIALIZED )?\(/.test(after));
+}

@@ -1,0 +1,51 @@
+import { tokenize, Tokenizer } from "./tokenizer.ts";
+
+/** One statement's text, and what was seen on the way through it. */
+export interface StatementText {
+  /** From its first token through its semicolon, or to the end of the script. */
+  readonly text: string;
+  /** Its first token's key. */
+  readonly first: string;
+  /** Every quote in it is closed, and it has no comment, variable in Tcl's form or stray character. */
+  readonly plain: boolean;
+  readonly hasVariables: boolean;
+}
+
+const TRIGGER = /^(EXPLAIN (QUERY PLAN )?)?CREATE (TEMP |TEMPORARY )?TRIGGER\b/;
+
+function isTrigger(head: string): boolean {
+  return TRIGGER.test(tokenize(head, 6).map((token) => token.key).join(" "));
+}
+
+/**
+ * Splits a script where SQLite would, and skips empty statements. An incomplete statement runs to
+ * the end of the script, for SQLite to name its fault.
+ */
+export function* splitStatements(script: string): Generator<StatementText, void> {
+  const tokens = new Tokenizer(script);
+  for (let kind = tokens.next(); kind !== "end"; kind = tokens.next()) {
+    if (kind === "semicolon" || kind === "comment") continue;
+    const { start, key: first } = tokens;
+    const trigger = (first === "CREATE" || first === "EXPLAIN") && isTrigger(script.slice(start));
+    let plain = true;
+    let hasVariables = false;
+    // A trigger holds statements of its own, and ends only at `; END ;`.
+    let closing: "" | ";" | "; END" = "";
+    for (; kind !== "end"; kind = tokens.next()) {
+      if (kind === "comment") {
+        plain = false;
+      } else if (kind === "semicolon") {
+        if (!trigger || closing === "; END") break;
+        closing = ";";
+      } else {
+        if (closing !== "") closing = closing === ";" && tokens.key === "END" ? "; END" : "";
+        if (kind === "variable") hasVariables = true;
+        if (kind === "illegal" || (kind === "variable" && script[tokens.end - 1] === ")")) {
+          plain = false;
+        }
+      }
+    }
+    const text = script.slice(start, tokens.end);
+    yield { text, first, plain: plain && !text.endsWith("/*"), hasVariables };
+  }
+}

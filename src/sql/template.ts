@@ -1,0 +1,151 @@
+/** A statement cut at its placeholders, so that values can be written in. */
+
+import { describe, SqliteError } from "../errors.ts";
+import { MAX_TEXT, tooBig } from "../limits.ts";
+import { CODE } from "../result_codes.ts";
+import type { ParsedStatement } from "./classify.ts";
+import { type Place, placesOf } from "./clauses.ts";
+import { literal } from "./literal.ts";
+import { type Token, tokenize } from "./tokenizer.ts";
+
+/** The highest `?NNN` that any common build of SQLite accepts. */
+const MAX_INDEX = 250_000;
+
+/** In other statements a placeholder is an error, which is left for SQLite to report. */
+const BINDS = new Set(
+  ["SELECT", "INSERT", "UPDATE", "DELETE", "CREATE AS", "ATTACH", "DETACH", "VACUUM"],
+);
+const OPERATORS = new Set("= == != <> < <= > >= || * / % & | << >> -> ->> LIMIT".split(" "));
+const AFTER_ITEM = new Set([",", ")", ";", "AS", "FROM"]);
+
+/**
+ * What to write before and after a literal so that it acts as a bound value does.
+ *
+ * A bare literal often would not: `ORDER BY 1` names a column, `INTO t ('a')` an identifier,
+ * `0 AND count(*)` is folded away, and its type sways the affinity of a compound subquery. So the
+ * default is a `CASE`, which is valid only where a placeholder is, with a dead branch that makes its
+ * type as unknown as a placeholder's. Literals stand bare, which is faster, only where it is sure.
+ */
+function wrapping(verb: string, tokens: Token[], at: number, place: Place): [string, string] {
+  const before = tokens[at - 1].key;
+  const after = tokens[at + 1]?.key ?? ";";
+  if (OPERATORS.has(before) && after !== ".") return ["", ""];
+  // A pattern must be visible to the planner for an index to be used.
+  if (before === "LIKE" || before === "GLOB") return ["(", ")"];
+  const inList = place.clause === "IN" ||
+    (place.clause === "ROW" && place.depth === 1 && verb !== "CREATE AS") ||
+    (place.clause === "SELECT" && place.depth === 0 && verb !== "CREATE AS");
+  if (inList && ["(", ",", "SELECT"].includes(before) && AFTER_ITEM.has(after)) return ["", ""];
+  return ["CASE WHEN 1 THEN ", " ELSE ?1 END"];
+}
+
+/** The text around the placeholders of one statement, and which parameter goes in each. */
+export class Template {
+  /** One more than there are placeholders. */
+  readonly #chunks: string[] = [];
+  readonly #slots: number[] = [];
+  /** By parameter, numbered as SQLite numbers them. A plain `?` is named by its number. */
+  readonly #names: string[] = [];
+  readonly #sql: string;
+  readonly #length: number;
+  /** It has placeholders where none can be. SQLite's own error says more than a count would. */
+  readonly #doomed: boolean;
+
+  /**
+   * `text` is the statement's own, or a rewritten form with the same placeholders. What stands before
+   * `from` is left out, and must hold none.
+   */
+  constructor(statement: ParsedStatement, text: string = statement.text, from = 0) {
+    this.#sql = statement.text;
+    this.#doomed = statement.hasVariables && !BINDS.has((statement.explained ?? statement).verb);
+    if (statement.hasVariables && !this.#doomed) this.#cut(statement.verb, text, from);
+    else this.#chunks.push(text.slice(from));
+    this.#length = this.#chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+  }
+
+  get parameterCount(): number {
+    return this.#names.length;
+  }
+
+  #cut(verb: string, text: string, from: number): void {
+    const tokens = tokenize(text);
+    const places = placesOf(tokens);
+    const indexes = new Map<string, number>();
+    let closing = "";
+    tokens.forEach((token, at) => {
+      if (token.kind !== "variable") return;
+      const [open, close] = wrapping(verb, tokens, at, places[at]);
+      // Spaces keep a literal from fusing with its neighbours, as in `LIMIT?` and `?e1`.
+      const left = /[\s(,=]/.test(text[token.start - 1]) ? "" : " ";
+      const right = /[\s),;]/.test(text[token.end] ?? " ") ? "" : " ";
+      this.#chunks.push(closing + text.slice(from, token.start) + left + open);
+      this.#slots.push(this.#number(text.slice(token.start, token.end), indexes));
+      from = token.end;
+      closing = close + right;
+    });
+    this.#chunks.push(closing + text.slice(from));
+  }
+
+  #number(name: string, indexes: Map<string, number>): number {
+    const names = this.#names;
+    if (name[0] !== "?") {
+      if (!indexes.has(name)) indexes.set(name, names.push(name) - 1);
+      return indexes.get(name)!;
+    }
+    const number = name === "?" ? names.length + 1 : Number(name.slice(1));
+    if (number < 1 || number > MAX_INDEX) {
+      const message = `variable number must be between ?1 and ?${MAX_INDEX}`;
+      throw new SqliteError(message, CODE.ERROR, { sql: this.#sql });
+    }
+    while (names.length < number) names.push(`?${names.length + 1}`);
+    return number - 1;
+  }
+
+  /** Checks `params` against the placeholders, and gives a literal for each parameter. */
+  bind(params: unknown): string[] {
+    const names = this.#names;
+    const values = params ?? [];
+    if (this.#doomed) return [];
+    if (Array.isArray(values)) {
+      if (values.length !== names.length) throw this.#wrongCount(values.length);
+      return names.map((name, i) => literal(values[i], name));
+    }
+    if (Object.prototype.toString.call(values) !== "[object Object]") {
+      throw new TypeError(`Parameters must be an array or an object, not ${describe(values)}`);
+    }
+    return names.map((name) => literal(valueNamed(values as Record<string, unknown>, name), name));
+  }
+
+  #wrongCount(given: number): RangeError {
+    const names = this.#names;
+    const fault = given < names.length
+      ? `Too few values: parameter ${names[given]} has none`
+      : `Too many values: there is no parameter ?${names.length + 1}`;
+    return new RangeError(`${fault}. The statement takes ${names.length}, and got ${given}`);
+  }
+
+  /** The statement with the literals from {@linkcode bind} written in. */
+  fill(literals: readonly string[]): string {
+    const chunks = this.#chunks;
+    let sql = chunks[0];
+    let length = this.#length;
+    for (let i = 0; i < this.#slots.length; i++) {
+      const value = literals[this.#slots[i]];
+      length += value.length;
+      if (length > MAX_TEXT) throw tooBig("the statement with its values", MAX_TEXT, this.#sql);
+      sql += value + chunks[i + 1];
+    }
+    return sql;
+  }
+}
+
+function valueNamed(values: Record<string, unknown>, name: string): unknown {
+  if (name in values) return values[name];
+  const key = name.slice(1);
+  // Getters of a class count, but not what every object inherits, such as `constructor`.
+  if (Object.hasOwn(values, key) || (key in values && !(key in Object.prototype))) {
+    return values[key];
+  }
+  const hint = name[0] === "?" ? "Pass an array for ? placeholders" : `No key is named "${key}"`;
+  throw new RangeError(`Parameter ${name} has no value. ${hint}`);
+}

@@ -1,0 +1,169 @@
+/** Turns the arguments of each query method into work. Bad arguments throw here, before it is queued. */
+
+import { runBatch, runMany } from "./bulk.ts";
+import { Call } from "./call.ts";
+import { describe } from "./errors.ts";
+import { checkObject, checkQueryOptions } from "./options.ts";
+import { AllRows, FirstRow, type RowShape } from "./receivers.ts";
+import { LEFT, type RowBuffer } from "./rows.ts";
+import type { Scope, Submit, Work } from "./scope.ts";
+import { runScript } from "./script.ts";
+import { isBare, Source, textOf } from "./source.ts";
+import { type Compiled, compileIfSingle } from "./sql/compile.ts";
+import type { BatchResult, BatchStatement, ExecuteResult, QueryOptions } from "./types.ts";
+
+/** Builds the work for a call and submits it. Whatever goes wrong rejects, with the caller's stack. */
+export function perform<T>(
+  submit: Submit,
+  entry: (...args: never[]) => unknown,
+  options: QueryOptions | undefined,
+  build: (call: Call) => Work<T>,
+): Promise<T> {
+  const call = new Call(entry, options ?? undefined);
+  let result: Promise<T>;
+  try {
+    if (options !== undefined && options !== null) checkQueryOptions(options);
+    const work = build(call);
+    call.begin();
+    result = call.cancelled ? Promise.reject(call.cancelled.reason) : submit(work);
+  } catch (error) {
+    result = Promise.reject(error);
+  }
+  return result.then((value) => {
+    call.finish();
+    return value;
+  }, (error) => {
+    call.finish();
+    throw call.trace(error);
+  });
+}
+
+/** Work that takes several steps. */
+export function exclusive<T>(call: Call, writes: boolean, run: Work<T>["run"]): Work<T> {
+  return { call, writes, exclusive: true, run };
+}
+
+/** Work that queues one statement. */
+function single<T>(call: Call, { sql, statement }: Compiled, run: Work<T>["run"]): Work<T> {
+  call.sql = sql;
+  return {
+    call,
+    writes: statement.writes,
+    exclusive: false,
+    run(scope) {
+      scope.admit(statement);
+      return run(scope);
+    },
+  };
+}
+
+function shapeFor({ connection }: Scope, call: Call, arrays: boolean): RowShape {
+  return { arrays, bigints: (call.integers ?? connection.settings.integers) === "bigint" };
+}
+
+function resultFor(scope: Scope, call: Call, changes: number, rowId: number | bigint): ExecuteResult {
+  return { changes, lastInsertRowId: shapeFor(scope, call, false).bigints ? BigInt(rowId) : rowId };
+}
+
+function fill(sql: unknown, params: unknown): { compiled: Compiled; text: string } {
+  const source = Source.from(sql);
+  return { compiled: source.compiled, text: source.compiled.template.fill(source.bind(params)) };
+}
+
+export function execute(call: Call, sql: unknown, params: unknown): Work<ExecuteResult> {
+  const compiledAlone = params === undefined && isBare(sql) ? compileIfSingle(textOf(sql)) : null;
+  if (compiledAlone === undefined) {
+    return exclusive(call, true, async (scope) => {
+      const changes = await runScript(scope, call, textOf(sql));
+      return resultFor(scope, call, changes, scope.connection.lastInsertRowId);
+    });
+  }
+  const { compiled, text } = fill(compiledAlone ? new Source(compiledAlone) : sql, params);
+  return single(call, compiled, async (scope) => {
+    const { last, lastInsertRowId } = await scope.connection.run(call, compiled.statement, text);
+    return resultFor(scope, call, last, lastInsertRowId);
+  });
+}
+
+export function all<T>(call: Call, sql: unknown, params: unknown, arrays: boolean): Work<T[]> {
+  const { compiled, text } = fill(sql, params);
+  return single(call, compiled, (scope) => {
+    const receiver = new AllRows<T>(shapeFor(scope, call, arrays));
+    return scope.connection.run(call, compiled.statement, text, receiver).then(() => receiver.rows);
+  });
+}
+
+/** The first row as an object, or with `column` its first column. */
+export function first<T>(
+  call: Call,
+  sql: unknown,
+  params: unknown,
+  column: boolean,
+): Work<T | undefined> {
+  const source = Source.from(sql);
+  const { compiled, compiled: { statement, template, firstRow } } = source;
+  const text = (firstRow ?? template).fill(source.bind(params));
+  const stop = statement.verb === "SELECT" && !firstRow ? () => call.cancel(LEFT, true) : undefined;
+  return single(call, compiled, (scope) => {
+    const receiver = new FirstRow<T>(shapeFor(scope, call, column), stop);
+    const result = (): T | undefined => column ? (receiver.rows[0] as T[])?.[0] : receiver.rows[0];
+    return scope.connection.run(call, statement, text, receiver).then(result, (error) => {
+      if (call.cancelled?.reason !== LEFT) throw error;
+      return result();
+    });
+  });
+}
+
+export function stream<T>(
+  call: Call,
+  sql: unknown,
+  params: unknown,
+  buffer: RowBuffer<T>,
+): Work<unknown> {
+  const { compiled, text } = fill(sql, params);
+  buffer.attach(call, compiled.statement.verb === "SELECT");
+  const work = single(call, compiled, (scope) => {
+    buffer.bigints = shapeFor(scope, call, false).bigints;
+    buffer.maxBuffer = scope.connection.settings.maxBuffer;
+    return scope.connection.run(call, compiled.statement, text, buffer);
+  });
+  return { ...work, abandon: (error) => buffer.abandon(call.trace(error)) };
+}
+
+export function executeMany(call: Call, sql: unknown, paramSets: unknown): Work<ExecuteResult> {
+  const source = Source.from(sql);
+  const { compiled } = source;
+  if (source.literals) throw new TypeError("executeMany takes a statement without values of its own");
+  const iterable = typeof paramSets === "object" && paramSets !== null &&
+    (Symbol.iterator in paramSets || Symbol.asyncIterator in paramSets);
+  if (!iterable) {
+    throw new TypeError(`executeMany takes an iterable of parameter sets, not ${describe(paramSets)}`);
+  }
+  call.sql = compiled.sql;
+  return exclusive(call, compiled.statement.writes, async (scope) => {
+    const changes = await runMany(scope, call, compiled, paramSets as Iterable<unknown>);
+    return resultFor(scope, call, changes, scope.connection.lastInsertRowId);
+  });
+}
+
+export function batch<T>(
+  call: Call,
+  statements: readonly BatchStatement[],
+  arrays: boolean,
+): Work<BatchResult<T>[]> {
+  if (!Array.isArray(statements)) {
+    throw new TypeError(`batch takes an array of { sql, params }, not ${describe(statements)}`);
+  }
+  const items = Array.from(statements, (item: BatchStatement, i) => {
+    checkObject(`The batch's statement at index ${i}`, item);
+    return fill(item.sql, item.params);
+  });
+  const writes = items.some(({ compiled }) => compiled.statement.writes);
+  return exclusive(call, writes, async (scope) => {
+    const results = await runBatch<T>(scope, call, items, shapeFor(scope, call, arrays));
+    return results.map(({ rows, changes, lastInsertRowId }) => ({
+      rows,
+      ...resultFor(scope, call, changes, lastInsertRowId),
+    }));
+  });
+}
