@@ -7,15 +7,15 @@
 
 import { fileURLToPath } from "node:url";
 import { backUp, restore } from "./src/backup.ts";
-import { Call } from "./src/call.ts";
 import { load } from "./src/cli/commands.ts";
 import { Connection } from "./src/connection.ts";
-import { ShellError, SqliteError } from "./src/errors.ts";
+import { asCall } from "./src/door.ts";
+import { SqliteError } from "./src/errors.ts";
 import { checkName, type ShellOptions, toSettings } from "./src/options.ts";
 import { Queries } from "./src/queries.ts";
 import { CODE } from "./src/result_codes.ts";
-import { Scope } from "./src/scope.ts";
-import { exclusive, perform } from "./src/work.ts";
+import { insideTransaction, Scope } from "./src/scope.ts";
+import { exclusive } from "./src/work.ts";
 
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/errors.ts";
 export type { ShellOptions } from "./src/options.ts";
@@ -48,13 +48,10 @@ export class Shell extends Queries {
    * Starts `sqlite3` and opens a database. It never downloads anything, and rejects if the database
    * cannot be opened or is no database.
    */
-  static async create(options: ShellOptions = {}): Promise<Shell> {
-    const call = new Call(Shell.create);
-    try {
+  static create(options: ShellOptions = {}): Promise<Shell> {
+    return asCall(Shell.create, undefined, async () => {
       return new Shell(new Scope(await Connection.open(toSettings(options))));
-    } catch (error) {
-      throw call.trace(error);
-    }
+    });
   }
 
   /** False once `close` has been called or the process has ended. */
@@ -110,17 +107,17 @@ export class Shell extends Queries {
 
   /** Copies a snapshot of the database to `path`, replacing any database there. */
   backup(path: string | URL): Promise<void> {
-    return perform(this.#scope.submit, this.backup, undefined, (call) => backUp(call, path));
+    return asCall(this.backup, undefined, (call) => this.#scope.submit(backUp(call, path)));
   }
 
   /** Replaces the database with the one at `path`. If that cannot be read, nothing changes. */
   restore(path: string | URL): Promise<void> {
-    return perform(this.#scope.submit, this.restore, undefined, (call) => restore(call, path));
+    return asCall(this.restore, undefined, (call) => this.#scope.submit(restore(call, path)));
   }
 
   /** Loads a SQLite extension. Rejects with `SQLITE_AUTH` unless the shell is `unsafe`. */
   loadExtension(path: string | URL, entryPoint?: string): Promise<void> {
-    return perform(this.#scope.submit, this.loadExtension, undefined, (call) => {
+    return asCall(this.loadExtension, undefined, (call) => {
       if (!this.#connection.settings.unsafe) {
         const message = "not authorized: loadExtension needs the option { unsafe: true }";
         throw new SqliteError(message, CODE.AUTH);
@@ -128,19 +125,19 @@ export class Shell extends Queries {
       const file = path instanceof URL ? fileURLToPath(path) : path;
       checkName("The extension's path", file);
       if (entryPoint !== undefined) checkName("entryPoint", entryPoint);
-      return exclusive(call, false, async ({ connection }) => {
+      return this.#scope.submit(exclusive(call, false, async ({ connection }) => {
         await connection.command(call, load(file, entryPoint));
-      });
+      }));
     });
   }
 
   /** Waits for the calls that were made, then ends the process. It may be called again. */
   close(): Promise<void> {
-    if (this.#scope.current !== this.#scope) {
-      const message = "close() waits for the transaction, so it cannot be called from inside it";
-      return Promise.reject(new ShellError(message, "UNSUPPORTED"));
-    }
-    return this.#closing ??= this.#scope.close("The shell is closed", () => this.#connection.close());
+    if (this.#scope.current !== this.#scope) return Promise.reject(insideTransaction("close()"));
+    return this.#closing ??= this.#scope.close(
+      "The shell is closed",
+      () => this.#connection.close(),
+    );
   }
 
   /** The same as {@linkcode Shell.close}, for `await using`. */

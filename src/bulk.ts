@@ -96,7 +96,9 @@ async function planFor(connection: Connection, call: Call, compiled: Compiled): 
     head: statement.text.slice(0, span.start),
     row: new Template(statement, statement.text.slice(0, span.end), span.start),
   };
-  const text = fold ? fold.head + [0, 1].map(() => fold.row.fill(nulls)).join() : template.fill(nulls);
+  const text = fold
+    ? fold.head + [0, 1].map(() => fold.row.fill(nulls)).join()
+    : template.fill(nulls);
   const program = new AllRows<[number, string, number, number, number, string | null]>();
   await connection.run(call, explain(statement), `EXPLAIN ${text}`, program);
   const has = (opcode: string): boolean => program.rows.some((row) => row[1] === opcode);
@@ -126,7 +128,11 @@ export function runMany(
     let sum = 0;
     let index = 0;
     let rows = "";
-    const pipeline = new Pipeline(connection, call, ({ last, total }) => sum += grouped ? total : last);
+    const pipeline = new Pipeline(
+      connection,
+      call,
+      ({ last, total }) => sum += grouped ? total : last,
+    );
     const flushRows = (): void => {
       if (rows !== "") pipeline.add(statement, fold!.head + rows, false);
       rows = "";

@@ -21,6 +21,7 @@ export class Call {
   /** The SQL to name in its errors, if it is one statement. */
   sql: string | undefined;
   readonly integers: IntegerMode | undefined;
+  readonly arrays: boolean;
   readonly signal: AbortSignal | undefined;
   /** How long the whole call may run, in ms. */
   readonly timeout: number | undefined;
@@ -40,6 +41,7 @@ export class Call {
   /** `entry` is the public method, whose caller is where stacks should lead. */
   constructor(entry?: (...args: never[]) => unknown, options?: QueryOptions) {
     this.integers = options?.integers;
+    this.arrays = options?.arrays ?? false;
     this.signal = options?.signal;
     this.timeout = options?.timeout;
     this.#origin = {};

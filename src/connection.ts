@@ -11,7 +11,12 @@ import { Guard } from "./guard.ts";
 import type { Settings } from "./options.ts";
 import { AllRows } from "./receivers.ts";
 import { CODE, primaryCode } from "./result_codes.ts";
-import { controlsTransaction, countsChanges, explain, type ParsedStatement } from "./sql/classify.ts";
+import {
+  controlsTransaction,
+  countsChanges,
+  explain,
+  type ParsedStatement,
+} from "./sql/classify.ts";
 import { compile } from "./sql/compile.ts";
 
 /** Statements that are sent together. All but the last must be {@linkcode Connection.groupable}. */
@@ -275,7 +280,8 @@ export class Connection {
   #syntaxErrorOf(statement: ParsedStatement, sql: string): Promise<unknown> {
     return this.#ask(explain(statement).text).then(
       () => undefined,
-      (error) => isSyntaxError(error) ? new SqliteError(error.message, CODE.ERROR, { sql }) : undefined,
+      (error) =>
+        isSyntaxError(error) ? new SqliteError(error.message, CODE.ERROR, { sql }) : undefined,
     );
   }
 

@@ -9,7 +9,9 @@ const SCHEMA_TABLE = /sqlite_(?:temp_)?(?:master|schema)|sqlite_dbpage/i;
 const MENTIONS = UNSAFE_FUNCTIONS.map((name) => `instr(lower(sql), '${name}')`).join(" OR ");
 
 function refusal(name: string, sql: string | undefined): SqliteError {
-  const hint = name === "shell_putsnl" ? "" : ". Open the database with { unsafe: true } to allow it";
+  const hint = name === "shell_putsnl"
+    ? ""
+    : ". Open the database with { unsafe: true } to allow it";
   return new SqliteError(`not authorized to use ${name}${hint}`, CODE.AUTH, { sql });
 }
 

@@ -86,12 +86,13 @@ export function checkChoice(name: string, value: unknown, choices: readonly unkn
 
 export function checkQueryOptions(options: QueryOptions): void {
   checkObject("options", options);
-  const { signal, timeout, integers } = options;
+  const { signal, timeout, integers, arrays } = options;
   if (signal !== undefined && !(signal instanceof AbortSignal)) {
     throw new TypeError(`signal must be an AbortSignal, not ${describe(signal)}`);
   }
   if (timeout !== undefined) checkNumber("timeout", timeout, 0);
   checkChoice("integers", integers, ["auto", "bigint"]);
+  checkChoice("arrays", arrays, [true, false]);
 }
 
 /** `defaultPragmas` gives more pragmas for the caller's to be merged over. */

@@ -1,12 +1,13 @@
+import type { Call } from "./call.ts";
+import { asCall } from "./door.ts";
 import { checkChoice, checkFunction, checkObject } from "./options.ts";
 import { QueryRows, RowBuffer } from "./rows.ts";
-import type { Submit } from "./scope.ts";
+import type { Submit, Work } from "./scope.ts";
 import { Source } from "./source.ts";
 import { fromTemplate, type SqlFragment } from "./sql/fragment.ts";
 import { check, columnsOf, PreparedStatement } from "./statement.ts";
 import { transact } from "./transaction.ts";
 import type {
-  BatchOptions,
   BatchResult,
   BatchStatement,
   ColumnInfo,
@@ -38,9 +39,17 @@ export class Queries implements Queryable {
     this.#submit = submit as Submit;
   }
 
+  #perform<T>(
+    entry: (...args: never[]) => unknown,
+    options: QueryOptions | undefined,
+    build: (call: Call) => Work<T>,
+  ): Promise<T> {
+    return asCall(entry, options, (call) => this.#submit(build(call)));
+  }
+
   /** See {@linkcode Queryable.execute}. */
   execute(sql: Sql, params?: Params, options?: QueryOptions): Promise<ExecuteResult> {
-    return work.perform(this.#submit, OWN.execute, options, (c) => work.execute(c, sql, params));
+    return this.#perform(OWN.execute, options, (c) => work.execute(c, sql, params));
   }
 
   /** See {@linkcode Queryable.query}. */
@@ -60,30 +69,34 @@ export class Queries implements Queryable {
     options?: QueryOptions,
   ): Rows<T> {
     const buffer = new RowBuffer<T>();
-    buffer.finished = work
-      .perform(this.#submit, entry, options, (c) => work.stream(c, sql(), params, buffer))
+    buffer.finished = this
+      .#perform(entry, options, (c) => work.stream(c, sql(), params, buffer))
       .then(() => buffer.end(), (reason) => buffer.end({ reason }));
     return new QueryRows(buffer);
   }
 
   /** See {@linkcode Queryable.all}. */
   all<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]> {
-    return work.perform(this.#submit, OWN.all, options, (c) => work.all(c, sql, params, false));
+    return this.#perform(OWN.all, options, (c) => work.all(c, sql, params, false));
   }
 
   /** See {@linkcode Queryable.get}. */
   get<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined> {
-    return work.perform(this.#submit, OWN.get, options, (c) => work.first(c, sql, params, false));
+    return this.#perform(OWN.get, options, (c) => work.first(c, sql, params, false));
   }
 
   /** See {@linkcode Queryable.values}. */
   values<T = ColumnValue[]>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]> {
-    return work.perform(this.#submit, OWN.values, options, (c) => work.all(c, sql, params, true));
+    return this.#perform(OWN.values, options, (c) => work.all(c, sql, params, true));
   }
 
   /** See {@linkcode Queryable.value}. */
-  value<T = ColumnValue>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined> {
-    return work.perform(this.#submit, OWN.value, options, (c) => work.first(c, sql, params, true));
+  value<T = ColumnValue>(
+    sql: Sql,
+    params?: Params,
+    options?: QueryOptions,
+  ): Promise<T | undefined> {
+    return this.#perform(OWN.value, options, (c) => work.first(c, sql, params, true));
   }
 
   /** See {@linkcode Queryable.executeMany}. */
@@ -92,7 +105,7 @@ export class Queries implements Queryable {
     paramSets: Iterable<Params> | AsyncIterable<Params>,
     options?: QueryOptions,
   ): Promise<ExecuteResult> {
-    return work.perform(this.#submit, OWN.executeMany, options, (call) => {
+    return this.#perform(OWN.executeMany, options, (call) => {
       return work.executeMany(call, sql, paramSets);
     });
   }
@@ -100,23 +113,24 @@ export class Queries implements Queryable {
   /** See {@linkcode Queryable.batch}. */
   batch<T = Row>(
     statements: readonly BatchStatement[],
-    options?: BatchOptions,
+    options?: QueryOptions,
   ): Promise<BatchResult<T>[]> {
-    return work.perform(this.#submit, OWN.batch, options, (call) => {
-      checkChoice("arrays", options?.arrays, [true, false]);
-      return work.batch(call, statements, options?.arrays ?? false);
-    });
+    return this.#perform(OWN.batch, options, (c) => work.batch(c, statements));
   }
 
   /** See {@linkcode Queryable.prepare}. */
   prepare(sql: Sql): Promise<Statement> {
-    return work.perform(this.#submit, OWN.prepare, undefined, (call) => {
+    return this.#perform(OWN.prepare, undefined, (call) => {
       const source = Source.from(sql);
       const { statement } = source.compiled;
       const columns = (): Promise<ColumnInfo[]> =>
-        work.perform(this.#submit, columns, undefined, (call) => {
+        this.#perform(columns, undefined, (call) => {
           call.sql = source.compiled.sql;
-          return work.exclusive(call, false, (scope) => columnsOf(scope.connection, call, statement));
+          return work.exclusive(
+            call,
+            false,
+            (scope) => columnsOf(scope.connection, call, statement),
+          );
         });
       call.sql = source.compiled.sql;
       return {
@@ -136,7 +150,7 @@ export class Queries implements Queryable {
     fn: (tx: Queryable) => T | PromiseLike<T>,
     options: TransactionOptions = {},
   ): Promise<T> {
-    return work.perform(this.#submit, OWN.transaction, undefined, (call) => {
+    return this.#perform(OWN.transaction, undefined, (call) => {
       checkFunction("The transaction's callback", fn);
       checkObject("options", options);
       const { mode } = options;

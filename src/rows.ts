@@ -15,7 +15,7 @@ const ROW_OVERHEAD = 64;
 export const LEFT: unique symbol = Symbol("left early");
 
 export class RowBuffer<T> implements Receiver {
-  readonly arrays = false;
+  arrays = false;
   bigints = false;
   maxBuffer = Infinity;
   onDrain: (() => void) | undefined;
@@ -62,7 +62,8 @@ export class RowBuffer<T> implements Receiver {
 
   overrun(): void {
     if (this.#size <= this.maxBuffer || this.#hungry) return;
-    const message = `A stream fell more than maxBuffer (${this.maxBuffer} bytes) behind while other ` +
+    const message =
+      `A stream fell more than maxBuffer (${this.maxBuffer} bytes) behind while other ` +
       "calls waited for its shell. Give it a shell of its own from a pool, or raise maxBuffer" +
       (this.#stoppable ? "" : ". The statement itself runs to its end");
     this.abandon(this.#call!.trace(new ShellError(message, "BUFFER_FULL")));
@@ -213,7 +214,9 @@ export class QueryRows<T> implements Rows<T> {
     return this.#consume().collect().then(onFulfilled, onRejected);
   }
 
-  catch<B = never>(onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null): Promise<T[] | B> {
+  catch<B = never>(
+    onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<T[] | B> {
     return this.then(undefined, onRejected);
   }
 

@@ -49,6 +49,13 @@ export function enclosingScope(matches: (scope: Scope) => boolean): Scope | unde
   }
 }
 
+/** The error for a method that would wait for the very callback that it is called from. */
+export function insideTransaction(method: string): ShellError {
+  const message =
+    `${method} waits for the transaction or lease that it is called from. Call it after`;
+  return new ShellError(message, "UNSUPPORTED");
+}
+
 /** Calls run in the order they were made. An exclusive one holds back those behind it. */
 export class Scope {
   readonly connection: Connection;

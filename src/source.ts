@@ -18,7 +18,9 @@ export class Source {
   /** The literals for one call. They are made now, so later changes to `params` have no effect. */
   bind(params: unknown): readonly string[] {
     if (!this.literals) return this.compiled.template.bind(params);
-    if (params === undefined || (Array.isArray(params) && params.length === 0)) return this.literals;
+    if (params === undefined || (Array.isArray(params) && params.length === 0)) {
+      return this.literals;
+    }
     throw new TypeError("The statement already has its values, so it takes no parameters");
   }
 }

@@ -48,7 +48,9 @@ export async function transact<T>(
   };
   const commit = async (result: T): Promise<T> => {
     try {
-      if (!transaction.ended) return await connection.control(call, steps.commit).then(() => result);
+      if (!transaction.ended) {
+        return await connection.control(call, steps.commit).then(() => result);
+      }
     } catch (error) {
       if (!transaction.ended) return await rollback(error);
     }

@@ -43,6 +43,8 @@ export interface QueryOptions {
   timeout?: number;
   /** In place of the shell's `integers`. */
   integers?: IntegerMode;
+  /** If true, `query`, `all`, `get` and `batch` give rows as arrays, as `values` does. */
+  arrays?: boolean;
 }
 
 /** What a write did. */
@@ -59,12 +61,6 @@ export interface BatchStatement {
   sql: Sql;
   /** Its values. */
   params?: Params;
-}
-
-/** Options of a batch. */
-export interface BatchOptions extends QueryOptions {
-  /** If true, rows are arrays, which keeps columns that have the same name. */
-  arrays?: boolean;
 }
 
 /** What one statement of a batch gave. */
@@ -161,7 +157,7 @@ export interface Queryable {
   /** Runs several statements, all or nothing, and gives the result of each. */
   batch<T = Row>(
     statements: readonly BatchStatement[],
-    options?: BatchOptions,
+    options?: QueryOptions,
   ): Promise<BatchResult<T>[]>;
 
   /** Has SQLite check a statement without running it, and gives it back for reuse. */
@@ -184,7 +180,10 @@ export interface Queryable {
    * });
    * ```
    */
-  transaction<T>(fn: (tx: Queryable) => T | PromiseLike<T>, options?: TransactionOptions): Promise<T>;
+  transaction<T>(
+    fn: (tx: Queryable) => T | PromiseLike<T>,
+    options?: TransactionOptions,
+  ): Promise<T>;
 }
 
 /**

@@ -1,42 +1,16 @@
 /** Turns the arguments of each query method into work. Bad arguments throw here, before it is queued. */
 
 import { runBatch, runMany } from "./bulk.ts";
-import { Call } from "./call.ts";
+import type { Call } from "./call.ts";
 import { describe } from "./errors.ts";
-import { checkObject, checkQueryOptions } from "./options.ts";
+import { checkObject } from "./options.ts";
 import { AllRows, FirstRow, type RowShape } from "./receivers.ts";
 import { LEFT, type RowBuffer } from "./rows.ts";
-import type { Scope, Submit, Work } from "./scope.ts";
+import type { Scope, Work } from "./scope.ts";
 import { runScript } from "./script.ts";
 import { isBare, Source, textOf } from "./source.ts";
 import { type Compiled, compileIfSingle } from "./sql/compile.ts";
-import type { BatchResult, BatchStatement, ExecuteResult, QueryOptions } from "./types.ts";
-
-/** Builds the work for a call and submits it. Whatever goes wrong rejects, with the caller's stack. */
-export function perform<T>(
-  submit: Submit,
-  entry: (...args: never[]) => unknown,
-  options: QueryOptions | undefined,
-  build: (call: Call) => Work<T>,
-): Promise<T> {
-  const call = new Call(entry, options ?? undefined);
-  let result: Promise<T>;
-  try {
-    if (options !== undefined && options !== null) checkQueryOptions(options);
-    const work = build(call);
-    call.begin();
-    result = call.cancelled ? Promise.reject(call.cancelled.reason) : submit(work);
-  } catch (error) {
-    result = Promise.reject(error);
-  }
-  return result.then((value) => {
-    call.finish();
-    return value;
-  }, (error) => {
-    call.finish();
-    throw call.trace(error);
-  });
-}
+import type { BatchResult, BatchStatement, ExecuteResult } from "./types.ts";
 
 /** Work that takes several steps. */
 export function exclusive<T>(call: Call, writes: boolean, run: Work<T>["run"]): Work<T> {
@@ -57,12 +31,18 @@ function single<T>(call: Call, { sql, statement }: Compiled, run: Work<T>["run"]
   };
 }
 
-function shapeFor({ connection }: Scope, call: Call, arrays: boolean): RowShape {
-  return { arrays, bigints: (call.integers ?? connection.settings.integers) === "bigint" };
+function shapeFor({ connection }: Scope, call: Call, arrays = false): RowShape {
+  const integers = call.integers ?? connection.settings.integers;
+  return { arrays: arrays || call.arrays, bigints: integers === "bigint" };
 }
 
-function resultFor(scope: Scope, call: Call, changes: number, rowId: number | bigint): ExecuteResult {
-  return { changes, lastInsertRowId: shapeFor(scope, call, false).bigints ? BigInt(rowId) : rowId };
+function resultFor(
+  scope: Scope,
+  call: Call,
+  changes: number,
+  rowId: number | bigint,
+): ExecuteResult {
+  return { changes, lastInsertRowId: shapeFor(scope, call).bigints ? BigInt(rowId) : rowId };
 }
 
 function fill(sql: unknown, params: unknown): { compiled: Compiled; text: string } {
@@ -123,7 +103,7 @@ export function stream<T>(
   const { compiled, text } = fill(sql, params);
   buffer.attach(call, compiled.statement.verb === "SELECT");
   const work = single(call, compiled, (scope) => {
-    buffer.bigints = shapeFor(scope, call, false).bigints;
+    Object.assign(buffer, shapeFor(scope, call));
     buffer.maxBuffer = scope.connection.settings.maxBuffer;
     return scope.connection.run(call, compiled.statement, text, buffer);
   });
@@ -133,11 +113,15 @@ export function stream<T>(
 export function executeMany(call: Call, sql: unknown, paramSets: unknown): Work<ExecuteResult> {
   const source = Source.from(sql);
   const { compiled } = source;
-  if (source.literals) throw new TypeError("executeMany takes a statement without values of its own");
+  if (source.literals) {
+    throw new TypeError("executeMany takes a statement without values of its own");
+  }
   const iterable = typeof paramSets === "object" && paramSets !== null &&
     (Symbol.iterator in paramSets || Symbol.asyncIterator in paramSets);
   if (!iterable) {
-    throw new TypeError(`executeMany takes an iterable of parameter sets, not ${describe(paramSets)}`);
+    throw new TypeError(
+      `executeMany takes an iterable of parameter sets, not ${describe(paramSets)}`,
+    );
   }
   call.sql = compiled.sql;
   return exclusive(call, compiled.statement.writes, async (scope) => {
@@ -149,7 +133,6 @@ export function executeMany(call: Call, sql: unknown, paramSets: unknown): Work<
 export function batch<T>(
   call: Call,
   statements: readonly BatchStatement[],
-  arrays: boolean,
 ): Work<BatchResult<T>[]> {
   if (!Array.isArray(statements)) {
     throw new TypeError(`batch takes an array of { sql, params }, not ${describe(statements)}`);
@@ -160,7 +143,7 @@ export function batch<T>(
   });
   const writes = items.some(({ compiled }) => compiled.statement.writes);
   return exclusive(call, writes, async (scope) => {
-    const results = await runBatch<T>(scope, call, items, shapeFor(scope, call, arrays));
+    const results = await runBatch<T>(scope, call, items, shapeFor(scope, call));
     return results.map(({ rows, changes, lastInsertRowId }) => ({
       rows,
       ...resultFor(scope, call, changes, lastInsertRowId),

@@ -38,7 +38,7 @@ const PATIENCE = 5000;
 const FORMATS: [setup: string, Decoder: new () => RowDecoder][] = [
   [".mode json --blob-quote sql\n", JsonRows],
   [".mode quote\n.headers on\n", QuoteRows],
-  [".mode insert t --escape off\n.headers on\n", InsertRows],
+  [".mode insert t\n.headers on\n", InsertRows],
 ];
 
 const PROBE_TEXT = `\x01\\u0041'"é\r\n${"long ".repeat(70)}`;
@@ -48,7 +48,17 @@ const PROBE = toLine(
   true,
 );
 const PROBE_ROW = Deno.inspect(
-  [Uint8Array.of(0), Uint8Array.of(65), "A", PROBE_TEXT, 9007199254740993n, 1 / 3, 2, -Infinity, null],
+  [
+    Uint8Array.of(0),
+    Uint8Array.of(65),
+    "A",
+    PROBE_TEXT,
+    9007199254740993n,
+    1 / 3,
+    2,
+    -Infinity,
+    null,
+  ],
 );
 
 /** Starts with all that a CLI may offer, and again with less for each thing that it turns down. */

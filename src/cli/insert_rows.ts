@@ -36,6 +36,20 @@ export class InsertRows extends QuoteRows {
     this.endLine();
   }
 
+  /** Text with control characters is `unistr('…')`, with `\u00XX` for them and `\\` for `\`. */
+  protected override readValue(): unknown {
+    if (this.text.charCodeAt(this.at) !== 117) return super.readValue();
+    this.#pass("unistr(");
+    const escaped = this.readString();
+    this.expect(41);
+    // Those escapes are JSON's, and a double quote is the only other thing that JSON minds.
+    try {
+      return JSON.parse(`"${escaped.replaceAll('"', '\\"')}"`);
+    } catch {
+      throw new NotARow();
+    }
+  }
+
   #readHead(): string[] {
     const start = this.at;
     this.#pass(START);

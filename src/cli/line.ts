@@ -47,7 +47,9 @@ export function toLine(sql: string, plain: boolean): string {
 
 /** The size of a line in bytes, or a bound that is above `enough` either way. */
 export function sizeOf(line: string, enough: number): number {
-  return line.length > enough || !/[\x80-\uffff]/.test(line) ? line.length : Buffer.byteLength(line);
+  return line.length > enough || !/[\x80-\uffff]/.test(line)
+    ? line.length
+    : Buffer.byteLength(line);
 }
 
 /** Quotes one argument of a dot-command. */

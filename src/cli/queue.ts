@@ -99,6 +99,11 @@ export class RequestQueue {
     return this.#terminal.process.paused;
   }
 
+  /** The statement that is running writes. */
+  get writing(): boolean {
+    return this.#flight.first?.request.writes === true;
+  }
+
   /** How many bytes of statements may go in one request. 0: one statement only. */
   get groupSize(): number {
     if (this.#queryTimeout !== undefined) return 0;

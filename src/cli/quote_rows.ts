@@ -21,7 +21,7 @@ export class QuoteRows extends RowDecoder {
   readRow(sink: RowSink): void {
     const names = this.names;
     if (!names) {
-      const header = this.readList(() => this.#readString());
+      const header = this.readList(() => this.readString());
       this.endRow();
       return this.setNames(header);
     }
@@ -54,7 +54,7 @@ export class QuoteRows extends RowDecoder {
   protected readValue(): unknown {
     switch (this.text.charCodeAt(this.at)) {
       case QUOTE:
-        return this.#readString();
+        return this.readString();
       case 78:
         if (!this.text.startsWith("NULL", this.at)) throw new NotARow();
         this.at += 4;
@@ -67,7 +67,7 @@ export class QuoteRows extends RowDecoder {
     }
   }
 
-  #readString(): string {
+  protected readString(): string {
     const text = this.text;
     this.expect(QUOTE);
     const start = this.at;

@@ -52,7 +52,9 @@ export function fromTemplate(strings: TemplateStringsArray, values: readonly unk
     throw new TypeError("sql is a template tag: write sql`…`, or sql.raw(text) for a string");
   }
   if (strings.includes(undefined)) {
-    throw new TypeError("The template holds an invalid escape sequence. Write \\\\ for a backslash");
+    throw new TypeError(
+      "The template holds an invalid escape sequence. Write \\\\ for a backslash",
+    );
   }
   return interleave(strings, values);
 }

@@ -56,7 +56,9 @@ function isCall(tokens: readonly Token[], at: number): boolean {
   const key = (index: number): string => tokens[index]?.key ?? "";
   if (key(at + 1) !== "(" || BEFORE_DEFINITION.has(key(at - 1))) return false;
   // CREATE INDEX i ON edit (x)
-  if (key(at - 1) === "ON" && tokens.slice(0, 6).some((token) => token.key === "INDEX")) return false;
+  if (key(at - 1) === "ON" && tokens.slice(0, 6).some((token) => token.key === "INDEX")) {
+    return false;
+  }
   // INSERT INTO t AS edit (x)
   if (key(at - 1) === "AS" && key(at - 3) === "INTO") return false;
   // WITH edit (x) AS (…). No alias of a column looks like that, but `ATTACH edit(x) AS (…)` does.

@@ -1,0 +1,95 @@
+/**
+ * SQLite for Deno, through a long-running `sqlite3` process. No FFI, WASM or native addon.
+ *
+ * @example
+ * ```ts
+ * import { connect } from "@sqlite-shell/client";
+ *
+ * await using db = await connect();
+ * await db.execute("CREATE TABLE people (id INTEGER PRIMARY KEY, name TEXT)");
+ * await db.execute("INSERT INTO people (name) VALUES (?)", ["Ada"]);
+ * for await (const { name } of db.query("SELECT name FROM people")) console.log(name);
+ * ```
+ *
+ * @module
+ */
+
+import { Pool, type PoolOptions } from "./pool.ts";
+import { Shell, type ShellOptions } from "./shell.ts";
+import { openWithProgram } from "./src/binary/locate.ts";
+import { checkDownloadOptions, type DownloadOptions } from "./src/binary/release.ts";
+import { checkObject, toSettings } from "./src/options.ts";
+import { toPoolSettings } from "./src/pool/options.ts";
+
+export { type Lease, Pool, type PoolOptions, type PoolStats } from "./pool.ts";
+export * from "./shell.ts";
+export type { DownloadOptions, DownloadProgress } from "./src/binary/release.ts";
+export { DownloadError, type DownloadErrorCode } from "./src/errors.ts";
+
+/** The options of {@linkcode connect}. */
+export interface ConnectOptions extends Omit<ShellOptions, "databasePath"> {
+  /** Where to download the binary from and to. If false, nothing is downloaded. */
+  download?: false | DownloadOptions;
+}
+
+/** The options of {@linkcode createPool}. */
+export interface CreatePoolOptions extends ConnectOptions, Omit<PoolOptions, "databasePath"> {}
+
+/**
+ * Opens a database. The program is the first that works of: `sqliteProgram`, the variable
+ * `SQLITE_SHELL_PROGRAM`, the cached binary, a fresh download, and `sqlite3` on PATH. A step that
+ * lacks a permission is skipped.
+ *
+ * @example
+ * ```ts
+ * import { connect } from "@sqlite-shell/client";
+ *
+ * await using db = await connect(await Deno.makeTempFile(), { pragmas: { journal_mode: "WAL" } });
+ * console.log(db.program, db.sqliteVersion);
+ * ```
+ */
+export async function connect(
+  path: string | URL = ":memory:",
+  options: ConnectOptions = {},
+): Promise<Shell> {
+  return await open(path, options, toSettings, Shell.create);
+}
+
+/**
+ * Opens a pool on a database. It finds the program as {@linkcode connect} does.
+ *
+ * @example
+ * ```ts
+ * import { createPool } from "@sqlite-shell/client";
+ *
+ * await using pool = await createPool(await Deno.makeTempFile(), { max: 4 });
+ * console.log(await Promise.all([pool.value("SELECT 1"), pool.value("SELECT 2")]));
+ * ```
+ */
+export async function createPool(
+  path: string | URL = ":memory:",
+  options: CreatePoolOptions = {},
+): Promise<Pool> {
+  return await open(path, options, toPoolSettings, Pool.create);
+}
+
+async function open<T>(
+  databasePath: string | URL,
+  options: CreatePoolOptions,
+  check: (options: PoolOptions) => unknown,
+  create: (options: PoolOptions) => Promise<T>,
+): Promise<T> {
+  checkObject("options", options);
+  if ("databasePath" in options) {
+    throw new TypeError("The database's path is the first argument, not an option");
+  }
+  const { download = {}, sqliteProgram } = options;
+  // A mistake in the options should not cost a download first.
+  check({ ...options, databasePath });
+  if (download !== false) checkDownloadOptions(download);
+  return await openWithProgram(
+    sqliteProgram,
+    download,
+    async (program) => await create({ ...options, databasePath, sqliteProgram: program }),
+  );
+}

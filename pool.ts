@@ -1,0 +1,115 @@
+/**
+ * Several shells on one database, for servers. This module loads no third-party code, and needs only
+ * permission to run the program.
+ *
+ * @module
+ */
+
+import { Connection } from "./src/connection.ts";
+import { asCall } from "./src/door.ts";
+import { checkFunction } from "./src/options.ts";
+import { PoolCore } from "./src/pool/core.ts";
+import { type Lease, PoolLease } from "./src/pool/lease.ts";
+import { type PoolOptions, toPoolSettings } from "./src/pool/options.ts";
+import { Queries } from "./src/queries.ts";
+import { Scope } from "./src/scope.ts";
+
+export { ShellError, type ShellErrorCode, SqliteError } from "./src/errors.ts";
+export type { ShellOptions } from "./src/options.ts";
+export type { Lease } from "./src/pool/lease.ts";
+export type { PoolOptions } from "./src/pool/options.ts";
+export { sql, type SqlFragment, type SqlTag } from "./src/sql/fragment.ts";
+export type * from "./src/types.ts";
+
+/** A pool's state at one moment. */
+export interface PoolStats {
+  /** How many shells it has: `idle` plus `busy`. */
+  size: number;
+  /** How many are free. */
+  idle: number;
+  /** How many are running a call, leased, or starting. */
+  busy: number;
+  /** How many calls are waiting for a shell or for their turn to write. */
+  waiting: number;
+}
+
+/**
+ * Shells on one database, in WAL mode. Reads run in parallel, and writes take turns in order of
+ * arrival, so they never meet each other's locks.
+ *
+ * @example
+ * ```ts
+ * import { Pool } from "@sqlite-shell/client/pool";
+ *
+ * await using pool = await Pool.create({ databasePath: await Deno.makeTempFile() });
+ * await pool.execute("CREATE TABLE visits (path TEXT)");
+ * await Promise.all(["/", "/about"].map((path) => pool.sql`INSERT INTO visits VALUES (${path})`));
+ * console.log(await pool.value("SELECT count(*) FROM visits")); // 2
+ * ```
+ */
+export class Pool extends Queries {
+  readonly #core: PoolCore;
+
+  private constructor(core: PoolCore) {
+    super(core.submit);
+    this.#core = core;
+  }
+
+  /**
+   * Opens the first shell; more start when they are needed. It never downloads anything. A pool on
+   * `:memory:` has exactly one shell, for good.
+   */
+  static create(options: PoolOptions = {}): Promise<Pool> {
+    return asCall(Pool.create, undefined, async () => {
+      const { settings, limits } = toPoolSettings(options);
+      const first = await Connection.open(settings);
+      const mode = await new Queries(new Scope(first).submit).value("PRAGMA journal_mode");
+      return new Pool(new PoolCore(first, mode === "wal", limits));
+    });
+  }
+
+  /** How many shells it has, and how many calls are waiting. */
+  get stats(): PoolStats {
+    const { stock: { idle }, scheduler: { taken, waiting } } = this.#core;
+    return { size: idle + taken, idle, busy: taken, waiting };
+  }
+
+  /**
+   * Takes a shell for the caller alone, until the lease is released. Inside `transaction`, or inside
+   * `use` when no other shell is free, the lease is on the shell that the caller holds already.
+   */
+  acquire(options?: { signal?: AbortSignal }): Promise<Lease> {
+    return asCall(this.acquire, options, (call) => this.#core.acquire(call));
+  }
+
+  /**
+   * Runs `fn` with a lease, and releases it. The pool's own methods use that lease inside `fn`.
+   *
+   * @example
+   * ```ts
+   * import { createPool } from "@sqlite-shell/client";
+   *
+   * await using pool = await createPool(await Deno.makeTempFile());
+   * const count = await pool.use(async (db) => {
+   *   await db.execute("CREATE TEMP TABLE picked AS SELECT 1 AS id");
+   *   return await db.value("SELECT count(*) FROM picked");
+   * });
+   * ```
+   */
+  use<T>(fn: (lease: Lease) => T | PromiseLike<T>, options?: { signal?: AbortSignal }): Promise<T> {
+    return asCall(this.use, options, async (call) => {
+      checkFunction("The argument of use", fn);
+      return await PoolLease.use(await this.#core.acquire(call), fn);
+    });
+  }
+
+  /** Refuses new work, waits for calls and leases to finish, and ends every process. */
+  close(): Promise<void> {
+    return this.#core.close();
+  }
+
+  /** The same as {@linkcode Pool.close}, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,83 @@
+/** Fetches an archive, within limits of time and size. */
+
+import { DownloadError, messageOf } from "../errors.ts";
+import { MAX_MS } from "../limits.ts";
+import type { DownloadOptions, DownloadProgress } from "./release.ts";
+
+/** The official archives are under 10 MB. */
+const MAX_SIZE = 64_000_000;
+/** A server that trickles is never silent for long. */
+const MAX_TIME = 10 * 60_000;
+
+/** A URL for messages, without credentials or a signed query. */
+export function shown(url: URL): string {
+  return `${url.protocol}//${url.host}${url.pathname}`;
+}
+
+export async function fetchArchive(
+  url: URL,
+  { onProgress, signal, timeout = 15_000 }: DownloadOptions,
+): Promise<Uint8Array<ArrayBuffer>> {
+  const limit = new AbortController();
+  const expire = (ms: number, reason: string): ReturnType<typeof setTimeout> =>
+    setTimeout(() => limit.abort(new Error(reason)), Math.min(ms, MAX_MS));
+  const silent = `the server sent nothing for ${timeout} ms`;
+  const overall = expire(MAX_TIME, `it took more than ${MAX_TIME / 60_000} minutes`);
+  let silence = expire(timeout, silent);
+  const line = onProgress || !Deno.stderr.isTerminal() ? undefined : new ProgressLine();
+  try {
+    const response = await fetch(url, {
+      signal: signal ? AbortSignal.any([signal, limit.signal]) : limit.signal,
+    });
+    const total = Number(response.headers.get("content-length")) || undefined;
+    if (!response.ok || (total ?? 0) > MAX_SIZE) {
+      await response.body?.cancel();
+      throw response.ok ? tooLarge(url) : new Error(`the server answered ${response.status}`);
+    }
+    const chunks: Uint8Array<ArrayBuffer>[] = [];
+    let received = 0;
+    for await (const chunk of response.body ?? []) {
+      clearTimeout(silence);
+      silence = expire(timeout, silent);
+      received += chunk.length;
+      if (received > MAX_SIZE) throw tooLarge(url);
+      chunks.push(chunk);
+      (onProgress ?? line?.show)?.({ received, total });
+    }
+    return await new Blob(chunks).bytes();
+  } catch (cause) {
+    signal?.throwIfAborted();
+    if (cause instanceof DownloadError) throw cause;
+    const reason = messageOf((cause as Error)?.cause ?? cause).replaceAll(url.href, shown(url));
+    throw new DownloadError(`Cannot download ${shown(url)}: ${reason}`, "NETWORK", { cause });
+  } finally {
+    clearTimeout(overall);
+    clearTimeout(silence);
+    line?.end();
+  }
+}
+
+function tooLarge(url: URL): DownloadError {
+  return new DownloadError(`${shown(url)} is too large: over ${MAX_SIZE / 1e6} MB`, "ARCHIVE");
+}
+
+/** One line on a terminal, written over as the download goes. */
+class ProgressLine {
+  #text = "";
+
+  show = ({ received, total }: DownloadProgress): void => {
+    const megabytes = (bytes: number): string => (bytes / 1e6).toFixed(1);
+    const text = `Downloading sqlite3: ${megabytes(received)}${
+      total ? ` of ${megabytes(total)}` : ""
+    } MB`;
+    if (text !== this.#text) this.#write(`\r${this.#text = text}`);
+  };
+
+  end(): void {
+    if (this.#text) this.#write("\n");
+  }
+
+  #write(text: string): void {
+    Deno.stderr.writeSync(new TextEncoder().encode(text));
+  }
+}

@@ -1,0 +1,27 @@
+import { Call } from "./call.ts";
+import { checkQueryOptions } from "./options.ts";
+import type { QueryOptions } from "./types.ts";
+
+/** Runs the body of the public method `entry`. Whatever goes wrong rejects, with the caller's stack. */
+export function asCall<T>(
+  entry: (...args: never[]) => unknown,
+  options: QueryOptions | undefined,
+  body: (call: Call) => Promise<T>,
+): Promise<T> {
+  const call = new Call(entry, options);
+  let result: Promise<T>;
+  try {
+    if (options !== undefined && options !== null) checkQueryOptions(options);
+    call.begin();
+    result = call.cancelled ? Promise.reject(call.cancelled.reason) : body(call);
+  } catch (error) {
+    result = Promise.reject(error);
+  }
+  return result.then((value) => {
+    call.finish();
+    return value;
+  }, (error) => {
+    call.finish();
+    throw call.trace(error);
+  });
+}

@@ -1,0 +1,129 @@
+/** What a pool does, behind its public face. */
+
+import type { Call } from "../call.ts";
+import type { Connection } from "../connection.ts";
+import { ShellError } from "../errors.ts";
+import { enclosingScope, insideTransaction, Scope, type Submit, type Work } from "../scope.ts";
+import { PoolLease } from "./lease.ts";
+import type { PoolLimits } from "./options.ts";
+import { type Need, Scheduler } from "./scheduler.ts";
+import { Stock } from "./stock.ts";
+
+/** How long a call goes without a shell before slow streams must give theirs up, in ms. */
+const STARVED = 250;
+
+export class PoolCore {
+  readonly scheduler: Scheduler;
+  readonly stock: Stock;
+  readonly #readonly: boolean;
+  readonly #wal: boolean;
+  /** The connections that are running one of the pool's own calls. */
+  readonly #running = new Set<Connection>();
+  readonly #members = new WeakSet<Connection>();
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #closing: Promise<void> | undefined;
+  #onQuiet: (() => void) | undefined;
+
+  constructor(first: Connection, wal: boolean, limits: PoolLimits) {
+    this.#readonly = first.settings.readonly;
+    this.#wal = wal;
+    this.scheduler = new Scheduler(limits);
+    this.scheduler.onChange = () => this.#wakeStreams();
+    this.stock = new Stock(first, limits.idleTimeout, (connection) => {
+      this.#members.add(connection);
+      connection.queue.wanted = () => this.#wanted(connection);
+    });
+  }
+
+  /** The lease or transaction of this pool that the caller is inside. */
+  get #holder(): Scope | undefined {
+    return enclosingScope((scope) => this.#members.has(scope.connection));
+  }
+
+  readonly submit: Submit = (work) => this.#holder?.submit(work) ?? this.#run(work);
+
+  async #run<T>(work: Work<T>): Promise<T> {
+    const need = work.writes && !this.#readonly ? "both" : "shell";
+    const connection = await this.#take(need, work.call);
+    this.#running.add(connection);
+    try {
+      return await new Scope(connection, { shared: true }).submit(work);
+    } finally {
+      this.#running.delete(connection);
+      this.#give(need, connection);
+    }
+  }
+
+  /** Inside a holder, waiting for another shell or for the turn could mean waiting for oneself. */
+  async acquire(call: Call): Promise<PoolLease> {
+    const holder = this.#holder;
+    if (holder && (holder.connection.transaction || this.scheduler.full || this.#closing)) {
+      return PoolLease.borrowed(holder);
+    }
+    const connection = await this.#take("shell", call);
+    if (call.cancelled) {
+      this.#give("shell", connection);
+      throw call.cancelled.reason;
+    }
+    return PoolLease.own(connection, this.scheduler, () => this.#give("shell", connection));
+  }
+
+  close(): Promise<void> {
+    if (this.#holder) return Promise.reject(insideTransaction("close()"));
+    if (this.#closing) return this.#closing;
+    this.#closing = new Promise<void>((resolve) => this.#onQuiet = resolve).then(() => {
+      clearTimeout(this.#timer);
+      return this.stock.close();
+    });
+    this.#wakeStreams();
+    if (this.scheduler.taken === 0) this.#onQuiet!();
+    return this.#closing;
+  }
+
+  async #take(need: Need, call: Call): Promise<Connection> {
+    if (this.#closing) throw new ShellError("The pool is closed", "CLOSED");
+    const waiting = this.scheduler.take(need, call);
+    if (waiting) await waiting;
+    try {
+      return await this.stock.take();
+    } catch (error) {
+      this.#give(need);
+      throw error;
+    }
+  }
+
+  #give(need: Need, connection?: Connection): void {
+    if (connection) this.stock.give(connection);
+    this.scheduler.give(need);
+    if (this.scheduler.taken === 0) this.#onQuiet?.();
+  }
+
+  /**
+   * Whether a stream on this connection must be buffered and not wait for its reader, who may well
+   * be the one who is waiting: for a call made from inside the loop.
+   */
+  #wanted(connection: Connection): boolean {
+    const { scheduler } = this;
+    // Without WAL a reader blocks the writer. A stream of `RETURNING` rows is the writer.
+    if (!this.#wal && scheduler.writing) return true;
+    if (connection.queue.writing && scheduler.waitingWriters > 0) return true;
+    if (!this.#running.has(connection)) return false;
+    if (this.#closing) return true;
+    const starvedFor = scheduler.starvedFor;
+    if (starvedFor < 0) return false;
+    // If every other shell waits for a reader too, none will come free by itself.
+    const stuck = [...this.#running].filter((each) => each === connection || each.queue.paused);
+    return starvedFor > STARVED || stuck.length === scheduler.taken;
+  }
+
+  /** Has paused streams ask {@linkcode #wanted} again: now, and for as long as anyone waits. */
+  #wakeStreams(): void {
+    for (const { queue } of this.stock.all) if (queue.paused) queue.reconsider();
+    if (this.#timer !== undefined || this.scheduler.waiting === 0) return;
+    this.#timer = setTimeout(() => {
+      this.#timer = undefined;
+      this.#wakeStreams();
+    }, STARVED / 2);
+    Deno.unrefTimer(this.#timer);
+  }
+}

@@ -1,0 +1,95 @@
+import { Call } from "../call.ts";
+import type { Connection } from "../connection.ts";
+import { ShellError } from "../errors.ts";
+import { Queries } from "../queries.ts";
+import { insideTransaction, Scope, type Submit } from "../scope.ts";
+import type { Queryable } from "../types.ts";
+import type { Scheduler } from "./scheduler.ts";
+
+/** One of a pool's shells, for one holder. Its writes still take their turn with the pool's. */
+export interface Lease extends Queryable, AsyncDisposable {
+  /**
+   * Gives the shell back once the calls that were made have run. Open streams are ended and an open
+   * transaction is rolled back. Later calls reject. It may be called again.
+   */
+  release(): Promise<void>;
+}
+
+const RELEASED = "The lease has been released";
+
+export class PoolLease extends Queries implements Lease {
+  readonly #release: () => Promise<void>;
+  readonly #scope: Scope;
+
+  private constructor(scope: Scope, submit: Submit, release: () => Promise<void>) {
+    super(submit);
+    this.#scope = scope;
+    this.#release = release;
+  }
+
+  /** A lease on a connection. `giveBack` is called when that is clean again. */
+  static own(connection: Connection, scheduler: Scheduler, giveBack: () => void): PoolLease {
+    let writes = 0;
+    let hasTurn = false;
+    // The turn is kept for as long as SQLite's own lock may be: to the end of a transaction.
+    const endTurn = (): void => {
+      if (!hasTurn || writes > 0 || connection.transaction) return;
+      hasTurn = false;
+      scheduler.give("turn");
+    };
+    const scope = new Scope(connection, {
+      beginWrite(call) {
+        writes++;
+        if (hasTurn || connection.settings.readonly) return;
+        const waiting = scheduler.take("turn", call);
+        hasTurn = !waiting;
+        return waiting?.then(() => void (hasTurn = true));
+      },
+      endWork(wrote) {
+        if (wrote) writes--;
+        endTurn();
+      },
+    });
+    connection.onExit.add(endTurn);
+    const clean = async (): Promise<void> => {
+      await connection.settled(new Call()).catch(() => {});
+      await connection.abandon(new Call(), undefined);
+      // A shell that cannot roll back must not be handed on.
+      if (connection.transaction || !connection.queue.open) await connection.close();
+      connection.onExit.delete(endTurn);
+      endTurn();
+      giveBack();
+    };
+    let releasing: Promise<void> | undefined;
+    return new PoolLease(scope, scope.submit, () => {
+      if (scope.current !== scope) return Promise.reject(insideTransaction("release()"));
+      scope.abandonStreams(RELEASED);
+      return releasing ??= scope.close(RELEASED, clean);
+    });
+  }
+
+  /** A lease on the shell that the caller holds already. The holder cleans up. */
+  static borrowed(holder: Scope): PoolLease {
+    let released = false;
+    const submit: Submit = (work) =>
+      released ? Promise.reject(new ShellError(RELEASED, "CLOSED")) : holder.submit(work);
+    return new PoolLease(holder, submit, () => (released = true, Promise.resolve()));
+  }
+
+  /** Runs `fn` so that the pool's own methods use this lease, and then releases it. */
+  static async use<T>(lease: PoolLease, fn: (lease: Lease) => T | PromiseLike<T>): Promise<T> {
+    try {
+      return await lease.#scope.enter(() => fn(lease));
+    } finally {
+      await lease.release();
+    }
+  }
+
+  release(): Promise<void> {
+    return this.#release();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.release();
+  }
+}

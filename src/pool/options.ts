@@ -1,0 +1,36 @@
+import { isTransient } from "../cli/uri.ts";
+import { checkNumber, type Settings, type ShellOptions, toSettings } from "../options.ts";
+import type { Limits } from "./scheduler.ts";
+
+/** How to open a pool. Each of its shells gets the {@linkcode ShellOptions}. */
+export interface PoolOptions extends ShellOptions {
+  /** The most shells to run at once. By default one for each core, from 2 to 8. */
+  max?: number;
+  /** How long a call may wait for a shell or its turn before `POOL_TIMEOUT`, in ms. 30,000. */
+  acquireTimeout?: number;
+  /** How long a shell may be idle before its process is ended, in ms. 60,000. */
+  idleTimeout?: number;
+  /** How many calls may wait. One more rejects with `POOL_FULL`. 10,000. */
+  maxWaiting?: number;
+}
+
+export interface PoolLimits extends Limits {
+  readonly idleTimeout: number;
+}
+
+export function toPoolSettings(options: PoolOptions): { settings: Settings; limits: PoolLimits } {
+  const plain = toSettings(options);
+  const transient = isTransient(plain.database);
+  const cores = Math.min(Math.max(navigator.hardwareConcurrency, 2), 8);
+  const { max = cores, acquireTimeout = 30_000, idleTimeout = 60_000 } = options;
+  const { maxWaiting = 10_000 } = options;
+  checkNumber("max", max, 1);
+  if (!Number.isInteger(max)) throw new RangeError(`max must be a whole number, not ${max}`);
+  checkNumber("acquireTimeout", acquireTimeout, 0);
+  checkNumber("idleTimeout", idleTimeout, 0);
+  checkNumber("maxWaiting", maxWaiting, 0);
+  return {
+    settings: transient || plain.readonly ? plain : toSettings(options, { journal_mode: "WAL" }),
+    limits: { max: transient ? 1 : max, acquireTimeout, idleTimeout, maxWaiting },
+  };
+}

@@ -1,0 +1,92 @@
+/** The pool's connections: started on demand, kept while idle, and retired. */
+
+import { isTransient, withMode } from "../cli/uri.ts";
+import { Connection } from "../connection.ts";
+import { MAX_MS } from "../limits.ts";
+import type { Settings } from "../options.ts";
+import { compile } from "../sql/compile.ts";
+
+/** Only the first connection may create the file or write to it while opening: it has no rivals. */
+function laterSettings(settings: Settings): Settings {
+  const pragmas = settings.pragmas.filter((sql) => {
+    const { writes, pragma } = compile(sql).statement;
+    return !writes || pragma?.name === "journal_mode";
+  });
+  const database = settings.readonly ? settings.database : withMode(settings.database, "rw");
+  return { ...settings, database, pragmas };
+}
+
+export class Stock {
+  /** Every connection that is running. */
+  readonly all = new Set<Connection>();
+  readonly #settings: Settings;
+  readonly #idleTimeout: number;
+  readonly #prepare: (connection: Connection) => void;
+  /** The only connection to an in-memory database. A replacement would be silently empty. */
+  readonly #only: Connection | undefined;
+  /** The one that was used last is at the end, and is taken first, so that spare ones retire. */
+  readonly #idle: { connection: Connection; since: number }[] = [];
+  readonly #retiring = new Set<Promise<void>>();
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(first: Connection, idleTimeout: number, prepare: (connection: Connection) => void) {
+    this.#settings = laterSettings(first.settings);
+    this.#only = isTransient(first.settings.database) ? first : undefined;
+    this.#idleTimeout = this.#only ? Infinity : idleTimeout;
+    this.#prepare = prepare;
+    this.give(this.#adopt(first));
+  }
+
+  get idle(): number {
+    return this.#idle.length;
+  }
+
+  take(): Connection | Promise<Connection> {
+    const idle = this.#idle.pop()?.connection ?? this.#only;
+    return idle ?? Connection.open(this.#settings).then((connection) => this.#adopt(connection));
+  }
+
+  /** Takes back a connection. One that its holder altered would behave unlike the others. */
+  give(connection: Connection): void {
+    if (!connection.queue.open || (connection.altered && !this.#only)) {
+      return this.#retire(connection);
+    }
+    this.#idle.push({ connection, since: performance.now() });
+    if (this.#timer === undefined) this.#retireIdle();
+  }
+
+  /** One after another, so that the last finds itself alone and folds the WAL into the database. */
+  async close(): Promise<void> {
+    clearTimeout(this.#timer);
+    await Promise.all(this.#retiring);
+    for (const { connection } of this.#idle.splice(0)) await connection.close();
+  }
+
+  #adopt(connection: Connection): Connection {
+    this.all.add(connection);
+    this.#prepare(connection);
+    connection.onExit.add(() => {
+      this.all.delete(connection);
+      const at = this.#idle.findIndex((idle) => idle.connection === connection);
+      if (at >= 0) this.#idle.splice(at, 1);
+    });
+    return connection;
+  }
+
+  #retire(connection: Connection): void {
+    const closing = connection.close().finally(() => this.#retiring.delete(closing));
+    this.#retiring.add(closing);
+  }
+
+  #retireIdle(): void {
+    this.#timer = undefined;
+    while (this.#idle.length > 0 && this.#idleTimeout <= MAX_MS) {
+      const left = this.#idle[0].since + this.#idleTimeout - performance.now();
+      if (left > 0) {
+        this.#timer = setTimeout(() => this.#retireIdle(), left);
+        return Deno.unrefTimer(this.#timer);
+      }
+      this.#retire(this.#idle.shift()!.connection);
+    }
+  }
+}
