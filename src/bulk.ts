@@ -138,7 +138,7 @@ export function runMany(
       rows = "";
     };
     const add = (params: unknown): void => {
-      const literals = bindSet(template, params, index++);
+      const literals = bindSet(call, template, params, index++);
       if (!fold) return pipeline.add(statement, template.fill(literals), grouped);
       const row = fold.row.fill(literals);
       if (rows.length + row.length > FOLD_SIZE) flushRows();
@@ -166,13 +166,13 @@ export function runMany(
   });
 }
 
-function bindSet(template: Template, params: unknown, index: number): string[] {
+function bindSet(call: Call, template: Template, params: unknown, index: number): string[] {
   try {
     if (typeof params === "object" && params !== null) return template.bind(params);
     throw new TypeError(`Parameters must be an array or an object, not ${describe(params)}`);
   } catch (error) {
     (error as Error).message += ` (in the set at index ${index})`;
-    throw error;
+    throw call.adopt(error as Error);
   }
 }
 

@@ -103,12 +103,16 @@ export class Call {
     return { reason: new SqliteError(message, CODE.ABORT_ROLLBACK, options) };
   }
 
-  /** Gives an error that was made where the output is read the stack of the caller. */
+  /** Gives one of the library's errors the caller's stack. Other errors are the caller's own. */
   trace(error: unknown): unknown {
     const ours = error instanceof SqliteError || error instanceof ShellError;
-    if (!ours || traced.has(error) || error === this.signal?.reason) return error;
+    return ours && error !== this.signal?.reason ? this.adopt(error) : error;
+  }
+
+  /** An error that passes through several calls keeps the stack of the innermost. */
+  adopt(error: Error): Error {
     const stack = this.#origin.stack ?? "";
-    if (stack.includes("\n")) {
+    if (!traced.has(error) && stack.includes("\n")) {
       traced.add(error);
       error.stack = `${error.name}: ${error.message}${stack.slice(stack.indexOf("\n"))}`;
     }

@@ -15,7 +15,9 @@ export function asCall<T>(
     call.begin();
     result = call.cancelled ? Promise.reject(call.cancelled.reason) : body(call);
   } catch (error) {
-    result = Promise.reject(error);
+    // It was thrown so deep that the caller would not fit in its stack.
+    const bad = error instanceof TypeError || error instanceof RangeError;
+    result = Promise.reject(bad ? call.adopt(error) : error);
   }
   return result.then((value) => {
     call.finish();

@@ -89,7 +89,7 @@ export async function start(settings: CliSettings): Promise<Started> {
       } else if (launch.nested && stderr.includes('cannot open "/dev/stdin"')) {
         launch = { ...launch, nested: false };
       } else {
-        throw error instanceof Gone ? await startError(program, silent, stderr) : error;
+        throw error instanceof Gone ? await startError(terminal, silent) : error;
       }
     } finally {
       watchdog.stop();
@@ -159,7 +159,12 @@ function decodeRow(decoder: RowDecoder, lines: string[]): unknown[] {
   return row;
 }
 
-async function startError(program: string, silent: boolean, stderr: string): Promise<Error> {
+async function startError({ launch, status, stderr }: Terminal, silent: boolean): Promise<Error> {
+  const { program } = launch;
+  // Somebody else's kill says nothing about the program. A crash does.
+  if (!silent && (status?.signal === "SIGKILL" || status?.signal === "SIGTERM")) {
+    return new ShellError(`The sqlite3 process was killed by ${status.signal}`, "EXITED");
+  }
   const unopened = /unable to open database "[^\n]*": (.*)/.exec(stderr);
   if (unopened) return new SqliteError(unopened[1], CODE.CANTOPEN);
   const said = lastWords(stderr);

@@ -137,8 +137,8 @@ export class RequestQueue {
 
   /** Cancels the call that is running, or is about to. */
   interrupt(): void {
-    const entry = this.#flight.first ?? this.#next(this.#waiting);
-    entry?.request.call.interrupt();
+    this.#send();
+    this.#flight.first?.request.call.interrupt();
   }
 
   /** Decides anew whether the child should wait for the reader of its rows. */

@@ -46,7 +46,7 @@ export function firstRowOnly({ verb, text }: ParsedStatement): string | undefine
   // Closing an open comment would show in the name of an unaliased last column.
   if (verb !== "SELECT" || text.endsWith("/*") || commentEnd(text) === "*/") return undefined;
   const { body, tokens, limit, endsInValues } = dissect(text);
-  if (endsInValues) return undefined;
+  if (endsInValues || tokenize(text).at(-1)?.kind === "illegal") return undefined;
   if (limit < 0) return `${body} LIMIT 1`;
   const [count, next] = tokens.slice(limit + 1);
   if (!count || (next && next.key !== "OFFSET")) return undefined;

@@ -1,0 +1,50 @@
+/**
+ * Runs the tests on each CLI in turn: a downloaded 3.54 and the system's, or the one in
+ * SQLITE_SHELL_PROGRAM, or with `--matrix` every version in `clis.ts`. Other arguments go to
+ * `deno test`.
+ */
+
+import { build, downloaded, SOURCES, sourcesOf } from "./clis.ts";
+import { ROOT, run, starts } from "./run.ts";
+
+const FLAGS = [
+  ...["--allow-run", "--allow-read", "--allow-write", "--allow-env", "--allow-sys"],
+  ...["--allow-net=127.0.0.1", "--no-prompt", "--sanitize-ops", "--sanitize-resources"],
+];
+const DOCUMENTED = ["README.md", "docs", "mod.ts", "shell.ts", "pool.ts", "download.ts"];
+
+async function programs(cacheDir: string): Promise<string[]> {
+  if (Deno.args.includes("--matrix")) return await Promise.all(Object.keys(SOURCES).map(build));
+  const chosen = Deno.env.get("SQLITE_SHELL_PROGRAM");
+  if (chosen) return [chosen];
+  if (await starts("sqlite3")) return [await downloaded(cacheDir), "sqlite3"];
+  console.log("There is no sqlite3 on PATH, so only the downloaded one is tested.");
+  return [await downloaded(cacheDir)];
+}
+
+async function denoTest(program: string, args: string[]): Promise<boolean> {
+  const env = { SQLITE_SHELL_PROGRAM: program, SQLITE_HEADERS: await sourcesOf("3.36.0") };
+  const command = new Deno.Command(Deno.execPath(), { args: ["test", ...FLAGS, ...args], env, cwd: ROOT });
+  return (await command.spawn().status).success;
+}
+
+const args = Deno.args.filter((arg) => arg !== "--matrix");
+const cacheDir = await Deno.makeTempDir();
+const summary: string[] = [];
+try {
+  for (const program of await programs(cacheDir)) {
+    const name = `sqlite3 ${(await run(program, ["--version"])).split(" ")[0]}`;
+    console.log(`\n=== ${name} (${program})\n`);
+    const suites = args.length > 0 ? [["--no-check", ...args]] : [
+      ["--no-check", "--parallel", "tests"],
+      ["--doc", ...DOCUMENTED, "src", "integrations"],
+    ];
+    let passed = true;
+    for (const suite of suites) passed = await denoTest(program, suite) && passed;
+    summary.push(`${name}: ${passed ? "ok" : "FAILED"}`);
+    if (!passed) Deno.exitCode = 1;
+  }
+} finally {
+  await Deno.remove(cacheDir, { recursive: true });
+}
+console.log(`\n${summary.join("\n")}`);

@@ -1,0 +1,239 @@
+import JSZip from "jszip";
+import { download } from "../download.ts";
+import { platformOf, releaseFor } from "../src/binary/release.ts";
+import {
+  assert,
+  denoArgs,
+  open,
+  programPath,
+  range,
+  rejects,
+  runDeno,
+  spawnDeno,
+  tempDir,
+} from "./helpers.ts";
+
+const zip = (name, content) => new JSZip().file(name, content).generateAsync({ type: "uint8array" });
+const hash = async (bytes) => new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex();
+const binary = await Deno.readFile(programPath);
+const archive = await zip("sqlite-tools/sqlite3", binary);
+const sha256 = await hash(archive);
+
+/** A mirror on loopback, and an empty cache. */
+function mirror(handler = () => new Response(archive)) {
+  const dir = tempDir();
+  const stop = new AbortController();
+  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {}, onError: () => new Response() }, (request) => {
+    self.requests++;
+    return handler(request, stop.signal);
+  });
+  const url = `http://127.0.0.1:${server.addr.port}/tools.zip`;
+  const self = {
+    dir,
+    requests: 0,
+    options: { url, sha256, cacheDir: `${dir.path}/cache` },
+    cached: () => [...Deno.readDirSync(`${dir.path}/cache`)]
+      .flatMap(({ name }) => [...Deno.readDirSync(`${dir.path}/cache/${name}`)].map((file) => file.name)).sort(),
+    async [Symbol.asyncDispose]() {
+      stop.abort();
+      await server.shutdown();
+      dir[Symbol.dispose]();
+    },
+  };
+  return self;
+}
+
+/** Sends the start of the archive, and then nothing until the test ends. */
+const stalling = (_, ended) =>
+  new Response(new ReadableStream({
+    start(controller) {
+      controller.enqueue(archive.slice(0, 1000));
+      ended.addEventListener("abort", () => controller.error(new Error("over")));
+    },
+  }));
+
+Deno.test("a download is verified, cached by release and platform, and runs", async () => {
+  await using site = mirror();
+  const progress = [];
+  const path = await download({ ...site.options, onProgress: (each) => progress.push(each) });
+  const folder = `sha256-${sha256.slice(0, 32)}-${platformOf(Deno.build)}`;
+  assert.equal(path, `${site.options.cacheDir}/${folder}/sqlite3`);
+  assert.equal(await Deno.readTextFile(`${path}.sha256`), `${await hash(binary)}\n`);
+  assert.deepEqual(progress.at(-1), { received: archive.length, total: archive.length });
+  await using db = await open({ sqliteProgram: path });
+  assert.equal(await db.value("SELECT 1"), 1);
+  assert.deepEqual([await download(site.options), site.requests], [path, 1]);
+});
+
+Deno.test("each platform has its pinned archive, or a clear error", () => {
+  const release = (os, arch, env?) => releaseFor({}, platformOf({ os, arch, env }));
+  assert.equal(release("linux", "x86_64").key, "3.53.4-linux-x64");
+  assert.equal(release("windows", "aarch64").key, "3.53.4-win-arm64");
+  assert.match(release("darwin", "aarch64").url.href, /\/sqlite-tools-osx-arm64-3530400\.zip$/);
+  assert.throws(() => release("linux", "aarch64"), { code: "PLATFORM" });
+  assert.throws(() => release("linux", "x86_64", "musl"), { code: "PLATFORM" });
+});
+
+Deno.test("concurrent downloads, through a redirect, leave one good binary", async () => {
+  await using site = mirror(({ url }) =>
+    url.endsWith("moved") ? new Response(archive) : Response.redirect(`${url}.moved`)
+  );
+  const paths = await Promise.all(range(5).map(() => download(site.options)));
+  assert.deepEqual([await Deno.readFile(paths[0]), site.cached()], [binary, ["sqlite3", "sqlite3.sha256"]]);
+});
+
+Deno.test("a download that is killed leaves no binary", async () => {
+  await using site = mirror(stalling);
+  const code = `await lib.download({ ...${JSON.stringify(site.options)}, onProgress: () => console.log("under way") })`;
+  const flags = ["--allow-net=127.0.0.1", "--allow-read", "--allow-write"];
+  await using other = spawnDeno(denoArgs(site.dir, code, flags, "download.ts"));
+  await other.line();
+  other.child.kill("SIGKILL");
+  await other.child.status;
+  assert.deepEqual(site.cached(), []);
+});
+
+const text = new TextEncoder().encode("<html>Sign in to this network</html>");
+const empty = await zip("README", "no program here");
+const endless = () => new Response(new ReadableStream({ pull: (c) => c.enqueue(new Uint8Array(1 << 20)) }));
+const FAULTS = {
+  "gives 404": [() => new Response("no", { status: 404 }), {}, "NETWORK", /404/],
+  stalls: [stalling, { timeout: 100 }, "NETWORK", /nothing for 100 ms/],
+  "redirects for ever": [({ url }) => Response.redirect(url), {}, "NETWORK", /redirect/],
+  "has a wrong hash": [() => new Response(text), {}, "CHECKSUM", new RegExp(sha256)],
+  "is not the pinned release": [undefined, { sha256: undefined }, /CHECKSUM|PLATFORM/],
+  "is no zip": [() => new Response(text), { sha256: await hash(text) }, "ARCHIVE", /unpack/],
+  "holds no sqlite3": [() => new Response(empty), { sha256: await hash(empty) }, "ARCHIVE", /no file/],
+  "is too large": [endless, {}, "ARCHIVE", /too large/],
+};
+
+for (const [name, [handler, options, code, message = /./]] of Object.entries(FAULTS)) {
+  Deno.test(`a download that ${name} fails clearly, and installs nothing`, async () => {
+    await using site = mirror(handler);
+    await Deno.mkdir(site.options.cacheDir);
+    await assert.rejects(download({ ...site.options, ...options }), { name: "DownloadError", code, message });
+    assert.deepEqual(site.cached(), []);
+  });
+}
+
+Deno.test("a download that is cut short is a network error", async () => {
+  using dir = tempDir();
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  const url = `http://user:secret@127.0.0.1:${listener.addr.port}/tools.zip?token=secret`;
+  const failing = rejects(download({ url, sha256, cacheDir: dir.path }), "NETWORK");
+  const connection = await listener.accept();
+  await connection.read(new Uint8Array(4096));
+  await connection.write(new TextEncoder().encode("HTTP/1.1 200 OK\r\ncontent-length: 9999\r\n\r\nPK"));
+  connection.close();
+  assert.doesNotMatch((await failing).message, /secret/);
+});
+
+Deno.test("an abort rejects with its reason, and bad options are named", async () => {
+  await using site = mirror(stalling);
+  const controller = new AbortController();
+  const onProgress = () => controller.abort(new RangeError());
+  await rejects(download({ ...site.options, signal: controller.signal, onProgress }), "RangeError");
+  await rejects(download({ ...site.options, sha256: "abc" }), "TypeError", /sha256/);
+  await rejects(download({ ...site.options, url: "tools.zip" }), "TypeError", /url/);
+});
+
+Deno.test("a damaged binary in the cache is replaced", async () => {
+  await using site = mirror();
+  const path = await download(site.options);
+  const damages = [() => Deno.truncate(path, 100), () => Deno.chmod(path, 0o644), () => Deno.remove(path)];
+  for (const damage of damages) {
+    await damage();
+    assert.deepEqual(await Deno.readFile(await download(site.options)), binary);
+  }
+  assert.equal(site.requests, 4);
+});
+
+Deno.test("a cache that cannot be written is a clear error", async () => {
+  await using site = mirror();
+  await Deno.writeTextFile(site.options.cacheDir, "a file where the folder should be");
+  await rejects(download(site.options), "CACHE", /cache/);
+});
+
+const ALL = ["--allow-run", "--allow-env", "--allow-read", "--allow-write", "--allow-net=127.0.0.1"];
+
+/** Connects twice in another process, and gives the program that was used or the error. */
+async function connectIn(site, { options = {}, env = {}, flags = ALL, onPath = true }) {
+  const bin = await Deno.makeTempDir({ dir: site.dir.path });
+  if (onPath) await Deno.symlink(programPath, `${bin}/sqlite3`);
+  const code = `for (let i = 0; i < 2; i++) {
+    await lib.connect(":memory:", ${JSON.stringify({ download: site.options, ...options })}).then(
+      (db) => (i && console.log(db.program), db.close()),
+      (error) => i && console.log(error.code, error.message));
+  }`;
+  return await runDeno(site.dir, code, flags, "mod.ts", { PATH: bin, SQLITE_SHELL_PROGRAM: "", ...env });
+}
+
+Deno.test("connect takes the option, the variable, a download, and then the cache", async () => {
+  await using site = mirror();
+  const env = { SQLITE_SHELL_PROGRAM: "/from/the/variable" };
+  assert.equal(await connectIn(site, { options: { sqliteProgram: programPath }, env }), programPath);
+  assert.match(await connectIn(site, { env }), /^NOT_FOUND .*from\/the\/variable/);
+  assert.equal(await connectIn(site, { options: { download: false }, env: { HOME: site.dir.path } }), "sqlite3");
+  assert.equal(site.requests, 0);
+  const path = await connectIn(site, {});
+  assert(path.startsWith(site.options.cacheDir));
+  const offline = ["--allow-run", `--allow-read=${site.options.cacheDir}`];
+  assert.deepEqual([await connectIn(site, { flags: offline, env }), site.requests], [path, 1]);
+});
+
+Deno.test("the cache is in the user's cache folder by default", async () => {
+  await using site = mirror();
+  const options = { download: { ...site.options, cacheDir: undefined } };
+  const path = await connectIn(site, { options, env: { HOME: site.dir.path, XDG_CACHE_HOME: "" } });
+  assert.match(path.replace(site.dir.path, "~"), /^~\/(\.cache|Library\/Caches)\/sqlite-shell\//);
+});
+
+Deno.test("connect goes on to PATH, and tries a failed download once", async () => {
+  await using down = mirror(() => new Response("", { status: 503 }));
+  assert.deepEqual([await connectIn(down, {}), down.requests], ["sqlite3", 1]);
+  for (const missing of ALL.slice(2)) {
+    assert.equal(await connectIn(down, { flags: ALL.filter((flag) => flag !== missing) }), "sqlite3");
+  }
+  assert.equal(down.requests, 1);
+  const broken = await zip("sqlite3", "#!/bin/sh\necho 'GLIBC_2.38 not found' >&2; exit 1");
+  await using site = mirror(() => new Response(broken));
+  site.options.sha256 = await hash(broken);
+  assert.deepEqual([await connectIn(site, {}), site.requests], ["sqlite3", 1]);
+  const error = await connectIn(site, { onPath: false });
+  assert.match(error, /^NOT_FOUND [^]*SQLITE_SHELL_PROGRAM[^]*GLIBC_2\.38[^]*PATH[^]*Install it with/);
+});
+
+Deno.test("a wrong checksum is an error even with sqlite3 on PATH", async () => {
+  await using site = mirror(() => new Response(text));
+  assert.match(await connectIn(site, {}), /^CHECKSUM/);
+});
+
+Deno.test("each entry point runs with exactly the flags that the docs give", async () => {
+  await using site = mirror();
+  const { dir, options } = site;
+  const docs = await Deno.readTextFile(new URL("../docs/security.md", import.meta.url));
+  const flagsFor = (row, values) =>
+    docs.split("\n").find((line) => line.startsWith(`| ${row}`)).match(/--allow-[^`\s]+/g)
+      .map((flag) => flag.replace(/<(\w+)>/g, (_, name) => values[name]));
+  const values = { program: programPath, cache: options.cacheDir, host: "127.0.0.1", folder: dir.path };
+  const given = `{ databasePath: "${dir.db}", sqliteProgram: program }`;
+  const query = (db) => `await using db = await ${db}; console.log(await db.value("SELECT 42"));`;
+  const from = (entry) => `(await import("@sqlite-shell/client/${entry}"))`;
+  await Deno.writeTextFile(`${dir.path}/1.sql`, "CREATE TABLE t (a)");
+  const connect = `lib.connect(":memory:", { download: ${JSON.stringify(options)} })`;
+  const runs = [
+    ["`Shell.create`", "shell.ts", query(`lib.Shell.create(${given})`)],
+    ["`Pool.create`", "pool.ts", query(`lib.Pool.create(${given})`)],
+    ["`connect`, `createPool`: a named", "mod.ts", query(`lib.createPool("${dir.db}", { sqliteProgram: program })`)],
+    ["`connect`, `createPool`: downloading", "mod.ts", query(connect)],
+    ["`connect`, `createPool`: the cached", "mod.ts", query(connect)],
+    ["`download`", "download.ts", `await lib.download(${JSON.stringify({ ...options, cacheDir: `${options.cacheDir}/b` })}); console.log(42)`],
+    ["`migrate`", "shell.ts", `${query(`lib.Shell.create(${given})`)} await ${from("migrate")}.migrate(db, "${dir.path}")`],
+    ["`ShellDialect`", "shell.ts", `${query(`lib.Shell.create(${given})`)} new ${from("kysely")}.ShellDialect({ database: db })`],
+    ["`drizzleCallbacks`", "shell.ts", `${query(`lib.Shell.create(${given})`)} ${from("drizzle")}.drizzleCallbacks(db)`],
+  ];
+  for (const [row, entry, code] of runs) {
+    assert.equal(await runDeno(dir, code, flagsFor(row, values), entry, { PATH: "" }), "42", row);
+  }
+  assert.equal(site.requests, 2);
+});

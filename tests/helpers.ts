@@ -1,0 +1,226 @@
+import assert from "node:assert/strict";
+import { fileURLToPath } from "node:url";
+import { DatabaseSync } from "node:sqlite";
+import { Pool, Shell } from "../mod.ts";
+import { start } from "../src/cli/handshake.ts";
+import { toSettings } from "../src/options.ts";
+
+export { assert };
+export const program = Deno.env.get("SQLITE_SHELL_PROGRAM") ?? "sqlite3";
+export const root = fileURLToPath(new URL("..", import.meta.url));
+
+export const open = (options = {}) => Shell.create({ sqliteProgram: program, ...options });
+export const openPool = (options = {}) => Pool.create({ sqliteProgram: program, ...options });
+
+/** A shell on a new in-memory database that has run `schema`. */
+export async function openWith(schema, options = {}) {
+  const db = await open(options);
+  await db.execute(schema);
+  return db;
+}
+
+/** What the CLI under test can do, found by trying. docs/limits.md lists these by version. */
+export const can = await (async () => {
+  const { terminal } = await start(toSettings({ sqliteProgram: program }));
+  await terminal.quit();
+  await using db = await open();
+  const works = (sql) => db.execute(sql).then(() => true, () => false);
+  const extremes = [1.7976931348623157e308, 1.2345678901234567e-300, 9.87654321987654e250];
+  const doubles = extremes.flatMap((x) => Array.from({ length: 30 }, (_, i) => x / (i + 1.1)));
+  const printed = await db.values(`VALUES ${doubles.map(() => "(?)")}`, doubles);
+  return {
+    interrupt: terminal.launch.nested,
+    safeMode: terminal.launch.safe,
+    printAllDoubles: printed.every(([x], i) => x === doubles[i]),
+    strictTables: await works("CREATE TABLE s (a INT) STRICT"),
+    fts5: await works("CREATE VIRTUAL TABLE f USING fts5(a)"),
+  };
+})();
+
+export const COUNT = "WITH RECURSIVE c(x) AS (SELECT 1 UNION ALL SELECT x + 1 FROM c)";
+/** Rows without end. */
+export const ENDLESS = `${COUNT} SELECT x FROM c`;
+/** Work without end, and no rows. */
+export const RUNAWAY = `${COUNT} SELECT count(*) FROM c`;
+/** The rows 1 to `n`, as `x`. */
+export const upTo = (n) =>
+  `WITH RECURSIVE c(x) AS (SELECT 1 UNION ALL SELECT x + 1 FROM c WHERE x < ${n}) SELECT x FROM c`;
+
+export const range = (n) => Array.from({ length: n }, (_, i) => i);
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** Waits for something that must happen, and fails in place of hanging. */
+export async function eventually(condition, what = String(condition)) {
+  for (let i = 0; i < 1500; i++) {
+    if (await condition()) return;
+    await sleep(10);
+  }
+  assert.fail(`Never happened: ${what}`);
+}
+
+export async function rejects(promise, code, message?) {
+  const error = await promise.then((value) => {
+    assert.fail(`Expected ${code}, got ${Deno.inspect(value)}`);
+  }, (error) => error);
+  assert.equal(error.code ?? error.name, code, `Expected ${code}, got ${error.stack}`);
+  if (message instanceof RegExp) assert.match(error.message, message);
+  else if (message) assert.equal(error.message, message);
+  return error;
+}
+
+/** Each promise's value, or its error's code. */
+export const outcomes = (promises) =>
+  Promise.all(promises.map((promise) => promise.catch((error) => error.code ?? error.name)));
+
+export const column = async (db, sql) => (await db.values(sql)).map(([value]) => value);
+
+export function tempDir() {
+  const path = Deno.realPathSync(Deno.makeTempDirSync());
+  return {
+    path,
+    db: `${path}/test.db`,
+    list: () => [...Deno.readDirSync(path)].map((entry) => entry.name).sort(),
+    /** Writes an executable shell script, and gives its path. */
+    script(name, body) {
+      Deno.writeTextFileSync(`${path}/${name}`, `#!/bin/sh\n${body}\n`, { mode: 0o755 });
+      return `${path}/${name}`;
+    },
+    [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }),
+  };
+}
+
+export async function exec(command, args, options = {}) {
+  const { code, stdout, stderr } = await new Deno.Command(command, { args, ...options }).output();
+  const text = (bytes) => new TextDecoder().decode(bytes);
+  return { code, stdout: text(stdout), stderr: text(stderr) };
+}
+
+export const programPath = (await exec("sh", ["-c", 'command -v "$0"', program])).stdout.trim();
+
+/** Running processes: a zombie has ended. */
+export async function processes() {
+  const { stdout } = await exec("ps", ["-A", "-ww", "-o", "pid=,stat=,args="]);
+  return [...stdout.matchAll(/^ *(\d+) +([^Z\s])\S* +(.*)$/gm)]
+    .map(([, pid, state, args]) => ({ pid: Number(pid), state, args }));
+}
+export const isRunning = async (pid) => (await processes()).some((each) => each.pid === pid);
+export const shellsOn = async (path) =>
+  (await processes()).filter(({ args }) => args.includes(`file://${path}`)).map(({ pid }) => pid);
+
+/** The arguments that run `code` in another Deno, with `lib` and `program` in scope. */
+export function denoArgs(dir, code, flags = ["--allow-run"], entry = "mod.ts") {
+  const file = `${dir.path}/${crypto.randomUUID()}.js`;
+  const url = new URL(`../${entry}`, import.meta.url).href;
+  Deno.writeTextFileSync(
+    file,
+    `import * as lib from "${url}";\nconst program = ${JSON.stringify(programPath)};\n${code}`,
+  );
+  return ["run", "--quiet", "--no-prompt", `--config=${root}deno.json`, ...flags, file];
+}
+
+/** So that a test can change HOME without Deno losing its own cache. */
+const DENO_DIR = JSON.parse((await exec(Deno.execPath(), ["info", "--json"])).stdout).denoDir;
+
+/** Runs `code` in another Deno, and gives what it printed. It must succeed. */
+export async function runDeno(dir, code, flags?, entry?, env = {}) {
+  const args = denoArgs(dir, code, flags, entry);
+  const result = await exec(Deno.execPath(), args, { env: { NO_COLOR: "1", DENO_DIR, ...env } });
+  assert.equal(result.code, 0, result.stderr);
+  return result.stdout.trim();
+}
+
+/** Starts another Deno, whose output is read a line at a time. */
+export function spawnDeno(args, options = {}) {
+  const child = new Deno.Command(Deno.execPath(), { args, stdout: "piped", ...options }).spawn();
+  const reader = child.stdout.pipeThrough(new TextDecoderStream()).getReader();
+  let text = "";
+  return {
+    child,
+    async line() {
+      while (!text.includes("\n")) {
+        const { value, done } = await reader.read();
+        assert(!done, "The process ended early");
+        text += value;
+      }
+      const line = text.slice(0, text.indexOf("\n"));
+      text = text.slice(line.length + 1);
+      return line;
+    },
+    async [Symbol.asyncDispose]() {
+      try {
+        child.kill("SIGKILL");
+      } catch { /* It has ended. */ }
+      await child.status;
+      while (!(await reader.read()).done);
+    },
+  };
+}
+
+/** A seeded source of numbers in [0, 1). */
+export function random(seed) {
+  return () => {
+    seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0;
+    return seed / 2 ** 32;
+  };
+}
+
+/** `node:sqlite`, behind the same table of values. It binds every number as a REAL. */
+export class Oracle {
+  db;
+
+  constructor(path = ":memory:") {
+    this.db = new DatabaseSync(path);
+  }
+
+  exec(sql) {
+    this.db.exec(sql);
+  }
+
+  #bind(params) {
+    const convert = (value) => {
+      if (typeof value === "boolean" || Number.isSafeInteger(value)) return BigInt(value);
+      if (value instanceof Date) return value.toISOString();
+      // An empty array with no memory behind it would be bound as NULL.
+      if (value instanceof Uint8Array && value.length === 0) return new Uint8Array(1).subarray(0, 0);
+      return value ?? null;
+    };
+    if (Array.isArray(params)) return params.map(convert);
+    return [Object.fromEntries(Object.entries(params).map(([key, v]) => [key, convert(v)]))];
+  }
+
+  /** Rows as arrays, with every integer a bigint. The CLI prints -0.0 without its sign. */
+  values(sql, params = []) {
+    const statement = this.db.prepare(sql);
+    statement.setReadBigInts(true);
+    statement.setReturnArrays(true);
+    return statement.all(...this.#bind(params)).map((row) => row.map((v) => (v === 0 ? 0 : v)));
+  }
+
+  run(sql, params = []) {
+    const statement = this.db.prepare(sql);
+    statement.setReadBigInts(true);
+    return statement.run(...this.#bind(params));
+  }
+
+  [Symbol.dispose]() {
+    this.db.close();
+  }
+}
+
+/** What an action gives, or the message that it fails with. */
+export async function resultOf(action) {
+  try {
+    return await action();
+  } catch (error) {
+    return { failed: error.message };
+  }
+}
+
+/** Checks that a query has the same rows, or the same error, on the shell and on the oracle. */
+export async function agree(db, oracle, sql, params = []) {
+  assert.deepEqual(
+    await resultOf(() => db.values(sql, params, { integers: "bigint" })),
+    await resultOf(() => oracle.values(sql, params)),
+    `${sql} with ${Deno.inspect(params)}`,
+  );
+}
