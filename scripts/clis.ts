@@ -62,5 +62,9 @@ export async function downloaded(cacheDir: string): Promise<string> {
   const sha256 = new Uint8Array(await crypto.subtle.digest("SHA-256", archive)).toHex();
   const options = { hostname: "127.0.0.1", port: 0, onListen() {} };
   await using server = Deno.serve(options, () => new Response(archive));
-  return await download({ url: `http://127.0.0.1:${server.addr.port}/tools.zip`, sha256, cacheDir });
+  return await download({
+    url: `http://127.0.0.1:${server.addr.port}/tools.zip`,
+    sha256,
+    cacheDir,
+  });
 }

@@ -24,7 +24,11 @@ async function programs(cacheDir: string): Promise<string[]> {
 
 async function denoTest(program: string, args: string[]): Promise<boolean> {
   const env = { SQLITE_SHELL_PROGRAM: program, SQLITE_HEADERS: await sourcesOf("3.36.0") };
-  const command = new Deno.Command(Deno.execPath(), { args: ["test", ...FLAGS, ...args], env, cwd: ROOT });
+  const command = new Deno.Command(Deno.execPath(), {
+    args: ["test", ...FLAGS, ...args],
+    env,
+    cwd: ROOT,
+  });
   return (await command.spawn().status).success;
 }
 

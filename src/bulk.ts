@@ -9,6 +9,7 @@ import type { Scope } from "./scope.ts";
 import { countsChanges, explain } from "./sql/classify.ts";
 import type { Compiled } from "./sql/compile.ts";
 import { Template } from "./sql/template.ts";
+import { concat, type Text } from "./sql/text.ts";
 import { valuesRow } from "./sql/values_row.ts";
 import { transact } from "./transaction.ts";
 
@@ -45,7 +46,7 @@ async function atomically<T>(
 /** A statement with its values written in. */
 export interface Filled {
   readonly compiled: Compiled;
-  readonly text: string;
+  readonly text: Text;
 }
 
 /** What one statement of a batch gave. */
@@ -96,11 +97,10 @@ async function planFor(connection: Connection, call: Call, compiled: Compiled): 
     head: statement.text.slice(0, span.start),
     row: new Template(statement, statement.text.slice(0, span.end), span.start),
   };
-  const text = fold
-    ? fold.head + [0, 1].map(() => fold.row.fill(nulls)).join()
-    : template.fill(nulls);
+  const row = (fold?.row ?? template).fill(nulls);
+  const text = concat(fold ? ["EXPLAIN ", fold.head, row, ",", row] : ["EXPLAIN ", row]);
   const program = new AllRows<[number, string, number, number, number, string | null]>();
-  await connection.run(call, explain(statement), `EXPLAIN ${text}`, program);
+  await connection.run(call, explain(statement), text, program);
   const has = (opcode: string): boolean => program.rows.some((row) => row[1] === opcode);
   const grouped = !has("Program") && !has("VUpdate");
   const perStatement = program.rows.some(([, opcode, deferred, increment, , name]) =>
@@ -142,6 +142,7 @@ export function runMany(
       if (!fold) return pipeline.add(statement, template.fill(literals), grouped);
       const row = fold.row.fill(literals);
       if (rows.length + row.length > FOLD_SIZE) flushRows();
+      if (typeof row !== "string") return pipeline.add(statement, concat([fold.head, row]), false);
       rows += rows === "" ? row : `,${row}`;
     };
     // An iterator that queries the database sees the rows it has given so far.
@@ -166,7 +167,7 @@ export function runMany(
   });
 }
 
-function bindSet(call: Call, template: Template, params: unknown, index: number): string[] {
+function bindSet(call: Call, template: Template, params: unknown, index: number): Text[] {
   try {
     if (typeof params === "object" && params !== null) return template.bind(params);
     throw new TypeError(`Parameters must be an array or an object, not ${describe(params)}`);

@@ -18,12 +18,13 @@ import {
   type ParsedStatement,
 } from "./sql/classify.ts";
 import { compile } from "./sql/compile.ts";
+import type { Text } from "./sql/text.ts";
 
 /** Statements that are sent together. All but the last must be {@linkcode Connection.groupable}. */
 export interface Job {
   readonly statements: readonly ParsedStatement[];
   /** For each statement, its line with the values written in. */
-  readonly lines: readonly string[];
+  readonly lines: readonly Text[];
   readonly receiver?: Receiver;
   /** It runs even if its call is cancelled. */
   readonly steady?: boolean;
@@ -113,7 +114,7 @@ export class Connection {
   }
 
   /** Screens and runs one statement. `text` has its values written in. */
-  run(call: Call, statement: ParsedStatement, text: string, receiver?: Receiver): Promise<Changes> {
+  run(call: Call, statement: ParsedStatement, text: Text, receiver?: Receiver): Promise<Changes> {
     this.guard.screen(statement);
     const lines = [toLine(text, statement.plain)];
     const running = this.send(call, { statements: [statement], lines, receiver });
@@ -327,7 +328,7 @@ export class Connection {
   }
 }
 
-function lineOf({ text, plain }: ParsedStatement): string {
+function lineOf({ text, plain }: ParsedStatement): Text {
   return toLine(text, plain);
 }
 

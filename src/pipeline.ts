@@ -3,6 +3,7 @@ import { sizeOf, toLine } from "./cli/line.ts";
 import type { Changes, Connection } from "./connection.ts";
 import { Fifo } from "./fifo.ts";
 import type { ParsedStatement } from "./sql/classify.ts";
+import type { Text } from "./sql/text.ts";
 
 /** How many characters may be queued: enough for the next to be ready when the CLI wants more. */
 const BACKLOG = 96 * 1024;
@@ -15,7 +16,7 @@ export class Pipeline {
   readonly #sent = new Fifo<Promise<void>>();
   #backlog = 0;
   #statements: ParsedStatement[] = [];
-  #lines: string[] = [];
+  #lines: Text[] = [];
   #size = 0;
 
   /** `onDone` is called for each request: a statement, or a group of them. */
@@ -31,7 +32,7 @@ export class Pipeline {
   }
 
   /** Queues a screened statement, in a group with its neighbours if `groupable`. */
-  add(statement: ParsedStatement, text: string, groupable: boolean): void {
+  add(statement: ParsedStatement, text: Text, groupable: boolean): void {
     const line = toLine(text, statement.plain);
     const room = groupable ? this.#connection.queue.groupSize : 0;
     const size = sizeOf(line, room);

@@ -3,10 +3,11 @@
 import { describe } from "./errors.ts";
 import { compile, type Compiled } from "./sql/compile.ts";
 import { Fragment } from "./sql/fragment.ts";
+import type { Text } from "./sql/text.ts";
 
 /** One statement, perhaps with its values. A `Statement` passes one in place of SQL. */
 export class Source {
-  constructor(readonly compiled: Compiled, readonly literals?: readonly string[]) {}
+  constructor(readonly compiled: Compiled, readonly literals?: readonly Text[]) {}
 
   static from(sql: unknown): Source {
     if (sql instanceof Source) return sql;
@@ -16,7 +17,7 @@ export class Source {
   }
 
   /** The literals for one call. They are made now, so later changes to `params` have no effect. */
-  bind(params: unknown): readonly string[] {
+  bind(params: unknown): readonly Text[] {
     if (!this.literals) return this.compiled.template.bind(params);
     if (params === undefined || (Array.isArray(params) && params.length === 0)) {
       return this.literals;

@@ -1,6 +1,6 @@
 /** Turns the arguments of each query method into work. Bad arguments throw here, before it is queued. */
 
-import { runBatch, runMany } from "./bulk.ts";
+import { type Filled, runBatch, runMany } from "./bulk.ts";
 import type { Call } from "./call.ts";
 import { describe } from "./errors.ts";
 import { checkObject } from "./options.ts";
@@ -45,7 +45,7 @@ function resultFor(
   return { changes, lastInsertRowId: shapeFor(scope, call).bigints ? BigInt(rowId) : rowId };
 }
 
-function fill(sql: unknown, params: unknown): { compiled: Compiled; text: string } {
+function fill(sql: unknown, params: unknown): Filled {
   const source = Source.from(sql);
   return { compiled: source.compiled, text: source.compiled.template.fill(source.bind(params)) };
 }

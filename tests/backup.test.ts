@@ -5,7 +5,9 @@ const AWKWARD = [`a b 'c' "d" \\n é😀`, "-append", "two\nlines;", "?mode=ro#%
 
 Deno.test("backup and restore work with any path", async () => {
   using dir = tempDir();
-  await using db = await openWith("CREATE TABLE t (a); INSERT INTO t (rowid, a) VALUES (7, 'kept')");
+  await using db = await openWith(
+    "CREATE TABLE t (a); INSERT INTO t (rowid, a) VALUES (7, 'kept')",
+  );
   for (const name of AWKWARD) {
     await db.backup(`${dir.path}/${name}`);
     await db.execute("DELETE FROM t");
@@ -18,7 +20,10 @@ Deno.test("backup and restore work with any path", async () => {
 Deno.test("a backup is a snapshot, while another process writes", async () => {
   using dir = tempDir();
   const options = { databasePath: dir.db, pragmas: { journal_mode: "WAL", synchronous: 0 } };
-  await using db = await openWith(`CREATE TABLE t AS SELECT x, zeroblob(2000) FROM (${upTo(5000)})`, options);
+  await using db = await openWith(
+    `CREATE TABLE t AS SELECT x, zeroblob(2000) FROM (${upTo(5000)})`,
+    options,
+  );
   await using writer = await open(options);
   let done = false;
   const writing = (async () => {
@@ -28,7 +33,9 @@ Deno.test("a backup is a snapshot, while another process writes", async () => {
   await writing;
   using copy = new Oracle(`${dir.path}/copy.db`);
   assert.deepEqual(copy.values("PRAGMA integrity_check"), [["ok"]]);
-  assert.deepEqual(copy.values("SELECT max(x) - min(x) FROM t WHERE rowid IN (1, 5000)"), [[4999n]]);
+  assert.deepEqual(copy.values("SELECT max(x) - min(x) FROM t WHERE rowid IN (1, 5000)"), [[
+    4999n,
+  ]]);
 });
 
 Deno.test("a backup or restore that fails loses nothing", async () => {
@@ -50,7 +57,14 @@ Deno.test("an extension loads from any path, and only with unsafe", async () => 
   using dir = tempDir();
   const path = `${dir.path}/${AWKWARD[0]}.so`;
   const headers = `-I${Deno.env.get("SQLITE_HEADERS") ?? "."}`;
-  const built = await exec("cc", ["-shared", "-fPIC", headers, `${root}tests/extension.c`, "-o", path]);
+  const built = await exec("cc", [
+    "-shared",
+    "-fPIC",
+    headers,
+    `${root}tests/extension.c`,
+    "-o",
+    path,
+  ]);
   assert.equal(built.code, 0, built.stderr);
   await using safe = await open();
   await rejects(safe.loadExtension(path), "SQLITE_AUTH", /unsafe/);

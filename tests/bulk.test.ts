@@ -1,4 +1,14 @@
-import { agree, assert, can, column, openWith, Oracle, range, rejects, resultOf } from "./helpers.ts";
+import {
+  agree,
+  assert,
+  can,
+  column,
+  openWith,
+  Oracle,
+  range,
+  rejects,
+  resultOf,
+} from "./helpers.ts";
 
 const SCHEMA = "CREATE TABLE t (n UNIQUE)";
 const INSERT = "INSERT INTO t VALUES (?)";
@@ -107,7 +117,10 @@ for (const [name, [schema, sql]] of Object.entries(ONE_BY_ONE)) {
       sets.reduce((sum, params) => sum + Number(oracle.run(sql, params).changes), 0)
     );
     oracle.exec(expected.failed ? "ROLLBACK" : "COMMIT");
-    assert.deepEqual(await resultOf(async () => (await db.executeMany(sql, sets)).changes), expected);
+    assert.deepEqual(
+      await resultOf(async () => (await db.executeMany(sql, sets)).changes),
+      expected,
+    );
     await agree(db, oracle, "SELECT rowid, * FROM t ORDER BY rowid");
   });
 }

@@ -13,7 +13,8 @@ import {
   tempDir,
 } from "./helpers.ts";
 
-const zip = (name, content) => new JSZip().file(name, content).generateAsync({ type: "uint8array" });
+const zip = (name, content) =>
+  new JSZip().file(name, content).generateAsync({ type: "uint8array" });
 const hash = async (bytes) => new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex();
 const binary = await Deno.readFile(programPath);
 const archive = await zip("sqlite-tools/sqlite3", binary);
@@ -23,7 +24,12 @@ const sha256 = await hash(archive);
 function mirror(handler = () => new Response(archive)) {
   const dir = tempDir();
   const stop = new AbortController();
-  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {}, onError: () => new Response() }, (request) => {
+  const server = Deno.serve({
+    hostname: "127.0.0.1",
+    port: 0,
+    onListen() {},
+    onError: () => new Response(),
+  }, (request) => {
     self.requests++;
     return handler(request, stop.signal);
   });
@@ -32,8 +38,11 @@ function mirror(handler = () => new Response(archive)) {
     dir,
     requests: 0,
     options: { url, sha256, cacheDir: `${dir.path}/cache` },
-    cached: () => [...Deno.readDirSync(`${dir.path}/cache`)]
-      .flatMap(({ name }) => [...Deno.readDirSync(`${dir.path}/cache/${name}`)].map((file) => file.name)).sort(),
+    cached: () =>
+      [...Deno.readDirSync(`${dir.path}/cache`)]
+        .flatMap(({ name }) =>
+          [...Deno.readDirSync(`${dir.path}/cache/${name}`)].map((file) => file.name)
+        ).sort(),
     async [Symbol.asyncDispose]() {
       stop.abort();
       await server.shutdown();
@@ -45,12 +54,14 @@ function mirror(handler = () => new Response(archive)) {
 
 /** Sends the start of the archive, and then nothing until the test ends. */
 const stalling = (_, ended) =>
-  new Response(new ReadableStream({
-    start(controller) {
-      controller.enqueue(archive.slice(0, 1000));
-      ended.addEventListener("abort", () => controller.error(new Error("over")));
-    },
-  }));
+  new Response(
+    new ReadableStream({
+      start(controller) {
+        controller.enqueue(archive.slice(0, 1000));
+        ended.addEventListener("abort", () => controller.error(new Error("over")));
+      },
+    }),
+  );
 
 Deno.test("a download is verified, cached by release and platform, and runs", async () => {
   await using site = mirror();
@@ -79,12 +90,17 @@ Deno.test("concurrent downloads, through a redirect, leave one good binary", asy
     url.endsWith("moved") ? new Response(archive) : Response.redirect(`${url}.moved`)
   );
   const paths = await Promise.all(range(5).map(() => download(site.options)));
-  assert.deepEqual([await Deno.readFile(paths[0]), site.cached()], [binary, ["sqlite3", "sqlite3.sha256"]]);
+  assert.deepEqual([await Deno.readFile(paths[0]), site.cached()], [binary, [
+    "sqlite3",
+    "sqlite3.sha256",
+  ]]);
 });
 
 Deno.test("a download that is killed leaves no binary", async () => {
   await using site = mirror(stalling);
-  const code = `await lib.download({ ...${JSON.stringify(site.options)}, onProgress: () => console.log("under way") })`;
+  const code = `await lib.download({ ...${
+    JSON.stringify(site.options)
+  }, onProgress: () => console.log("under way") })`;
   const flags = ["--allow-net=127.0.0.1", "--allow-read", "--allow-write"];
   await using other = spawnDeno(denoArgs(site.dir, code, flags, "download.ts"));
   await other.line();
@@ -95,7 +111,8 @@ Deno.test("a download that is killed leaves no binary", async () => {
 
 const text = new TextEncoder().encode("<html>Sign in to this network</html>");
 const empty = await zip("README", "no program here");
-const endless = () => new Response(new ReadableStream({ pull: (c) => c.enqueue(new Uint8Array(1 << 20)) }));
+const endless = () =>
+  new Response(new ReadableStream({ pull: (c) => c.enqueue(new Uint8Array(1 << 20)) }));
 const FAULTS = {
   "gives 404": [() => new Response("no", { status: 404 }), {}, "NETWORK", /404/],
   stalls: [stalling, { timeout: 100 }, "NETWORK", /nothing for 100 ms/],
@@ -103,7 +120,12 @@ const FAULTS = {
   "has a wrong hash": [() => new Response(text), {}, "CHECKSUM", new RegExp(sha256)],
   "is not the pinned release": [undefined, { sha256: undefined }, /CHECKSUM|PLATFORM/],
   "is no zip": [() => new Response(text), { sha256: await hash(text) }, "ARCHIVE", /unpack/],
-  "holds no sqlite3": [() => new Response(empty), { sha256: await hash(empty) }, "ARCHIVE", /no file/],
+  "holds no sqlite3": [
+    () => new Response(empty),
+    { sha256: await hash(empty) },
+    "ARCHIVE",
+    /no file/,
+  ],
   "is too large": [endless, {}, "ARCHIVE", /too large/],
 };
 
@@ -111,7 +133,11 @@ for (const [name, [handler, options, code, message = /./]] of Object.entries(FAU
   Deno.test(`a download that ${name} fails clearly, and installs nothing`, async () => {
     await using site = mirror(handler);
     await Deno.mkdir(site.options.cacheDir);
-    await assert.rejects(download({ ...site.options, ...options }), { name: "DownloadError", code, message });
+    await assert.rejects(download({ ...site.options, ...options }), {
+      name: "DownloadError",
+      code,
+      message,
+    });
     assert.deepEqual(site.cached(), []);
   });
 }
@@ -123,7 +149,9 @@ Deno.test("a download that is cut short is a network error", async () => {
   const failing = rejects(download({ url, sha256, cacheDir: dir.path }), "NETWORK");
   const connection = await listener.accept();
   await connection.read(new Uint8Array(4096));
-  await connection.write(new TextEncoder().encode("HTTP/1.1 200 OK\r\ncontent-length: 9999\r\n\r\nPK"));
+  await connection.write(
+    new TextEncoder().encode("HTTP/1.1 200 OK\r\ncontent-length: 9999\r\n\r\nPK"),
+  );
   connection.close();
   assert.doesNotMatch((await failing).message, /secret/);
 });
@@ -140,7 +168,11 @@ Deno.test("an abort rejects with its reason, and bad options are named", async (
 Deno.test("a damaged binary in the cache is replaced", async () => {
   await using site = mirror();
   const path = await download(site.options);
-  const damages = [() => Deno.truncate(path, 100), () => Deno.chmod(path, 0o644), () => Deno.remove(path)];
+  const damages = [
+    () => Deno.truncate(path, 100),
+    () => Deno.chmod(path, 0o644),
+    () => Deno.remove(path),
+  ];
   for (const damage of damages) {
     await damage();
     assert.deepEqual(await Deno.readFile(await download(site.options)), binary);
@@ -154,7 +186,13 @@ Deno.test("a cache that cannot be written is a clear error", async () => {
   await rejects(download(site.options), "CACHE", /cache/);
 });
 
-const ALL = ["--allow-run", "--allow-env", "--allow-read", "--allow-write", "--allow-net=127.0.0.1"];
+const ALL = [
+  "--allow-run",
+  "--allow-env",
+  "--allow-read",
+  "--allow-write",
+  "--allow-net=127.0.0.1",
+];
 
 /** Connects twice in another process, and gives the program that was used or the error. */
 async function connectIn(site, { options = {}, env = {}, flags = ALL, onPath = true }) {
@@ -165,15 +203,25 @@ async function connectIn(site, { options = {}, env = {}, flags = ALL, onPath = t
       (db) => (i && console.log(db.program), db.close()),
       (error) => i && console.log(error.code, error.message));
   }`;
-  return await runDeno(site.dir, code, flags, "mod.ts", { PATH: bin, SQLITE_SHELL_PROGRAM: "", ...env });
+  return await runDeno(site.dir, code, flags, "mod.ts", {
+    PATH: bin,
+    SQLITE_SHELL_PROGRAM: "",
+    ...env,
+  });
 }
 
 Deno.test("connect takes the option, the variable, a download, and then the cache", async () => {
   await using site = mirror();
   const env = { SQLITE_SHELL_PROGRAM: "/from/the/variable" };
-  assert.equal(await connectIn(site, { options: { sqliteProgram: programPath }, env }), programPath);
+  assert.equal(
+    await connectIn(site, { options: { sqliteProgram: programPath }, env }),
+    programPath,
+  );
   assert.match(await connectIn(site, { env }), /^NOT_FOUND .*from\/the\/variable/);
-  assert.equal(await connectIn(site, { options: { download: false }, env: { HOME: site.dir.path } }), "sqlite3");
+  assert.equal(
+    await connectIn(site, { options: { download: false }, env: { HOME: site.dir.path } }),
+    "sqlite3",
+  );
   assert.equal(site.requests, 0);
   const path = await connectIn(site, {});
   assert(path.startsWith(site.options.cacheDir));
@@ -192,7 +240,10 @@ Deno.test("connect goes on to PATH, and tries a failed download once", async () 
   await using down = mirror(() => new Response("", { status: 503 }));
   assert.deepEqual([await connectIn(down, {}), down.requests], ["sqlite3", 1]);
   for (const missing of ALL.slice(2)) {
-    assert.equal(await connectIn(down, { flags: ALL.filter((flag) => flag !== missing) }), "sqlite3");
+    assert.equal(
+      await connectIn(down, { flags: ALL.filter((flag) => flag !== missing) }),
+      "sqlite3",
+    );
   }
   assert.equal(down.requests, 1);
   const broken = await zip("sqlite3", "#!/bin/sh\necho 'GLIBC_2.38 not found' >&2; exit 1");
@@ -200,7 +251,10 @@ Deno.test("connect goes on to PATH, and tries a failed download once", async () 
   site.options.sha256 = await hash(broken);
   assert.deepEqual([await connectIn(site, {}), site.requests], ["sqlite3", 1]);
   const error = await connectIn(site, { onPath: false });
-  assert.match(error, /^NOT_FOUND [^]*SQLITE_SHELL_PROGRAM[^]*GLIBC_2\.38[^]*PATH[^]*Install it with/);
+  assert.match(
+    error,
+    /^NOT_FOUND [^]*SQLITE_SHELL_PROGRAM[^]*GLIBC_2\.38[^]*PATH[^]*Install it with/,
+  );
 });
 
 Deno.test("a wrong checksum is an error even with sqlite3 on PATH", async () => {
@@ -215,7 +269,12 @@ Deno.test("each entry point runs with exactly the flags that the docs give", asy
   const flagsFor = (row, values) =>
     docs.split("\n").find((line) => line.startsWith(`| ${row}`)).match(/--allow-[^`\s]+/g)
       .map((flag) => flag.replace(/<(\w+)>/g, (_, name) => values[name]));
-  const values = { program: programPath, cache: options.cacheDir, host: "127.0.0.1", folder: dir.path };
+  const values = {
+    program: programPath,
+    cache: options.cacheDir,
+    host: "127.0.0.1",
+    folder: dir.path,
+  };
   const given = `{ databasePath: "${dir.db}", sqliteProgram: program }`;
   const query = (db) => `await using db = await ${db}; console.log(await db.value("SELECT 42"));`;
   const from = (entry) => `(await import("@sqlite-shell/client/${entry}"))`;
@@ -224,13 +283,35 @@ Deno.test("each entry point runs with exactly the flags that the docs give", asy
   const runs = [
     ["`Shell.create`", "shell.ts", query(`lib.Shell.create(${given})`)],
     ["`Pool.create`", "pool.ts", query(`lib.Pool.create(${given})`)],
-    ["`connect`, `createPool`: a named", "mod.ts", query(`lib.createPool("${dir.db}", { sqliteProgram: program })`)],
+    [
+      "`connect`, `createPool`: a named",
+      "mod.ts",
+      query(`lib.createPool("${dir.db}", { sqliteProgram: program })`),
+    ],
     ["`connect`, `createPool`: downloading", "mod.ts", query(connect)],
     ["`connect`, `createPool`: the cached", "mod.ts", query(connect)],
-    ["`download`", "download.ts", `await lib.download(${JSON.stringify({ ...options, cacheDir: `${options.cacheDir}/b` })}); console.log(42)`],
-    ["`migrate`", "shell.ts", `${query(`lib.Shell.create(${given})`)} await ${from("migrate")}.migrate(db, "${dir.path}")`],
-    ["`ShellDialect`", "shell.ts", `${query(`lib.Shell.create(${given})`)} new ${from("kysely")}.ShellDialect({ database: db })`],
-    ["`drizzleCallbacks`", "shell.ts", `${query(`lib.Shell.create(${given})`)} ${from("drizzle")}.drizzleCallbacks(db)`],
+    [
+      "`download`",
+      "download.ts",
+      `await lib.download(${
+        JSON.stringify({ ...options, cacheDir: `${options.cacheDir}/b` })
+      }); console.log(42)`,
+    ],
+    [
+      "`migrate`",
+      "shell.ts",
+      `${query(`lib.Shell.create(${given})`)} await ${from("migrate")}.migrate(db, "${dir.path}")`,
+    ],
+    [
+      "`ShellDialect`",
+      "shell.ts",
+      `${query(`lib.Shell.create(${given})`)} new ${from("kysely")}.ShellDialect({ database: db })`,
+    ],
+    [
+      "`drizzleCallbacks`",
+      "shell.ts",
+      `${query(`lib.Shell.create(${given})`)} ${from("drizzle")}.drizzleCallbacks(db)`,
+    ],
   ];
   for (const [row, entry, code] of runs) {
     assert.equal(await runDeno(dir, code, flagsFor(row, values), entry, { PATH: "" }), "42", row);

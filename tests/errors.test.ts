@@ -71,7 +71,9 @@ Deno.test("an error's stack leads to the line that made the call", async () => {
     () => open({ sqliteProgram: "/no/such/program" }),
   ];
   for (const theCaller of calls) {
-    const error = await new Promise((resolve) => setTimeout(() => resolve(theCaller().catch((e) => e))));
+    const error = await new Promise((resolve) =>
+      setTimeout(() => resolve(theCaller().catch((e) => e)))
+    );
     assert.match(error.stack, /errors\.test\.ts/, String(theCaller));
     assert(error.stack.includes(error.message));
   }

@@ -23,7 +23,12 @@ const CONNECT = "const db = await lib.Shell.create({ sqliteProgram: program });"
 
 Deno.test("when the child is killed, every pending and later call rejects with the cause", async () => {
   await using db = await openWith("CREATE TABLE t (a)");
-  const calls = [db.value(RUNAWAY), db.value("SELECT 1"), db.transaction(() => 1), db.query("SELECT 1")];
+  const calls = [
+    db.value(RUNAWAY),
+    db.value("SELECT 1"),
+    db.transaction(() => 1),
+    db.query("SELECT 1"),
+  ];
   Deno.kill(db.pid, "SIGKILL");
   await Promise.all(calls.map((call) => rejects(call, "EXITED", /killed by SIGKILL/)));
   await rejects(db.value("SELECT 1"), "EXITED");
@@ -48,7 +53,9 @@ Deno.test("a child that is killed while idle, or under a waiting iterator, is no
 Deno.test("a child that is killed in a row gives no part of that row", async () => {
   await using db = await open();
   const loop = async () => {
-    for await (const { x, text } of db.query(`SELECT x, hex(zeroblob(100003)) AS text FROM (${ENDLESS})`)) {
+    for await (
+      const { x, text } of db.query(`SELECT x, hex(zeroblob(100003)) AS text FROM (${ENDLESS})`)
+    ) {
       assert.equal(text.length, 200_006);
       if (x === 1) Deno.kill(db.pid, "SIGKILL");
     }
@@ -60,7 +67,9 @@ Deno.test("a child that is killed around a commit leaves all of it or none", asy
   using dir = tempDir();
   let expected = [0];
   for (const delay of [0, 1, 2, 4, 8, 16]) {
-    await using db = await openWith("CREATE TABLE IF NOT EXISTS t (x, pad)", { databasePath: dir.db });
+    await using db = await openWith("CREATE TABLE IF NOT EXISTS t (x, pad)", {
+      databasePath: dir.db,
+    });
     const count = await db.value("SELECT count(*) FROM t");
     assert(expected.includes(count));
     assert.equal(await db.value("PRAGMA integrity_check"), "ok");
@@ -83,7 +92,10 @@ Deno.test("a full database gives SQLITE_FULL, and keeps what was committed", asy
   const big = new Uint8Array(100_000);
   await rejects(db.execute("INSERT INTO t VALUES (?)", [big]), "SQLITE_FULL");
   const insert = (tx, a) => tx.value("INSERT INTO t VALUES (?)", [a]);
-  await rejects(db.transaction((tx) => outcomes([2, big, 3].map((a) => insert(tx, a)))), "SQLITE_FULL");
+  await rejects(
+    db.transaction((tx) => outcomes([2, big, 3].map((a) => insert(tx, a)))),
+    "SQLITE_FULL",
+  );
   assert.deepEqual([await column(db, "SELECT a FROM t"), db.inTransaction], [[1], false]);
 });
 
@@ -101,7 +113,10 @@ Deno.test("a corrupt file gives SQLITE_CORRUPT", async () => {
 
 Deno.test("another process's lock is waited for, up to busyTimeout", async () => {
   using dir = tempDir();
-  await using impatient = await openWith("CREATE TABLE t (a)", { databasePath: dir.db, busyTimeout: 20 });
+  await using impatient = await openWith("CREATE TABLE t (a)", {
+    databasePath: dir.db,
+    busyTimeout: 20,
+  });
   await using patient = await open({ databasePath: dir.db, busyTimeout: 30_000 });
   await using holder = await openWith("BEGIN EXCLUSIVE", { databasePath: dir.db });
   const waiting = patient.execute("INSERT INTO t VALUES (1)");
@@ -118,7 +133,8 @@ Deno.test("another process's lock is waited for, up to busyTimeout", async () =>
 Deno.test("a program that is missing, is no sqlite3, or never answers is reported", async () => {
   using dir = tempDir();
   const version = 'if [ "$1" = --version ]; then echo 3.7.17 2013-05-20; exit; fi';
-  const opening = (body) => open({ sqliteProgram: dir.script(crypto.randomUUID(), `${version}\n${body}`) });
+  const opening = (body) =>
+    open({ sqliteProgram: dir.script(crypto.randomUUID(), `${version}\n${body}`) });
   await Promise.all([
     rejects(open({ sqliteProgram: `${dir.path}/none` }), "NOT_FOUND", /none/),
     rejects(opening("echo 'unknown option: -json' >&2; exit 1"), "UNSUPPORTED", /3\.7\.17.*-json/),
@@ -127,7 +143,8 @@ Deno.test("a program that is missing, is no sqlite3, or never answers is reporte
 });
 
 /** A real CLI whose output goes through `sed`. No real one misprints like this. */
-const mangled = (dir, script) => dir.script("mangled", `'${programPath}' "$@" | sed -u '${script}'`);
+const mangled = (dir, script) =>
+  dir.script("mangled", `'${programPath}' "$@" | sed -u '${script}'`);
 
 Deno.test("a CLI that prints inexactly in every mode is unsupported", async () => {
   using dir = tempDir();
@@ -138,7 +155,10 @@ Deno.test("a CLI that prints inexactly in every mode is unsupported", async () =
 Deno.test("output that is no row closes the shell with PROTOCOL", async () => {
   using dir = tempDir();
   await using db = await open({ sqliteProgram: mangled(dir, "s/424242/garbage/") });
-  assert.deepEqual(await outcomes([db.value("SELECT 424242 AS a"), db.value("SELECT 1")]), ["PROTOCOL", "PROTOCOL"]);
+  assert.deepEqual(await outcomes([db.value("SELECT 424242 AS a"), db.value("SELECT 1")]), [
+    "PROTOCOL",
+    "PROTOCOL",
+  ]);
 });
 
 Deno.test("~/.sqliterc has no effect, and no history is written", async () => {
@@ -148,7 +168,8 @@ Deno.test("~/.sqliterc has no effect, and no history is written", async () => {
   for (const file of [".sqliterc", "sqlite3/sqliterc"]) {
     await Deno.writeTextFile(`${home.path}/${file}`, "CREATE TABLE rc (a);\n.timer on\n");
   }
-  const code = `${CONNECT} console.log(await db.value("SELECT count(*) FROM sqlite_master")); await db.close();`;
+  const code =
+    `${CONNECT} console.log(await db.value("SELECT count(*) FROM sqlite_master")); await db.close();`;
   const env = { HOME: home.path, XDG_CONFIG_HOME: home.path, XDG_STATE_HOME: home.path };
   assert.equal(await runDeno(dir, code, undefined, "shell.ts", env), "0");
   assert.deepEqual(home.list(), [".sqliterc", "sqlite3"]);
@@ -182,7 +203,8 @@ Deno.test("a script that ends with calls not awaited still runs them", async () 
 Deno.test("when the parent is killed, the child ends as soon as it reads or writes", async () => {
   using dir = tempDir();
   for (const sql of ["SELECT 1", ENDLESS, `SELECT count(*) FROM (${upTo(2_000_000)})`]) {
-    const code = `${CONNECT} db.all("${sql}"); setTimeout(() => console.log(db.pid), 20); setInterval(() => {}, 99);`;
+    const code =
+      `${CONNECT} db.all("${sql}"); setTimeout(() => console.log(db.pid), 20); setInterval(() => {}, 99);`;
     await using parent = spawnDeno(denoArgs(dir, code));
     const pid = Number(await parent.line());
     parent.child.kill("SIGKILL");

@@ -173,7 +173,16 @@ export class Oracle {
   }
 
   exec(sql) {
-    this.db.exec(sql);
+    try {
+      this.db.exec(sql);
+    } catch (error) {
+      // Here, but not in `prepare`, it adds the SQL to SQLite's message.
+      const at = error.message.search(/ at offset \d+$/);
+      const added = range(Math.max(at, 0)).find((i) =>
+        error.message.startsWith(" in ", i) && sql.endsWith(error.message.slice(i + 4, at))
+      );
+      throw new Error(error.message.slice(0, added));
+    }
   }
 
   #bind(params) {
@@ -181,7 +190,9 @@ export class Oracle {
       if (typeof value === "boolean" || Number.isSafeInteger(value)) return BigInt(value);
       if (value instanceof Date) return value.toISOString();
       // An empty array with no memory behind it would be bound as NULL.
-      if (value instanceof Uint8Array && value.length === 0) return new Uint8Array(1).subarray(0, 0);
+      if (value instanceof Uint8Array && value.length === 0) {
+        return new Uint8Array(1).subarray(0, 0);
+      }
       return value ?? null;
     };
     if (Array.isArray(params)) return params.map(convert);

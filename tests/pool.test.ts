@@ -101,7 +101,11 @@ Deno.test("writes of every form take turns in order, from leases too", async () 
     pool.all("PRAGMA wal_checkpoint(TRUNCATE)"),
   ];
   // Waiting writers hold no shell, so reads go on.
-  const reads = ["PRAGMA user_version", "PRAGMA table_info(t)", "WITH v AS (SELECT 0) SELECT * FROM v"];
+  const reads = [
+    "PRAGMA user_version",
+    "PRAGMA table_info(t)",
+    "WITH v AS (SELECT 0) SELECT * FROM v",
+  ];
   assert.deepEqual(await outcomes(reads.map((sql) => pool.value(sql))), [0, 0, 0]);
   assert.equal(pool.stats.waiting, writes.length);
   await holder.execute("COMMIT");
@@ -136,12 +140,19 @@ Deno.test("what needs one connection is refused on the pool itself", async () =>
     ...["CREATE TEMP TABLE u (a)", 'CREATE TABLE IF NOT EXISTS "TEMP".u (a)'],
     "INSERT INTO t VALUES (1); BEGIN",
   ];
-  for (const sql of local) await rejects(pool.execute(sql), "UNSUPPORTED", /transaction.*use.*pragmas/);
+  for (const sql of local) {
+    await rejects(pool.execute(sql), "UNSUPPORTED", /transaction.*use.*pragmas/);
+  }
   await pool.execute("CREATE TABLE temp (a)");
   assert.deepEqual(await stored(pool), []);
 });
 
-for (const [name, options] of Object.entries({ "max 1": { max: 1 }, "no WAL": { pragmas: { journal_mode: "DELETE" } } })) {
+for (
+  const [name, options] of Object.entries({
+    "max 1": { max: 1 },
+    "no WAL": { pragmas: { journal_mode: "DELETE" } },
+  })
+) {
   Deno.test(`nothing deadlocks with ${name}`, async () => {
     await using pool = await filePool({ ...options, acquireTimeout: 20_000 });
     const inside = async (n) => {
@@ -182,11 +193,26 @@ Deno.test("overload gives POOL_FULL or POOL_TIMEOUT, and an abort leaves the que
   await using pool = await filePool({ max: 1, maxWaiting: 3, acquireTimeout: 50 });
   const lease = await pool.acquire();
   const controller = new AbortController();
-  const calls = [add(pool, 1), pool.acquire({ signal: controller.signal }), pool.value("SELECT 1"), add(pool, 2)];
+  const calls = [
+    add(pool, 1),
+    pool.acquire({ signal: controller.signal }),
+    pool.value("SELECT 1"),
+    add(pool, 2),
+  ];
   controller.abort(new RangeError());
-  assert.deepEqual(await outcomes(calls), ["POOL_TIMEOUT", "RangeError", "POOL_TIMEOUT", "POOL_FULL"]);
+  assert.deepEqual(await outcomes(calls), [
+    "POOL_TIMEOUT",
+    "RangeError",
+    "POOL_TIMEOUT",
+    "POOL_FULL",
+  ]);
   await lease.release();
-  assert.deepEqual([await stored(pool), pool.stats], [[], { size: 1, idle: 1, busy: 0, waiting: 0 }]);
+  assert.deepEqual([await stored(pool), pool.stats], [[], {
+    size: 1,
+    idle: 1,
+    busy: 0,
+    waiting: 0,
+  }]);
 });
 
 Deno.test("a shell that dies is replaced, and its write is not retried", async () => {
@@ -235,7 +261,9 @@ Deno.test("close lets work finish, refuses new work, and leaves only the databas
   const unread = pool.query(upTo(100_000));
   const results = await outcomes([...work, pool.close(), add(pool, 3), pool.acquire()]);
   assert.deepEqual(results, [1, 2, "UNSUPPORTED", undefined, "CLOSED", "CLOSED"]);
-  assert.deepEqual([(await unread).length, pool.stats.size, pool.dir.list()], [100_000, 0, ["test.db"]]);
+  assert.deepEqual([(await unread).length, pool.stats.size, pool.dir.list()], [100_000, 0, [
+    "test.db",
+  ]]);
 });
 
 Deno.test("bad pool options are named", async () => {

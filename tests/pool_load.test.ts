@@ -67,26 +67,31 @@ async function runLoad(t, kill) {
   };
   await Promise.all([killer(), ...range(CLIENTS).map(client)]);
   await pool.close();
-  await t.step(`${acknowledged.length} writes, ${kills} kills, ${errors.length} rejections`, async () => {
-    assert.deepEqual(errors.filter(({ code }) => !kill || code !== "EXITED"), []);
-    assert.equal(kills > 0, kill);
-    assert.deepEqual(await shellsOn(dir.db), []);
-    await using db = await open({ databasePath: dir.db });
-    const ids = await column(db, "SELECT id FROM log");
-    const present = new Set(ids);
-    assert.equal(present.size, ids.length, "a write was repeated");
-    assert.deepEqual(acknowledged.filter((id) => !present.has(id)), []);
-    // A write whose shell died may have been committed, but none is made up.
-    assert(ids.length <= acknowledged.length + errors.length);
-    const counted = await db.value("SELECT n FROM counter");
-    assert(counted >= transactions && counted <= transactions + errors.length);
-    assert.equal(await db.value("PRAGMA integrity_check"), "ok");
-  });
+  await t.step(
+    `${acknowledged.length} writes, ${kills} kills, ${errors.length} rejections`,
+    async () => {
+      assert.deepEqual(errors.filter(({ code }) => !kill || code !== "EXITED"), []);
+      assert.equal(kills > 0, kill);
+      assert.deepEqual(await shellsOn(dir.db), []);
+      await using db = await open({ databasePath: dir.db });
+      const ids = await column(db, "SELECT id FROM log");
+      const present = new Set(ids);
+      assert.equal(present.size, ids.length, "a write was repeated");
+      assert.deepEqual(acknowledged.filter((id) => !present.has(id)), []);
+      // A write whose shell died may have been committed, but none is made up.
+      assert(ids.length <= acknowledged.length + errors.length);
+      const counted = await db.value("SELECT n FROM counter");
+      assert(counted >= transactions && counted <= transactions + errors.length);
+      assert.equal(await db.value("PRAGMA integrity_check"), "ok");
+    },
+  );
 }
 
-Deno.test("under mixed load no call fails, with SQLITE_BUSY or otherwise", (t) => runLoad(t, false));
+Deno.test("under mixed load no call fails, with SQLITE_BUSY or otherwise", (t) =>
+  runLoad(t, false));
 
-Deno.test("with shells killed at random, each acknowledged write is there once", (t) => runLoad(t, true));
+Deno.test("with shells killed at random, each acknowledged write is there once", (t) =>
+  runLoad(t, true));
 
 Deno.test("two pools in two processes share a new file", async () => {
   using dir = tempDir();

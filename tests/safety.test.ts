@@ -45,7 +45,12 @@ Deno.test("tables and columns may have those names", async () => {
     INSERT INTO main.edit (edit, zipfile) VALUES ('edit(1)', 'fsdir')`);
   const sql = `WITH a AS (SELECT 1), realpath (x) AS (SELECT 2)
     SELECT id, zipfile, x, ? FROM readfile, edit, realpath`;
-  assert.deepEqual(await db.values(sql, ["readfile('a')"]), [["edit(1)", "fsdir", 2, "readfile('a')"]]);
+  assert.deepEqual(await db.values(sql, ["readfile('a')"]), [[
+    "edit(1)",
+    "fsdir",
+    2,
+    "readfile('a')",
+  ]]);
 });
 
 Deno.test("ATTACH, VACUUM and VACUUM INTO work", async () => {
@@ -83,9 +88,13 @@ for (const [how, arrive] of Object.entries(ARRIVALS)) {
     plant(dir);
     await using db = await arrive(dir);
     const uses = ["SELECT * FROM v", "INSERT INTO t (a) VALUES (1)", "DELETE FROM t"];
-    for (const sql of [...uses, "PRAGMA trusted_schema = ON"]) await rejects(db.execute(sql), "SQLITE_AUTH");
+    for (const sql of [...uses, "PRAGMA trusted_schema = ON"]) {
+      await rejects(db.execute(sql), "SQLITE_AUTH");
+    }
     await db.execute("INSERT INTO t VALUES (1, 2)");
-    assert.deepEqual([await db.all("SELECT * FROM t"), dir.list()], [[{ a: 1, b: 2 }], ["test.db"]]);
+    assert.deepEqual([await db.all("SELECT * FROM t"), dir.list()], [[{ a: 1, b: 2 }], [
+      "test.db",
+    ]]);
   });
 }
 
@@ -116,6 +125,9 @@ Deno.test("unsafe allows them, but for the one that could forge an answer", asyn
   using dir = tempDir();
   await using db = await open({ unsafe: true });
   await db.value("SELECT writefile(?, 'hi')", [`${dir.path}/file`]);
-  assert.deepEqual(await db.value("SELECT readfile(?)", [`${dir.path}/file`]), Uint8Array.of(104, 105));
+  assert.deepEqual(
+    await db.value("SELECT readfile(?)", [`${dir.path}/file`]),
+    Uint8Array.of(104, 105),
+  );
   await rejects(db.value("SELECT shell_putsnl('x')"), "SQLITE_AUTH");
 });

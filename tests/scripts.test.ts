@@ -19,9 +19,30 @@ Deno.test("text that would trap the CLI gets what SQLite's library gives it", as
   using oracle = new Oracle();
   const traps = [
     ...["SELECT 'open", 'SELECT "open', "SELECT [open", "SELECT `open", "SELECT x'4", "SELECT 1 +"],
-    ...["SELECT 1 /* open", "SELECT 1 /*", "SELECT 1 -- comment", "SELECT 1 -- it's\n+ 1", "SELECT (1;"],
-    ...["SELECT 6\n/\n2", "SELECT 6\ngo\n", "go", "/", "SELECT 'a\r\n/\ngo\n.quit\n#'", "SELECT '\\0'"],
-    ...[`.shell touch ${dir.path}/ran`, ".quit", ".print $HOME", "# comment", "#comment", "\v", "\\"],
+    ...[
+      "SELECT 1 /* open",
+      "SELECT 1 /*",
+      "SELECT 1 -- comment",
+      "SELECT 1 -- it's\n+ 1",
+      "SELECT (1;",
+    ],
+    ...[
+      "SELECT 6\n/\n2",
+      "SELECT 6\ngo\n",
+      "go",
+      "/",
+      "SELECT 'a\r\n/\ngo\n.quit\n#'",
+      "SELECT '\\0'",
+    ],
+    ...[
+      `.shell touch ${dir.path}/ran`,
+      ".quit",
+      ".print $HOME",
+      "# comment",
+      "#comment",
+      "\v",
+      "\\",
+    ],
     ...["CREATE TRIGGER r AFTER INSERT ON t BEGIN SELECT 1;", "CREATE TRIGGER", "SELECT '\x1a'"],
   ];
   oracle.exec("CREATE TABLE t (a)");
@@ -29,7 +50,11 @@ Deno.test("text that would trap the CLI gets what SQLite's library gives it", as
   for (const sql of traps) {
     const expected = await resultOf(() => oracle.db.prepare(sql).all().map((row) => ({ ...row })));
     assert.deepEqual(await resultOf(() => db.all(sql)), expected, sql);
-    assert.deepEqual(await resultOf(() => db.get(sql)), expected.failed ? expected : expected[0], sql);
+    assert.deepEqual(
+      await resultOf(() => db.get(sql)),
+      expected.failed ? expected : expected[0],
+      sql,
+    );
     const script = `SELECT 0;\n${sql}`;
     const [ours, theirs] = await Promise.all([
       resultOf(() => db.execute(script)),
@@ -43,7 +68,8 @@ Deno.test("text that would trap the CLI gets what SQLite's library gives it", as
 Deno.test("a script stops at its first error, which names its statement", async () => {
   for (const before of [0, 3, 500]) {
     await using db = await openWith("CREATE TABLE t (n UNIQUE)");
-    const inserts = (from, n) => range(n).map((i) => `INSERT INTO t VALUES (${from + i});`).join(" ");
+    const inserts = (from, n) =>
+      range(n).map((i) => `INSERT INTO t VALUES (${from + i});`).join(" ");
     const bad = "INSERT INTO t VALUES (-1), (-1);";
     const error = await rejects(
       db.execute(inserts(0, before) + bad + inserts(1000, 500)),
@@ -92,5 +118,8 @@ Deno.test("the output of .dump loads, with an FTS5 table", { ignore: !can.fts5 }
   // The dump writes the table into the schema directly, which only a new connection sees.
   await using copy = await open({ databasePath });
   assert.deepEqual(await copy.all("SELECT * FROM t"), await original.all("SELECT * FROM t"));
-  assert.equal(await copy.value("SELECT body FROM notes WHERE notes MATCH ?", ["hello"]), "hello world");
+  assert.equal(
+    await copy.value("SELECT body FROM notes WHERE notes MATCH ?", ["hello"]),
+    "hello world",
+  );
 });

@@ -16,7 +16,9 @@ import {
 } from "./helpers.ts";
 
 Deno.test("each method gives rows in its own form", async () => {
-  await using db = await openWith("CREATE TABLE t (a, b); INSERT INTO t VALUES (1, 'x'), (2, NULL)");
+  await using db = await openWith(
+    "CREATE TABLE t (a, b); INSERT INTO t VALUES (1, 'x'), (2, NULL)",
+  );
   const sql = "SELECT * FROM t WHERE a > ?";
   assert.deepEqual(await db.all(sql, [0]), [{ a: 1, b: "x" }, { a: 2, b: null }]);
   assert.deepEqual(await db.query(sql, [1]), [{ a: 2, b: null }]);
@@ -38,7 +40,10 @@ Deno.test("execute and the properties report changes and the last rowid", async 
   assert.deepEqual([db.changes, db.totalChanges, db.lastInsertRowId], [2, 4, 7]);
   assert.deepEqual(await run("SELECT * FROM t"), [0, 7]);
   assert.deepEqual(await run("CREATE TABLE u (a)"), [0, 7]);
-  assert.deepEqual(await run("WITH replace AS (SELECT 5) DELETE FROM t WHERE id IN replace"), [1, 7]);
+  assert.deepEqual(await run("WITH replace AS (SELECT 5) DELETE FROM t WHERE id IN replace"), [
+    1,
+    7,
+  ]);
   assert.deepEqual(await run("UPDATE t SET id = 0 WHERE 0"), [0, 7]);
   assert.deepEqual(await run("INSERT INTO t VALUES (1 << 62) RETURNING id"), [1, 2n ** 62n]);
   assert.deepEqual(await run("INSERT INTO t VALUES (8); SELECT 1"), [0, 8]);
@@ -54,7 +59,9 @@ Deno.test("10,000 calls made at once each get their own answer, in order", async
     if (n % 2 === 0) return db.value("INSERT INTO t VALUES (?) RETURNING n", [n]);
     return db.value("SELECT ?", [n]);
   };
-  const results = await Promise.all(range(10_000).map((n) => call(n).catch((error) => error.message)));
+  const results = await Promise.all(
+    range(10_000).map((n) => call(n).catch((error) => error.message)),
+  );
   results.forEach((result, n) => {
     const errors = { 1: `no such column: missing${n}`, 2: "UNIQUE constraint failed: t.n" };
     assert.equal(result, errors[n % 50] ?? n);
@@ -115,7 +122,18 @@ Deno.test("close waits for queued calls, ends the process, and may be called twi
 
 Deno.test("any path names a database file, and nothing else", async () => {
   using dir = tempDir();
-  const names = ["a b", "-version", "q?mode=ro", "h#x", "p%20", "é😀", `'"\\`, "s.sql", "z.zip", "~"];
+  const names = [
+    "a b",
+    "-version",
+    "q?mode=ro",
+    "h#x",
+    "p%20",
+    "é😀",
+    `'"\\`,
+    "s.sql",
+    "z.zip",
+    "~",
+  ];
   const code = `Deno.chdir(${JSON.stringify(dir.path)});
     for (const path of ${JSON.stringify(names)}) {
       for (const sql of ["CREATE TABLE t (a)", "INSERT INTO t VALUES (1)"]) {

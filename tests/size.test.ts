@@ -1,4 +1,14 @@
-import { assert, denoArgs, exec, open, openWith, random, range, rejects, tempDir } from "./helpers.ts";
+import {
+  assert,
+  denoArgs,
+  exec,
+  open,
+  openWith,
+  random,
+  range,
+  rejects,
+  tempDir,
+} from "./helpers.ts";
 
 const MB = 1_000_000;
 
@@ -12,7 +22,7 @@ Deno.test("a 100 MB blob round-trips", async () => {
 
 Deno.test("a 100 MB text of many lines round-trips", async () => {
   await using db = await openWith("CREATE TABLE t (v)");
-  const text = "A line; it's one of two million, with \\ and \"\".\r\n".padStart(50).repeat(2 * MB);
+  const text = 'A line; it\'s one of two million, with \\ and "".\r\n'.padStart(50).repeat(2 * MB);
   await db.execute("INSERT INTO t VALUES (?)", [text]);
   assert(await db.value("SELECT v FROM t") === text);
 });
@@ -21,7 +31,10 @@ Deno.test("2,000 columns and 32,766 parameters work", async () => {
   await using db = await openWith(`CREATE TABLE t (${range(2000).map((i) => `c${i}`)})`);
   const marks = (n) => range(n).map(() => "?");
   await db.executeMany(`INSERT INTO t VALUES (${marks(2000)})`, [range(2000), range(2000)]);
-  assert.deepEqual((await db.all("SELECT * FROM t")).map(Object.values), [range(2000), range(2000)]);
+  assert.deepEqual((await db.all("SELECT * FROM t")).map(Object.values), [
+    range(2000),
+    range(2000),
+  ]);
   assert.equal(await db.value(`SELECT 32765 IN (${marks(32_766)})`, range(32_766)), 1);
   const sum = `SELECT sum(column1) FROM (VALUES ${marks(32_766).map((mark) => `(${mark})`)})`;
   assert.equal(await (await db.prepare(sum)).value(range(32_766)), (32_765 * 32_766) / 2);
@@ -36,7 +49,11 @@ Deno.test("a script of 200,000 statements loads", async () => {
 
 Deno.test("a value or statement past the limit is SQLITE_TOOBIG on the way in", async () => {
   await using db = await open();
-  await rejects(db.value("SELECT ?", [new Uint8Array(200 * MB + 1)]), "SQLITE_TOOBIG", /\?1.*200 MB/);
+  await rejects(
+    db.value("SELECT ?", [new Uint8Array(200 * MB + 1)]),
+    "SQLITE_TOOBIG",
+    /\?1.*200 MB/,
+  );
   await rejects(db.value("SELECT ?", ["é".repeat(100 * MB + 1)]), "SQLITE_TOOBIG");
   await rejects(db.value("SELECT ?1, ?1, ?1, ?1, ?1, ?1", ["a".repeat(90 * MB)]), "SQLITE_TOOBIG");
   assert.equal(await db.value("SELECT 1"), 1);

@@ -46,7 +46,7 @@ Deno.test("columns gives the names and declared types that node:sqlite gives", a
   using oracle = new Oracle();
   oracle.exec(SCHEMA);
   const queries = [
-    "SELECT *, id, name AS \"it's\nodd\", 1 + 1, ?, CAST(id AS TEXT) FROM t LIMIT ?",
+    'SELECT *, id, name AS "it\'s\nodd", 1 + 1, ?, CAST(id AS TEXT) FROM t LIMIT ?',
     "SELECT name FROM (SELECT * FROM t) UNION SELECT 1 ORDER BY 1; -- comment",
     "VALUES (1, 2)",
     ENDLESS,

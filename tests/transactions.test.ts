@@ -1,5 +1,15 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { assert, column, open, openWith, outcomes, range, rejects, sleep, tempDir } from "./helpers.ts";
+import {
+  assert,
+  column,
+  open,
+  openWith,
+  outcomes,
+  range,
+  rejects,
+  sleep,
+  tempDir,
+} from "./helpers.ts";
 
 const SCHEMA = "CREATE TABLE t (n UNIQUE)";
 const add = (db, n) => db.execute("INSERT INTO t VALUES (?)", [n]);
@@ -28,23 +38,29 @@ Deno.test("each mode takes its own locks", async () => {
     [undefined, [undefined, "SQLITE_BUSY"]],
     ["exclusive", ["SQLITE_BUSY", "SQLITE_BUSY"]],
   ];
-  for (const [mode, locks] of expected) assert.deepEqual(await db.transaction(probe, { mode }), locks);
+  for (const [mode, locks] of expected) {
+    assert.deepEqual(await db.transaction(probe, { mode }), locks);
+  }
   await rejects(db.transaction(probe, { mode: "deferred; DROP TABLE t" }), "TypeError", /mode/);
 });
 
 Deno.test("100 concurrent transfers keep the total", async () => {
-  await using db = await openWith("CREATE TABLE a (id INTEGER PRIMARY KEY, cents CHECK (cents >= 0))");
+  await using db = await openWith(
+    "CREATE TABLE a (id INTEGER PRIMARY KEY, cents CHECK (cents >= 0))",
+  );
   await db.executeMany("INSERT INTO a VALUES (?, 100)", range(5).map((id) => [id]));
   const move = async (id, by) => {
     const cents = await db.value("SELECT cents FROM a WHERE id = ?", [id]);
     await db.execute("UPDATE a SET cents = ? WHERE id = ?", [cents + by, id]);
   };
-  const results = await outcomes(range(100).map((i) =>
-    db.transaction(async () => {
-      await move((i * i) % 5, i);
-      await move(i % 5, -i);
-    })
-  ));
+  const results = await outcomes(
+    range(100).map((i) =>
+      db.transaction(async () => {
+        await move((i * i) % 5, i);
+        await move(i % 5, -i);
+      })
+    ),
+  );
   assert.deepEqual(new Set(results), new Set([undefined, "SQLITE_CONSTRAINT_CHECK"]));
   assert.equal(await db.value("SELECT sum(cents) FROM a"), 500);
 });
@@ -66,14 +82,16 @@ Deno.test("a call from outside waits, and is not undone by the rollback", async 
 Deno.test("nested transactions are savepoints, and siblings do not cross", async () => {
   await using db = await openWith(SCHEMA);
   await db.transaction((outer) =>
-    outcomes(range(6).map((n) =>
-      (n < 3 ? db : outer).transaction(async (inner) => {
-        await add(inner, n);
-        await sleep(6 - n);
-        await add(outer, n + 10);
-        if (n % 2) throw failure;
-      })
-    ))
+    outcomes(
+      range(6).map((n) =>
+        (n < 3 ? db : outer).transaction(async (inner) => {
+          await add(inner, n);
+          await sleep(6 - n);
+          await add(outer, n + 10);
+          if (n % 2) throw failure;
+        })
+      ),
+    )
   );
   assert.deepEqual(await stored(db), [0, 10, 2, 12, 4, 14]);
 });
@@ -105,7 +123,10 @@ for (const fatal of ["INSERT OR ROLLBACK INTO t VALUES (1)", "DELETE FROM t"]) {
       results.push(...await outcomes([add(db, 7)]));
     }).catch((error) => error);
     assert.match(error.code, /^SQLITE_CONSTRAINT/);
-    assert.deepEqual(results.slice(1), [error.code, ...range(5).map(() => "SQLITE_ABORT_ROLLBACK")]);
+    assert.deepEqual(results.slice(1), [
+      error.code,
+      ...range(5).map(() => "SQLITE_ABORT_ROLLBACK"),
+    ]);
     // Again, from a savepoint, with a callback that returns before anything has run.
     const unawaited = db.transaction(() => {
       outcomes([add(db, 1), db.transaction(() => db.execute(fatal)), add(db, 2)]);
@@ -145,7 +166,11 @@ Deno.test("plain BEGIN and SAVEPOINT work, and inTransaction follows them", asyn
     await outcomes([db.execute(sql)]);
     assert.equal(db.inTransaction, expected, sql);
   }
-  await Promise.all([db.execute("BEGIN"), db.transaction((tx) => add(tx, 1)), db.execute("ROLLBACK")]);
+  await Promise.all([
+    db.execute("BEGIN"),
+    db.transaction((tx) => add(tx, 1)),
+    db.execute("ROLLBACK"),
+  ]);
   assert.deepEqual(await stored(db), []);
 });
 

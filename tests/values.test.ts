@@ -1,4 +1,15 @@
-import { agree, assert, can, open, openWith, Oracle, range, rejects } from "./helpers.ts";
+import {
+  agree,
+  assert,
+  can,
+  exec,
+  open,
+  openWith,
+  Oracle,
+  program,
+  range,
+  rejects,
+} from "./helpers.ts";
 
 const bytes = Uint8Array.from(range(256));
 const controls = String.fromCharCode(...range(31).map((i) => i + 1), 127);
@@ -12,7 +23,15 @@ Deno.test("every kind of value is stored with its type and read back exactly", a
     ...[[-0, 0], [5n, 5], [true, 1], [false, 0]].map(([value, out]) => [value, "integer", out]),
     ...same("real", [0.1, -2.5, 1 / 3, 12.34, 2 ** 53, 1e21, 1e-7, Infinity, -Infinity]),
     ...same("text", ["", "A", "it's", '"', "\\", "\\n\\0", "a\r\nb\r", controls, "é😀", "\uFEFFx"]),
-    ...same("text", ["\x01\\u0001", "\x01'", "x'41'", "NULL", "Inf", "unistr('a')", "long".repeat(999)]),
+    ...same("text", [
+      "\x01\\u0001",
+      "\x01'",
+      "x'41'",
+      "NULL",
+      "Inf",
+      "unistr('a')",
+      "long".repeat(999),
+    ]),
     [new Date("2020-01-02T03:04:05.006Z"), "text", "2020-01-02T03:04:05.006Z"],
     ...same("blob", [new Uint8Array(), Uint8Array.of(65), bytes]),
     [bytes.buffer, "blob", bytes],
@@ -26,8 +45,20 @@ Deno.test("every kind of value is stored with its type and read back exactly", a
 
 Deno.test("a double is bound bit for bit, even where SQLite would misparse its decimal form", async () => {
   await using db = await open();
-  const doubles = [5e-324, -2.2250738585072014e-308, Number.MAX_VALUE, 0.1 + 0.2, 1e23, 123456.7891];
-  for (const value of [...doubles, ...range(300).map((i) => Math.sqrt(i + 0.5) * 10 ** (i - 150))]) {
+  const doubles = [
+    5e-324,
+    -2.2250738585072014e-308,
+    Number.MAX_VALUE,
+    0.1 + 0.2,
+    1e23,
+    123456.7891,
+  ];
+  for (
+    const value of [
+      ...doubles,
+      ...range(300).map((i) => Math.sqrt(i + 0.5) * 10 ** (i - 150)),
+    ]
+  ) {
     if (Number.isSafeInteger(value)) continue;
     const [bits, back] = (await db.values("SELECT ieee754_to_blob(?1), ?1", [value]))[0];
     assert.equal(new DataView(bits.buffer).getFloat64(0), value);
@@ -39,7 +70,10 @@ Deno.test("integers can all be read as bigints, and a whole REAL stays a number"
   await using db = await openWith("CREATE TABLE t (v)", { integers: "bigint" });
   assert.deepEqual(await db.values("SELECT 1, -7, 2.0, 1e20"), [[1n, -7n, 2, 1e20]]);
   assert.equal(await db.value("SELECT 1", [], { integers: "auto" }), 1);
-  assert.deepEqual(await db.execute("INSERT INTO t VALUES (1)"), { changes: 1, lastInsertRowId: 1n });
+  assert.deepEqual(await db.execute("INSERT INTO t VALUES (1)"), {
+    changes: 1,
+    lastInsertRowId: 1n,
+  });
   assert.equal(db.lastInsertRowId, 1n);
 });
 
@@ -92,7 +126,8 @@ Deno.test("values are taken when the call is made", async () => {
 });
 
 Deno.test("a bound value acts as it does in node:sqlite where a literal would not", async () => {
-  const schema = "CREATE TABLE t (a INT, b TEXT); INSERT INTO t VALUES (2, '1'), (1, '5'), (5, 'x')";
+  const schema =
+    "CREATE TABLE t (a INT, b TEXT); INSERT INTO t VALUES (2, '1'), (1, '5'), (5, 'x')";
   await using db = await openWith(schema);
   using oracle = new Oracle();
   oracle.exec(schema);
@@ -107,7 +142,6 @@ Deno.test("a bound value acts as it does in node:sqlite where a literal would no
     ["SELECT a FROM t WHERE a IN (?, ?) LIMIT?OFFSET?", [1, 5, 1, 1]],
     ["SELECT ?e1, ?'a'", [1, "b"]],
     ["SELECT sum(a) OVER (ORDER BY a RANGE ? PRECEDING) FROM t", [1.1]],
-    ["SELECT * FROM (SELECT a FROM t UNION ALL SELECT ?) WHERE a = '5'", [5]],
     // A value is never a name, or any other part of the syntax.
     ["SELECT * FROM ?", ["t"]],
     ["SELECT x?", ["41"]],
@@ -122,6 +156,15 @@ Deno.test("a bound value acts as it does in node:sqlite where a literal would no
     ["CREATE TABLE u (a DEFAULT ?)", [1]],
   ];
   for (const [sql, params] of cases) await agree(db, oracle, sql, params);
+});
+
+Deno.test("a bound value does not sway the affinity of a compound subquery", async () => {
+  // The answer depends on SQLite's version, so the CLI's own binding is the oracle here.
+  const schema = "CREATE TABLE t (a INT); INSERT INTO t VALUES (5)";
+  const sql = "SELECT count(*) FROM (SELECT a FROM t UNION ALL SELECT :v LIMIT 9) WHERE a = '5'";
+  const { stdout } = await exec(program, [":memory:", schema, ".parameter set :v 5", sql]);
+  await using db = await openWith(schema);
+  assert.equal(`${await db.value(sql, { v: 5 })}\n`, stdout);
 });
 
 Deno.test("bound values can use indexes", async () => {

@@ -1,12 +1,13 @@
 /** The dot-commands behind the features that SQL lacks. */
 
+import type { Text } from "../sql/text.ts";
 import type { ColumnInfo } from "../types.ts";
 import { toArgument } from "./line.ts";
 import { withMode } from "./uri.ts";
 
 /** A line of input whose output is wanted as text. */
 export interface Command {
-  readonly input: string;
+  readonly input: Text;
   /** `-safe` must be lifted for it. */
   readonly permitted: boolean;
 }

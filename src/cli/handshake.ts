@@ -42,7 +42,7 @@ const FORMATS: [setup: string, Decoder: new () => RowDecoder][] = [
 ];
 
 const PROBE_TEXT = `\x01\\u0041'"é\r\n${"long ".repeat(70)}`;
-const PROBE = toLine(
+const PROBE = <string> toLine(
   `SELECT sqlite_version(), x'00', x'41', 'A', '${PROBE_TEXT.replaceAll("'", "''")}' AS text, ` +
     "9007199254740993, 1./3, 2.0, -9e999, NULL",
   true,

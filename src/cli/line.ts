@@ -8,52 +8,75 @@
 
 import { Buffer } from "node:buffer";
 import { MAX_TEXT, tooBig } from "../limits.ts";
+import { lazily, type LongText, PIECE, type Text } from "../sql/text.ts";
 
-/** Ctrl-Z ends the input on Windows. */
-const LINE_BREAKERS = [["\\", "\\\\"], ["\n", "\\n"], ["\r", "\\r"], ["\x1a", "\\032"]];
+const LINE_BREAKERS = [["\\", "\\\\"], ["\n", "\\n"], ["\r", "\\r"]];
+// Ctrl-Z ends the input there.
+if (Deno.build.os === "windows") LINE_BREAKERS.push(["\x1a", "\\032"]);
 // deno-lint-ignore no-control-regex
 const ANY_LINE_BREAKER = /[\\\n\r\x1a]/;
+/** The CLI needs the semicolon. SQLite stops at the NUL, so it sees the statement as written. */
+const TERMINATOR = "\\0;\n";
 /** What could keep the CLI from seeing that a statement is complete. */
-const OPENERS = ["'", '"', "`", "[", "--", "/*", "\v"].map((text) => [text, hideFirst(text)]);
+const OPENERS = ["'", '"', "`", "[", "--", "/*", "\v"].map((text) => [text, hide(text)]);
 /** A command, a comment, `go`, or the start of a trigger. */
 const SPECIAL_START = /^[.#gce]/i;
 
-function hideFirst(text: string): string {
-  return `\\${text.charCodeAt(0).toString(8).padStart(3, "0")}${text.slice(1)}`;
+function hide(text: string): string {
+  return text.replace(/[^]/g, (char) => `\\${char.charCodeAt(0).toString(8).padStart(3, "0")}`);
 }
 
 function replaceEach(text: string, pairs: string[][]): string {
   return pairs.reduce((result, [from, to]) => result.replaceAll(from, to), text);
 }
 
-/** `plain` promises that every quote in `sql` is closed and that it has no comment. */
-export function toLine(sql: string, plain: boolean): string {
-  let line = sql;
-  try {
-    if (ANY_LINE_BREAKER.test(line)) line = replaceEach(line, LINE_BREAKERS);
-    if (!plain) line = replaceEach(line, OPENERS);
-  } catch {
-    // Only a string past the engine's longest makes these throw.
-    throw tooBig("the statement", MAX_TEXT);
-  }
-  if (line.length > MAX_TEXT / 3 && Buffer.byteLength(line) > MAX_TEXT) {
-    throw tooBig("the statement", MAX_TEXT);
-  }
-  const terminated = plain && line.endsWith(";");
-  if (SPECIAL_START.test(line)) line = hideFirst(line);
-  // The CLI needs the semicolon. SQLite stops at the NUL, so it sees the statement as written.
-  return terminated ? `${line}\n` : `${line}\\0;\n`;
+function escape(sql: string, plain: boolean): string {
+  const line = ANY_LINE_BREAKER.test(sql) ? replaceEach(sql, LINE_BREAKERS) : sql;
+  return plain ? line : replaceEach(line, OPENERS);
 }
 
-/** The size of a line in bytes, or a bound that is above `enough` either way. */
-export function sizeOf(line: string, enough: number): number {
-  return line.length > enough || !/[\x80-\uffff]/.test(line)
-    ? line.length
-    : Buffer.byteLength(line);
+function escapeStart(line: string): string {
+  return SPECIAL_START.test(line) ? hide(line[0]) + line.slice(1) : line;
+}
+
+/** `plain` promises that every quote in `sql` is closed and that it has no comment. */
+export function toLine(sql: Text, plain: boolean): Text {
+  if (typeof sql !== "string" || sql.length > PIECE) return toLongLine(lazily([sql]), plain);
+  return escapeStart(escape(sql, plain)) + (plain && sql.endsWith(";") ? "\n" : TERMINATOR);
+}
+
+function toLongLine(sql: LongText, plain: boolean): LongText {
+  let length = sql.length;
+  // Escapes make it up to four times as long, and the CLI breaks up a line past a gigabyte.
+  if (length > MAX_TEXT / 8 && length <= MAX_TEXT && !plain) {
+    length = 0;
+    for (const piece of sql.pieces()) length += Buffer.byteLength(escape(piece, plain));
+  }
+  if (length > MAX_TEXT) throw tooBig("the statement", MAX_TEXT);
+  return {
+    length,
+    *pieces() {
+      let first = true;
+      for (const piece of sql.pieces()) {
+        let line = escape(piece, plain);
+        // A comment could begin in one piece and go on in the next.
+        if (!plain && /[-/]/.test(line.at(-1)!)) line = line.slice(0, -1) + hide(line.at(-1)!);
+        yield first ? escapeStart(line) : line;
+        first = false;
+      }
+      yield TERMINATOR;
+    },
+  };
+}
+
+/** The size of a line in bytes. Past `enough`, only that it is more. */
+export function sizeOf(line: Text, enough: number): number {
+  if (typeof line !== "string" || line.length > enough) return line.length;
+  return /[\x80-\uffff]/.test(line) ? Buffer.byteLength(line) : line.length;
 }
 
 /** Quotes one argument of a dot-command. */
 export function toArgument(text: string): string {
   // deno-lint-ignore no-control-regex
-  return `"${text.replace(/[\x00-\x1f"\\]/g, hideFirst)}"`;
+  return `"${text.replace(/[\x00-\x1f"\\]/g, hide)}"`;
 }

@@ -2,6 +2,7 @@
 
 import { messageOf, ShellError } from "../errors.ts";
 import { Pace } from "../pace.ts";
+import { piecesOf, type Text } from "../sql/text.ts";
 
 export interface ProcessListener {
   /** The bytes are valid only during the call. */
@@ -28,6 +29,8 @@ export class Process {
   readonly exited: Promise<void>;
   readonly #child: Deno.ChildProcess;
   readonly #stdin: WritableStreamDefaultWriter<Uint8Array>;
+  /** A long text is going out, and later writes must wait for it. */
+  #writing: Promise<void> | undefined;
   #resume: (() => void) | undefined;
   #paused = false;
   #busy = false;
@@ -68,12 +71,26 @@ export class Process {
   }
 
   /** A write fails only when the child is gone, which `exit` reports. */
-  write(text: string): void {
-    this.#stdin.write(encoder.encode(text)).catch(ignore);
+  write(text: Text): void {
+    if (typeof text === "string" && !this.#writing) {
+      this.#stdin.write(encoder.encode(text)).catch(ignore);
+      return;
+    }
+    const writing = (this.#writing ?? Promise.resolve()).then(async () => {
+      const pace = new Pace();
+      for (const piece of piecesOf(text)) {
+        await this.#stdin.write(encoder.encode(piece));
+        if (pace.due) await pace.rest();
+      }
+    }).catch(ignore).then(() => {
+      if (this.#writing === writing) this.#writing = undefined;
+    });
+    this.#writing = writing;
   }
 
-  closeInput(): void {
-    this.#stdin.close().catch(ignore);
+  async closeInput(): Promise<void> {
+    await this.#writing;
+    await this.#stdin.close().catch(ignore);
   }
 
   signal(signal: "SIGINT" | "SIGKILL"): void {

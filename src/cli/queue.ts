@@ -10,6 +10,7 @@ import { ShellError } from "../errors.ts";
 import { Fifo } from "../fifo.ts";
 import { MAX_TEXT, tooBig } from "../limits.ts";
 import { CODE } from "../result_codes.ts";
+import { concat, piecesOf, type Text } from "../sql/text.ts";
 import { lastWords, readCommandFailure, readFailure } from "./error_text.ts";
 import type { Started } from "./handshake.ts";
 import { sizeOf } from "./line.ts";
@@ -173,7 +174,7 @@ export class RequestQueue {
     if (this.#flight.size > 0 || this.#recovering || this.#closed) return;
     const terminal = this.#terminal;
     const source = this.#holds > 0 ? this.#urgent : this.#waiting;
-    let input = "";
+    let input: Text = "";
     let size = 0;
     let previous: Request | undefined;
     for (let entry = this.#next(source); entry; entry = this.#next(source)) {
@@ -181,11 +182,11 @@ export class RequestQueue {
       if (previous && !this.#mayFollow(previous, request)) break;
       const permit = request.permitted?.() ? terminal.permit : "";
       const grouped = lines.length > 1;
-      const text = permit +
-        (grouped ? QUIET + lines.slice(0, -1).join("") + LOUD + lines.at(-1) : lines[0]);
-      size += sizeOf(text, this.#window);
+      const before = permit + (grouped ? QUIET + lines.slice(0, -1).join("") + LOUD : "");
+      const line = lines[lines.length - 1];
+      size += sizeOf(before, this.#window) + sizeOf(line, this.#window);
       if (previous && size > this.#window) break;
-      input += text;
+      input = typeof line === "string" ? input + before + line : concat([before, line]);
       entry.state = "sent";
       entry.spills = size > this.#window && (grouped || permit !== "");
       entry.firstLine = terminal.lines + (permit ? 1 : 0) + (grouped ? 2 : 1);
@@ -332,7 +333,8 @@ export class RequestQueue {
     signalled: boolean,
   ): Outcome | undefined {
     const { lines, call: { cancelled } } = request;
-    const failure = readFailure(stderr, lines.join(""));
+    const [start] = piecesOf(concat(lines));
+    const failure = readFailure(stderr, start);
     if (request.command) {
       const fault = failure ?? readCommandFailure(stderr);
       if (fault) return { type: "failed", failure: fault, index: 0, stray: false };

@@ -1,4 +1,5 @@
 import type { Call } from "../call.ts";
+import type { Text } from "../sql/text.ts";
 import type { Failure } from "./error_text.ts";
 import type { RowSink } from "./row_decoder.ts";
 
@@ -31,7 +32,7 @@ export type Outcome =
 export interface Request {
   readonly call: Call;
   /** Statements from `toLine`, or a command's input. Only the last one's success is reported. */
-  readonly lines: readonly string[];
+  readonly lines: readonly Text[];
   readonly receiver?: Receiver;
   /** Its output is text, not rows. */
   readonly command?: boolean;

@@ -69,7 +69,8 @@ export abstract class RowDecoder {
   /** A piece of the text that may be kept without keeping the rest. */
   protected copy(start: number, end: number): string {
     const piece = this.text.slice(start, end);
-    return end - start < SHARED_SLICE ? piece : (" " + piece).slice(1);
+    const harmless = piece.length < SHARED_SLICE || piece.length > this.text.length / 2;
+    return harmless ? piece : (" " + piece).slice(1);
   }
 
   /** `x'…'`. */

@@ -33,9 +33,9 @@ const CACHE_ENTRIES = 512;
 const CACHE_TEXT = 8192;
 const cache = new Map<string, Compiled>();
 
-/** Stands in for SQL that holds only white space and comments. */
+/** Stands in for SQL that holds only white space and comments. Some CLIs do not answer a lone `;`. */
 const EMPTY: ParsedStatement = {
-  text: ";",
+  text: "",
   first: "",
   plain: true,
   hasVariables: false,

@@ -3,13 +3,14 @@
 import { Buffer } from "node:buffer";
 import { describe } from "../errors.ts";
 import { MAX_VALUE, tooBig } from "../limits.ts";
+import { PIECE, piecesOf, type Text } from "./text.ts";
 
 const bits = new DataView(new ArrayBuffer(8));
 /** 2^0 to 2^62, the powers of two that are integers in SQLite. */
 const POWERS = Array.from({ length: 63 }, (_, n) => String(1n << BigInt(n)));
 
 /** `name` says which parameter this is, for errors. */
-export function literal(value: unknown, name: string): string {
+export function literal(value: unknown, name: string): Text {
   switch (typeof value) {
     case "number":
       return Number.isSafeInteger(value) ? String(value) : real(value);
@@ -63,20 +64,42 @@ function real(value: number): string {
   return sql + ")";
 }
 
-function text(value: string, name: string): string {
-  if (value.length > MAX_VALUE / 3 && Buffer.byteLength(value) > MAX_VALUE) {
-    throw tooBig(`parameter ${name}`, MAX_VALUE);
-  }
+function text(value: string, name: string): Text {
   if (value.includes("\0")) {
     throw new TypeError(
       `Parameter ${name} is a string with U+0000, which the sqlite3 CLI cannot read back. ` +
         "Store it as a blob",
     );
   }
-  return `'${value.includes("'") ? value.replaceAll("'", "''") : value}'`;
+  if (value.length <= PIECE) return `'${doubleQuotes(value)}'`;
+  const length = Buffer.byteLength(value);
+  if (length > MAX_VALUE) throw tooBig(`parameter ${name}`, MAX_VALUE);
+  return {
+    length,
+    *pieces() {
+      yield "'";
+      for (const piece of piecesOf(value)) yield doubleQuotes(piece);
+      yield "'";
+    },
+  };
 }
 
-function blob(bytes: Uint8Array, name: string): string {
+function doubleQuotes(text: string): string {
+  return text.includes("'") ? text.replaceAll("'", "''") : text;
+}
+
+function blob(bytes: Uint8Array, name: string): Text {
+  const step = PIECE / 2;
+  if (bytes.length <= step) return `x'${bytes.toHex()}'`;
   if (bytes.length > MAX_VALUE) throw tooBig(`parameter ${name}`, MAX_VALUE);
-  return `x'${bytes.toHex()}'`;
+  // The caller may reuse the buffer as soon as the call is made.
+  const copy = bytes.slice();
+  return {
+    length: copy.length * 2,
+    *pieces() {
+      yield "x'";
+      for (let at = 0; at < copy.length; at += step) yield copy.subarray(at, at + step).toHex();
+      yield "'";
+    },
+  };
 }

@@ -1,11 +1,11 @@
 /** A statement cut at its placeholders, so that values can be written in. */
 
 import { describe, SqliteError } from "../errors.ts";
-import { MAX_TEXT, tooBig } from "../limits.ts";
 import { CODE } from "../result_codes.ts";
 import type { ParsedStatement } from "./classify.ts";
 import { type Place, placesOf } from "./clauses.ts";
 import { literal } from "./literal.ts";
+import { concat, PIECE, type Text } from "./text.ts";
 import { type Token, tokenize } from "./tokenizer.ts";
 
 /** The highest `?NNN` that any common build of SQLite accepts. */
@@ -47,7 +47,6 @@ export class Template {
   /** By parameter, numbered as SQLite numbers them. A plain `?` is named by its number. */
   readonly #names: string[] = [];
   readonly #sql: string;
-  readonly #length: number;
   /** It has placeholders where none can be. SQLite's own error says more than a count would. */
   readonly #doomed: boolean;
 
@@ -60,7 +59,6 @@ export class Template {
     this.#doomed = statement.hasVariables && !BINDS.has((statement.explained ?? statement).verb);
     if (statement.hasVariables && !this.#doomed) this.#cut(statement.verb, text, from);
     else this.#chunks.push(text.slice(from));
-    this.#length = this.#chunks.reduce((sum, chunk) => sum + chunk.length, 0);
   }
 
   get parameterCount(): number {
@@ -102,7 +100,7 @@ export class Template {
   }
 
   /** Checks `params` against the placeholders, and gives a literal for each parameter. */
-  bind(params: unknown): string[] {
+  bind(params: unknown): Text[] {
     const names = this.#names;
     const values = params ?? [];
     if (this.#doomed) return [];
@@ -125,14 +123,18 @@ export class Template {
   }
 
   /** The statement with the literals from {@linkcode bind} written in. */
-  fill(literals: readonly string[]): string {
+  fill(literals: readonly Text[]): Text {
     const chunks = this.#chunks;
+    const slots = this.#slots;
     let sql = chunks[0];
-    let length = this.#length;
-    for (let i = 0; i < this.#slots.length; i++) {
-      const value = literals[this.#slots[i]];
-      length += value.length;
-      if (length > MAX_TEXT) throw tooBig("the statement with its values", MAX_TEXT, this.#sql);
+    for (let i = 0; i < slots.length; i++) {
+      const value = literals[slots[i]];
+      if (typeof value !== "string" || sql.length > PIECE) {
+        return concat([
+          sql,
+          ...slots.slice(i).flatMap((slot, n) => [literals[slot], chunks[i + n + 1]]),
+        ]);
+      }
       sql += value + chunks[i + 1];
     }
     return sql;

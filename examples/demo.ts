@@ -1,0 +1,68 @@
+/** `deno task demo [file]`: looks around a database, a SQL script, or a small sample. */
+
+import { download } from "../download.ts";
+import { connect, type ConnectOptions, type Shell, ShellError, sql } from "../mod.ts";
+
+const SAMPLE = `
+  CREATE TABLE people (id INTEGER PRIMARY KEY, name TEXT NOT NULL, born INTEGER);
+  CREATE TABLE works (id INTEGER PRIMARY KEY, author REFERENCES people, title TEXT);
+  INSERT INTO people VALUES (1, 'Ada Lovelace', 1815), (2, 'Kurt Gödel', 1906);
+  INSERT INTO works VALUES (1, 1, 'Note G'), (2, 2, 'Über formal unentscheidbare Sätze');`;
+
+/** Uses a sqlite3 that is here already. Only if there is none does Deno ask about downloading one. */
+async function open(path: string, options: ConnectOptions = {}): Promise<Shell> {
+  try {
+    return await connect(path, { ...options, download: false });
+  } catch (error) {
+    if (!(error instanceof ShellError) || !Deno.stdin.isTerminal()) throw error;
+    console.error("No sqlite3 was found. Trying to download one.");
+    const sqliteProgram = await download().catch(() => Promise.reject(error));
+    return await connect(path, { ...options, sqliteProgram });
+  }
+}
+
+/** The text of a script, or undefined if the file is a database. */
+async function readScript(path: string): Promise<string | undefined> {
+  using file = await Deno.open(path);
+  const head = new Uint8Array(16);
+  await file.read(head);
+  if (new TextDecoder().decode(head) === "SQLite format 3\0") return undefined;
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[head.toHex().slice(0, 4)] ?? "utf-8";
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(await Deno.readFile(path));
+  } catch {
+    throw new Error(`${path} is neither a SQLite database nor SQL in UTF-8 or UTF-16`);
+  }
+}
+
+async function showTables(db: Shell): Promise<void> {
+  const tables = db.query<{ name: string }>(
+    "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB 'sqlite_*' ORDER BY 1",
+  );
+  for await (const { name } of tables) {
+    const table = sql.identifier(name);
+    console.log(`\n${name}: ${await db.value(sql`SELECT count(*) FROM ${table}`)} rows`);
+    const rows = await db.sql`SELECT * FROM ${table} LIMIT ${3}`;
+    if (rows.length > 0) console.table(rows, Object.keys(rows[0]).slice(0, 4));
+  }
+}
+
+async function main(path: string | undefined): Promise<void> {
+  const script = path === undefined ? SAMPLE : await readScript(path);
+  await using db = script === undefined
+    ? await open(path!, { readonly: true })
+    : await open(":memory:");
+  console.log(`SQLite ${db.sqliteVersion}, running as "${db.program}" in process ${db.pid}`);
+  if (script !== undefined) await db.execute(script);
+  await showTables(db);
+  console.log("\nValues come back exactly as they went in:");
+  const values = [2n ** 63n - 1n, 0.1 + 0.2, "it's\r\n😀", Uint8Array.of(0, 255)];
+  console.log(await db.get("SELECT ? AS big, ? AS real, ? AS text, ? AS blob", values));
+}
+
+try {
+  await main(Deno.args[0]);
+} catch (error) {
+  console.error((error as Error).message);
+  Deno.exitCode = 1;
+}

@@ -1,0 +1,58 @@
+/** SQL that may be too long to build at once without stalling the event loop. */
+
+import { Buffer } from "node:buffer";
+
+/** The most characters that are made or encoded in one go. */
+export const PIECE = 64 * 1024;
+
+/** Text that is made a piece at a time, as it is sent. */
+export interface LongText {
+  /** Its size in bytes before any escaping. */
+  readonly length: number;
+  pieces(): Iterable<string>;
+}
+
+export type Text = string | LongText;
+
+export function* piecesOf(text: Text): Iterable<string> {
+  if (typeof text !== "string") return yield* text.pieces();
+  for (let start = 0, end; start < text.length; start = end) {
+    end = start + PIECE;
+    // The halves of a surrogate pair cannot be encoded apart.
+    if ((text.charCodeAt(end - 1) & 0xfc00) === 0xd800) end--;
+    yield text.slice(start, end);
+  }
+}
+
+function byteLength(text: Text): number {
+  return typeof text === "string" ? Buffer.byteLength(text) : text.length;
+}
+
+/** Joins texts, at once if the result is short. */
+export function concat(parts: readonly Text[]): Text {
+  let length = 0;
+  const short = parts.every((part) => typeof part === "string" && (length += part.length) <= PIECE);
+  return short ? parts.join("") : lazily(parts);
+}
+
+/** Joins texts as they are read. */
+export function lazily(parts: readonly Text[]): LongText {
+  return {
+    length: parts.reduce((sum, part) => sum + byteLength(part), 0),
+    *pieces() {
+      let pending = "";
+      for (const part of parts) {
+        for (const piece of piecesOf(part)) {
+          pending += piece;
+          if (pending.length < PIECE) continue;
+          // Not at the end of a part: if this process died there, the CLI would run what it had, and
+          // `UPDATE t SET a = 'value'` is a statement without its `WHERE`.
+          const [head] = piecesOf(pending);
+          yield head;
+          pending = pending.slice(head.length);
+        }
+      }
+      if (pending !== "") yield pending;
+    },
+  };
+}
