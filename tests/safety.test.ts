@@ -104,7 +104,8 @@ Deno.test("nor can a schema that is written directly", async () => {
   const table = `CREATE TABLE t (a, b DEFAULT (edit('x', 'touch ${dir.path}/edited')))`;
   const results = await outcomes([
     db.value("UPDATE sqlite_master SET sql = ?", [table]),
-    db.value("PRAGMA writable_schema = RESET"),
+    // Undoing a change of the schema has SQLite read it again.
+    db.execute("PRAGMA writable_schema = OFF; BEGIN; CREATE TABLE u (a); ROLLBACK"),
     db.value("INSERT INTO t (a) VALUES (1)"),
   ]);
   assert.deepEqual([results.at(-1), dir.list()], ["SQLITE_AUTH", []]);

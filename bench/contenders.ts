@@ -1,0 +1,142 @@
+/** Each driver, used in its fastest ordinary way, behind one interface. */
+
+import { DatabaseSync } from "node:sqlite";
+import BetterSqlite from "better-sqlite3";
+import Libsql from "libsql/promise";
+import wasm from "node-sqlite3-wasm";
+import SQLiteTag from "sqlite-tag-spawned";
+import { Shell } from "../shell.ts";
+import { GET_BLOB, INSERT, type Person, POINT, PRAGMAS, PUT_BLOB, SCAN } from "./data.ts";
+
+type Maybe<T> = T | Promise<T>;
+
+/** What a driver cannot do is left out. */
+export interface Driver {
+  /** Its calls give promises. The others are not made to pay for an `await`. */
+  readonly async: boolean;
+  script(sql: string): Maybe<unknown>;
+  all(): Maybe<unknown[] | undefined>;
+  iterate?(): Iterable<unknown> | AsyncIterable<unknown>;
+  point(id: number): Maybe<unknown>;
+  insertAll(rows: Person[]): Maybe<unknown>;
+  putBlob?(id: number, data: Uint8Array): Maybe<unknown>;
+  getBlob?(id: number): Maybe<Uint8Array | undefined>;
+  close(): Maybe<unknown>;
+}
+
+export type Open = (path: string) => Maybe<Driver>;
+
+export function shell(sqliteProgram: string): Open {
+  return async (databasePath) => {
+    const db = await Shell.create({ databasePath, sqliteProgram });
+    await db.execute(PRAGMAS);
+    return {
+      async: true,
+      script: (sql) => db.execute(sql),
+      all: () => db.all(SCAN),
+      iterate: () => db.query(SCAN),
+      point: (id) => db.get(POINT, [id]),
+      insertAll: (rows) => db.executeMany(INSERT, rows),
+      putBlob: (id, data) => db.execute(PUT_BLOB, [id, data]),
+      getBlob: (id) => db.value(GET_BLOB, [id]),
+      close: () => db.close(),
+    };
+  };
+}
+
+/** `node:sqlite` and better-sqlite3 are used alike. */
+function native(db: DatabaseSync): Driver {
+  db.exec(PRAGMAS);
+  const [scan, point, insert, put, get] = [SCAN, POINT, INSERT, PUT_BLOB, GET_BLOB]
+    .map((sql) => db.prepare(sql));
+  return {
+    async: false,
+    script: (sql) => db.exec(sql),
+    all: () => scan.all(),
+    iterate: () => scan.iterate(),
+    point: (id) => point.get(id),
+    insertAll(rows) {
+      db.exec("BEGIN");
+      for (const row of rows) insert.run(...row);
+      db.exec("COMMIT");
+    },
+    putBlob: (id, data) => put.run(id, data),
+    getBlob: (id) => get.get(id)!.data as Uint8Array,
+    close: () => db.close(),
+  };
+}
+
+export const nodeSqlite: Open = (path) => native(new DatabaseSync(path));
+export const betterSqlite: Open = (path) => native(new BetterSqlite(path));
+
+export const libsql: Open = async (path) => {
+  const db = new Libsql(path, {});
+  await db.exec(PRAGMAS);
+  const [scan, point, insert, put, get] = await Promise.all(
+    [SCAN, POINT, INSERT, PUT_BLOB, GET_BLOB].map((sql) => db.prepare(sql)),
+  );
+  return {
+    async: true,
+    script: (sql) => db.exec(sql),
+    all: () => scan.all(),
+    async *iterate() {
+      yield* await scan.iterate();
+    },
+    point: (id) => point.get(id),
+    async insertAll(rows) {
+      await db.exec("BEGIN");
+      for (const row of rows) await insert.run(row);
+      await db.exec("COMMIT");
+    },
+    putBlob: (id, data) => put.run([id, Buffer.from(data.buffer)]),
+    getBlob: async (id) => new Uint8Array((await get.get(id)).data),
+    close: () => db.close(),
+  };
+};
+
+export const wasmSqlite: Open = (path) => {
+  const db = new wasm.Database(path);
+  // It has no shared memory, so it can use WAL only with the file to itself.
+  db.exec(`PRAGMA locking_mode = EXCLUSIVE; ${PRAGMAS}`);
+  const statements = [SCAN, POINT, INSERT, PUT_BLOB, GET_BLOB].map((sql) => db.prepare(sql));
+  const [scan, point, insert, put, get] = statements;
+  return {
+    async: false,
+    script: (sql) => db.exec(sql),
+    all: () => scan.all(),
+    iterate: () => scan.iterate(),
+    // Its `get` leaves the statement open.
+    point: (id) => point.all([id])[0],
+    insertAll(rows) {
+      db.exec("BEGIN");
+      for (const row of rows) insert.run(row);
+      db.exec("COMMIT");
+    },
+    putBlob: (id, data) => put.run([id, data]),
+    getBlob: (id) => get.all([id])[0].data as Uint8Array,
+    close() {
+      for (const statement of statements) statement.finalize();
+      db.close();
+    },
+  };
+};
+
+/** It cannot stream, or read a blob back as one. */
+export function tagSpawned(bin: string): Open {
+  return async (path) => {
+    const { query, get, all, raw, transaction, close } = SQLiteTag(path, { persistent: true, bin });
+    await query`${raw`${PRAGMAS}`}`;
+    return {
+      async: true,
+      script: (sql) => query`${raw`${sql}`}`,
+      all: () => all`SELECT * FROM people`,
+      point: (id) => get`SELECT * FROM people WHERE id = ${id}`,
+      insertAll(rows) {
+        const insert = transaction();
+        for (const [a, b, c, d, e] of rows) insert`INSERT INTO added VALUES (${a}, ${b}, ${c}, ${d}, ${e})`;
+        return insert.commit();
+      },
+      close,
+    };
+  };
+}

@@ -1,0 +1,62 @@
+/** One job in a process of its own, which prints its time, peak memory and longest stall as JSON. */
+
+import assert from "node:assert/strict";
+import process from "node:process";
+import { Shell } from "../shell.ts";
+import { INSERT, people, person, SCAN, tuple } from "./data.ts";
+
+const [job, size, sqliteProgram, databasePath] = Deno.args;
+const n = Number(size);
+await using db = await Shell.create({ sqliteProgram, databasePath });
+const range = Array.from.bind(Array, { length: n });
+
+async function roundTrip(value: string | Uint8Array): Promise<void> {
+  await db.execute("REPLACE INTO files VALUES (1, ?)", [value]);
+  assert.equal((await db.value<string>("SELECT data FROM files"))!.length, value.length);
+}
+
+/** Each makes its input, and gives the part that is measured. */
+const JOBS: Record<string, () => () => Promise<void>> = {
+  in: () => async () => {
+    async function* rows(): AsyncGenerator<unknown[]> {
+      yield* people(n);
+    }
+    assert.equal((await db.executeMany(INSERT.replace("added", "people"), rows())).changes, n);
+  },
+  out: () => async () => {
+    let count = 0;
+    for await (const row of db.query(SCAN)) assert(row.id === ++count);
+    assert.equal(count, n);
+  },
+  blob: () => roundTrip.bind(null, new Uint8Array(n).fill(39)),
+  text: () => roundTrip.bind(null, "A line; it's one of many.\r\n".padStart(50).repeat(n / 50)),
+  script() {
+    const inserts = range((_, i) => `INSERT INTO added VALUES ${tuple(person(i + 1))};`);
+    return async () => void await db.execute(`BEGIN; ${inserts.join("\n")} COMMIT`);
+  },
+  columns: () => async () => {
+    const sql = `SELECT ${range((_, i) => `value + ${i} AS c${i}`)} FROM generate_series(1, 1000)`;
+    assert.equal((await db.values(sql)).flat().length, n * 1000);
+  },
+  parameters: () => async () => {
+    assert.equal(await db.value(`SELECT 1 IN (${range(() => "?")})`, range((_, i) => i)), 1);
+  },
+};
+
+const run = JOBS[job]();
+let stall = 0;
+let last = performance.now();
+const ticker = setInterval(() => {
+  stall = Math.max(stall, performance.now() - last);
+  last = performance.now();
+}, 1);
+const start = performance.now();
+await run();
+const ms = performance.now() - start;
+stall = Math.max(stall, performance.now() - last);
+clearInterval(ticker);
+
+// Linux has the child's peak. Elsewhere only this process counts.
+const status = await new Deno.Command("cat", { args: [`/proc/${db.pid}/status`] }).output();
+const child = /VmHWM:\s*(\d+)/.exec(new TextDecoder().decode(status.stdout))?.[1] ?? 0;
+console.log(JSON.stringify({ ms, stall, mb: (process.resourceUsage().maxRSS + Number(child)) / 1024 }));

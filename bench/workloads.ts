@@ -1,0 +1,133 @@
+/** The workloads that every contender runs. Each result is checked, outside the time taken. */
+
+import assert from "node:assert/strict";
+import type { Driver } from "./contenders.ts";
+import { people, person, tuple } from "./data.ts";
+
+export const ROWS = 200_000;
+const READS = 5000;
+const BLOBS = 20;
+
+export interface Workload {
+  readonly name: string;
+  /** How many of `unit` one run does. */
+  readonly count: number;
+  readonly unit: string;
+  /** The method that a contender must have. */
+  readonly needs: keyof Driver;
+  /** SQL to run before each run. */
+  readonly reset?: string;
+  run(driver: Driver): unknown;
+  /** The bare pipe has no results to check. */
+  checkResult?(result: never): void;
+  /** A query, and the rows that it must give on the contender's file afterwards. */
+  readonly stored?: [sql: string, rows: unknown[][]];
+}
+
+const rows = [...people(ROWS)];
+const ids = Array.from({ length: READS }, (_, i) => 1 + (i * 7919) % ROWS);
+const blob = new Uint8Array(1_000_000).map((_, i) => (i * 2654435761) >>> 24);
+const blobIds = Array.from({ length: BLOBS }, (_, i) => i + 1);
+const scripted = rows.slice(0, 50_000);
+export const SCRIPT = `BEGIN;\n${
+  scripted.map((row) => `INSERT INTO added VALUES ${tuple(row)};\n`).join("")
+}COMMIT;`;
+
+type Result = Record<string, unknown>;
+
+function checkRows(results: Result[], expected: number[]): void {
+  assert.equal(results.length, expected.length);
+  results.forEach(({ id, name, score, visits, note }, i) => {
+    const row = person(expected[i]);
+    if ([id, name, score, visits, note].some((value, at) => value !== row[at])) {
+      assert.deepEqual(results[i], row);
+    }
+  });
+}
+
+async function pointReads(driver: Driver, inFlight: number): Promise<unknown[]> {
+  if (!driver.async) return ids.map((id) => driver.point(id));
+  const results = new Array(READS);
+  let next = 0;
+  const worker = async (): Promise<void> => {
+    for (let i = next++; i < READS; i = next++) results[i] = await driver.point(ids[i]);
+  };
+  await Promise.all(Array.from({ length: inFlight }, worker));
+  return results;
+}
+
+export const WORKLOADS: Workload[] = [
+  {
+    name: "all",
+    count: ROWS,
+    unit: "row",
+    needs: "all",
+    run: (driver) => driver.all(),
+    checkResult: (results: Result[]) => checkRows(results, rows.map(([id]) => id)),
+  },
+  {
+    name: "for await",
+    count: ROWS,
+    unit: "row",
+    needs: "iterate",
+    async run(driver) {
+      let sum = 0;
+      const add = (row: unknown): unknown => sum += (row as { visits: number }).visits;
+      if (driver.async) for await (const row of driver.iterate!()) add(row);
+      else for (const row of driver.iterate!() as Iterable<unknown>) add(row);
+      return sum;
+    },
+    checkResult: (sum: number) => assert.equal(sum, rows.reduce((total, row) => total + row[3], 0)),
+  },
+  {
+    name: "executeMany",
+    count: ROWS,
+    unit: "row",
+    needs: "insertAll",
+    reset: "DELETE FROM added",
+    run: (driver) => driver.insertAll(rows),
+    stored: ["SELECT * FROM added", rows],
+  },
+  ...[1, 100].map((inFlight): Workload => ({
+    name: inFlight === 1 ? "point reads, one at a time" : "point reads, 100 in flight",
+    count: READS,
+    unit: "read",
+    needs: "point",
+    run: (driver) => pointReads(driver, inFlight),
+    checkResult: (results: Result[]) => checkRows(results, ids),
+  })),
+  {
+    name: "script",
+    count: scripted.length,
+    unit: "insert",
+    needs: "script",
+    reset: "DELETE FROM added",
+    run: (driver) => driver.script(SCRIPT),
+    stored: ["SELECT * FROM added", scripted],
+  },
+  {
+    name: "1 MB blobs in",
+    count: BLOBS * 1000,
+    unit: "kB",
+    needs: "putBlob",
+    reset: "DELETE FROM files",
+    async run(driver) {
+      for (const id of blobIds) await driver.putBlob!(id, blob);
+    },
+    stored: ["SELECT * FROM files", blobIds.map((id) => [id, blob])],
+  },
+  {
+    name: "1 MB blobs out",
+    count: BLOBS * 1000,
+    unit: "kB",
+    needs: "getBlob",
+    async run(driver) {
+      const results = [];
+      for (const id of blobIds) results.push(await driver.getBlob!(id));
+      return results;
+    },
+    checkResult(results: Uint8Array[]) {
+      assert.deepEqual(results.map((data) => Buffer.compare(data, blob)), blobIds.map(() => 0));
+    },
+  },
+];
