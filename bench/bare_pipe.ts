@@ -20,7 +20,9 @@ const inserts = once((rows: Person[]) => {
   }
   return `${sql}COMMIT;`;
 });
-const blobInsert = once((data: Uint8Array) => `INSERT INTO files (data) VALUES (x'${data.toHex()}');`);
+const blobInsert = once((data: Uint8Array) =>
+  `INSERT INTO files (data) VALUES (x'${data.toHex()}');`
+);
 
 export function barePipe(program: string): Open {
   return async (path): Promise<Driver> => {

@@ -133,7 +133,9 @@ export function tagSpawned(bin: string): Open {
       point: (id) => get`SELECT * FROM people WHERE id = ${id}`,
       insertAll(rows) {
         const insert = transaction();
-        for (const [a, b, c, d, e] of rows) insert`INSERT INTO added VALUES (${a}, ${b}, ${c}, ${d}, ${e})`;
+        for (const [a, b, c, d, e] of rows) {
+          insert`INSERT INTO added VALUES (${a}, ${b}, ${c}, ${d}, ${e})`;
+        }
         return insert.commit();
       },
       close,

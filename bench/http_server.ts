@@ -17,7 +17,10 @@ if (driver === "pool") {
   get = (sql, n) => statements[sql as typeof POINT].get(n);
 }
 
-Deno.serve({ hostname: "127.0.0.1", port: 0, onListen: ({ port }) => console.log(`${port}`) }, async ({ url }) => {
-  const [, route, n] = new URL(url).pathname.split("/");
-  return Response.json(await get(route === "report" ? REPORT : POINT, Number(n)));
-});
+Deno.serve(
+  { hostname: "127.0.0.1", port: 0, onListen: ({ port }) => console.log(`${port}`) },
+  async ({ url }) => {
+    const [, route, n] = new URL(url).pathname.split("/");
+    return Response.json(await get(route === "report" ? REPORT : POINT, Number(n)));
+  },
+);

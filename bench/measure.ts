@@ -1,5 +1,13 @@
 import { fileURLToPath } from "node:url";
 
+export interface Setup {
+  /** A folder for databases. */
+  readonly dir: string;
+  /** The new CLI. */
+  readonly program: string;
+  readonly rounds: number;
+}
+
 export function median(values: number[]): number {
   return percentile(values, 0.5);
 }
@@ -31,7 +39,13 @@ export async function compare(rounds: number, actions: (() => unknown)[]): Promi
 
 /** Starts one of the benchmark's other programs. */
 export function spawn(file: string, args: (string | number)[]): Deno.ChildProcess {
-  const flags = ["--allow-run", "--allow-read", "--allow-write", "--allow-sys", "--allow-net=127.0.0.1"];
+  const flags = [
+    "--allow-run",
+    "--allow-read",
+    "--allow-write",
+    "--allow-sys",
+    "--allow-net=127.0.0.1",
+  ];
   const script = fileURLToPath(new URL(file, import.meta.url));
   return new Deno.Command(Deno.execPath(), {
     args: ["run", ...flags, script, ...args.map(String)],

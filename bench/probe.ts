@@ -59,4 +59,6 @@ clearInterval(ticker);
 // Linux has the child's peak. Elsewhere only this process counts.
 const status = await new Deno.Command("cat", { args: [`/proc/${db.pid}/status`] }).output();
 const child = /VmHWM:\s*(\d+)/.exec(new TextDecoder().decode(status.stdout))?.[1] ?? 0;
-console.log(JSON.stringify({ ms, stall, mb: (process.resourceUsage().maxRSS + Number(child)) / 1024 }));
+console.log(
+  JSON.stringify({ ms, stall, mb: (process.resourceUsage().maxRSS + Number(child)) / 1024 }),
+);

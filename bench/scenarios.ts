@@ -1,18 +1,11 @@
 /** The measurements that are not a race between all contenders. */
 
 import assert from "node:assert/strict";
-import { Shell } from "../shell.ts";
 import { shell } from "./contenders.ts";
 import { PRAGMAS } from "./data.ts";
-import { compare, median, percentile, spawn, timed } from "./measure.ts";
+import { compare, median, percentile, type Setup, spawn, timed } from "./measure.ts";
 import { seed } from "./throughput.ts";
 import { SCRIPT } from "./workloads.ts";
-
-export interface Setup {
-  readonly dir: string;
-  readonly program: string;
-  readonly rounds: number;
-}
 
 export interface Probed {
   readonly ms: number;
@@ -22,9 +15,13 @@ export interface Probed {
 
 const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
 
-export async function probe(job: string, size: number, program: string, path: string): Promise<Probed> {
-  const { success, stdout } = await spawn("probe.ts", [job, size, program, path]).output();
-  assert(success, `${job} failed`);
+export function probe(job: string, size: number, program: string, path: string): Promise<Probed> {
+  return outputOf("probe.ts", [job, size, program, path]);
+}
+
+async function outputOf<T>(file: string, args: (string | number)[]): Promise<T> {
+  const { success, stdout } = await spawn(file, args).output();
+  assert(success, `${file} ${args[0]} failed`);
   return JSON.parse(new TextDecoder().decode(stdout));
 }
 
@@ -33,41 +30,31 @@ export async function streaming({ dir, program }: Setup, rows: number): Promise<
   const path = seed(`${dir}/stream-${rows}.db`, 0);
   const written = await probe("in", rows, program, path);
   const reads = [];
-  for (let i = 0; i < (rows > 1e6 ? 1 : 3); i++) reads.push(await probe("out", rows, program, path));
+  for (let i = 0; i < (rows > 1e6 ? 1 : 3); i++) {
+    reads.push(await probe("out", rows, program, path));
+  }
   await Deno.remove(path);
   return [written, { ...reads[0], stall: median(reads.map(({ stall }) => stall)) }];
 }
 
-/** The ms for a script through a shell, and through `sqlite3 < script`. */
+/** The ms for a script through an open shell, and through `sqlite3 < script`. */
 export async function script({ dir, program, rounds }: Setup): Promise<number[]> {
-  const [ours, theirs] = [seed(`${dir}/script.db`, 0), seed(`${dir}/redirect.db`, 0)];
+  const db = await shell(program)(seed(`${dir}/script.db`, 0));
   const text = `DELETE FROM added;\n${SCRIPT}`;
   await Deno.writeTextFile(`${dir}/script.sql`, `${PRAGMAS}\n${text}`);
-  const args = ["-c", '"$0" -bail "$1" < "$2"', program, theirs, `${dir}/script.sql`];
-  return await compare(rounds, [
-    async () => {
-      const db = await shell(program)(ours);
-      await db.script(text);
-      await db.close();
-    },
+  const files = [seed(`${dir}/redirect.db`, 0), `${dir}/script.sql`];
+  const args = ["-c", 'exec "$0" -bail "$1" < "$2"', program, ...files];
+  const times = await compare(rounds, [
+    () => db.script(text),
     async () => assert((await new Deno.Command("sh", { args }).output()).success),
   ]);
+  await db.close();
+  return times;
 }
 
 /** The ms to open, answer and close: with a shell, and with a bare spawn. */
 export function opening({ dir, program }: Setup): Promise<number[]> {
-  const databasePath = seed(`${dir}/open.db`, 10);
-  const sql = "SELECT count(*) FROM people";
-  return compare(100, [
-    async () => {
-      await using db = await Shell.create({ databasePath, sqliteProgram: program });
-      assert.equal(await db.value(sql), 10);
-    },
-    async () => {
-      const { stdout } = await new Deno.Command(program, { args: [databasePath, sql] }).output();
-      assert.equal(new TextDecoder().decode(stdout), "10\n");
-    },
-  ]);
+  return outputOf("opening.ts", [program, seed(`${dir}/open.db`, 10)]);
 }
 
 /**
@@ -89,10 +76,12 @@ export async function httpP99({ dir, program }: Setup, driver: "pool" | "node"):
       await sleep(start + i * 5 - performance.now());
       if (i % 400 === 0) requests.push(get(`report/${size}`));
       const sent = performance.now();
-      requests.push(get(`point/${i + 1}`).then(({ id }) => {
-        assert.equal(id, i + 1);
-        latencies.push(performance.now() - sent);
-      }));
+      requests.push(
+        get(`point/${i + 1}`).then(({ id }) => {
+          assert.equal(id, i + 1);
+          latencies.push(performance.now() - sent);
+        }),
+      );
     }
     await Promise.all(requests);
     return percentile(latencies, 0.99);

@@ -5,7 +5,7 @@ import { DatabaseSync } from "node:sqlite";
 import { barePipe } from "./bare_pipe.ts";
 import * as contenders from "./contenders.ts";
 import { INSERT, people, PRAGMAS, SCHEMA } from "./data.ts";
-import { median, timed } from "./measure.ts";
+import { median, type Setup, timed } from "./measure.ts";
 import { ROWS, type Workload } from "./workloads.ts";
 
 export const NEW = "this, new CLI";
@@ -28,7 +28,10 @@ export function seed(path: string, rows = ROWS): string {
 }
 
 /** Reads a copy, since one contender keeps its file to itself, and no file should have two SQLites. */
-async function checkStored(path: string, [sql, expected]: NonNullable<Workload["stored"]>): Promise<void> {
+async function checkStored(
+  path: string,
+  [sql, expected]: NonNullable<Workload["stored"]>,
+): Promise<void> {
   // From another process: closing a file here would drop this process's locks on it.
   const copy = 'cp "$0" "$0.copy" && cp "$0-wal" "$0.copy-wal"';
   assert((await new Deno.Command("sh", { args: ["-c", copy, path] }).output()).success);
@@ -40,7 +43,7 @@ async function checkStored(path: string, [sql, expected]: NonNullable<Workload["
 
 export async function throughput(
   workloads: Workload[],
-  { dir, program, rounds, only }: { dir: string; program: string; rounds: number; only?: string[] },
+  { dir, program, rounds }: Setup,
 ): Promise<Timings> {
   const openers = Object.entries({
     [NEW]: contenders.shell(program),
@@ -51,7 +54,7 @@ export async function throughput(
     "node-sqlite3-wasm": contenders.wasmSqlite,
     [TAG]: contenders.tagSpawned(program),
     [PIPE]: barePipe(program),
-  }).filter(([name]) => only?.some((part) => name.includes(part)) ?? true);
+  });
   const field = [];
   for (const [name, open] of openers) {
     const path = seed(`${dir}/${field.length}.db`);
@@ -66,10 +69,13 @@ export async function throughput(
     for (let round = 0; round <= rounds; round++) {
       for (let i = 0; i < able.length; i++) {
         const { name, path, driver } = able[(i + round) % able.length];
+        const earlier = times.get(name)!;
+        // One that takes seconds a run is far behind, and three runs show by how much.
+        if (earlier.length >= 3 && earlier[0] * workload.count > 2e6) continue;
         if (workload.reset) await driver.script(`${workload.reset};`);
         const { ms, result } = await timed(() => workload.run(driver));
         if (name !== PIPE) workload.checkResult?.(result as never);
-        if (round > 0) times.get(name)!.push(ms * 1000 / workload.count);
+        if (round > 0) earlier.push(ms * 1000 / workload.count);
         else if (workload.stored) await checkStored(path, workload.stored);
       }
     }

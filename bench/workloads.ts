@@ -73,7 +73,7 @@ export const WORKLOADS: Workload[] = [
     async run(driver) {
       let sum = 0;
       const add = (row: unknown): unknown => sum += (row as { visits: number }).visits;
-      if (driver.async) for await (const row of driver.iterate!()) add(row);
+      if (driver.async) { for await (const row of driver.iterate!()) add(row); }
       else for (const row of driver.iterate!() as Iterable<unknown>) add(row);
       return sum;
     },

@@ -8,13 +8,16 @@ import { AllRows, type RowShape } from "./receivers.ts";
 import type { Scope } from "./scope.ts";
 import { countsChanges, explain } from "./sql/classify.ts";
 import type { Compiled } from "./sql/compile.ts";
+import { isArithmetic } from "./sql/literal.ts";
 import { Template } from "./sql/template.ts";
 import { concat, type Text } from "./sql/text.ts";
 import { valuesRow } from "./sql/values_row.ts";
 import { transact } from "./transaction.ts";
 
 /** How many characters of rows are folded into one `INSERT`. */
-const FOLD_SIZE = 24 * 1024;
+const FOLD_SIZE = 48 * 1024;
+/** A REAL that is written as arithmetic counts this much more: SQLite compares each with each. */
+const ARITHMETIC_SIZE = 400;
 
 async function atomically<T>(
   scope: Scope,
@@ -22,11 +25,9 @@ async function atomically<T>(
   writes: boolean,
   body: (inner: Scope) => Promise<T>,
 ): Promise<T> {
-  let started = false;
   try {
     return await transact(scope, call, writes ? undefined : "deferred", async (inner) => {
-      started = true;
-      call.startClock();
+      call.start();
       try {
         return await body(inner);
       } catch (reason) {
@@ -38,7 +39,7 @@ async function atomically<T>(
   } catch (error) {
     // SQLite ends the whole transaction if it is stopped inside a write. That must not depend on
     // whether the cancellation fell inside a statement or between two.
-    if (started && writes && call.cancelled) await scope.connection.abandon(call, error);
+    if (call.started && writes && call.cancelled) await scope.connection.abandon(call, error);
     throw error;
   }
 }
@@ -128,6 +129,7 @@ export function runMany(
     let sum = 0;
     let index = 0;
     let rows = "";
+    let weight = 0;
     const pipeline = new Pipeline(
       connection,
       call,
@@ -136,14 +138,17 @@ export function runMany(
     const flushRows = (): void => {
       if (rows !== "") pipeline.add(statement, fold!.head + rows, false);
       rows = "";
+      weight = 0;
     };
     const add = (params: unknown): void => {
       const literals = bindSet(call, template, params, index++);
       if (!fold) return pipeline.add(statement, template.fill(literals), grouped);
       const row = fold.row.fill(literals);
-      if (rows.length + row.length > FOLD_SIZE) flushRows();
+      if (weight + row.length > FOLD_SIZE) flushRows();
       if (typeof row !== "string") return pipeline.add(statement, concat([fold.head, row]), false);
       rows += rows === "" ? row : `,${row}`;
+      weight += row.length + 1;
+      for (const value of literals) if (isArithmetic(value)) weight += ARITHMETIC_SIZE;
     };
     // An iterator that queries the database sees the rows it has given so far.
     inner.onCall = () => (flushRows(), pipeline.flush());

@@ -27,25 +27,29 @@ export class Call {
   readonly timeout: number | undefined;
   /** The transaction that it must run in, or not at all. */
   transaction: TransactionState | undefined;
+  /** It is no longer waiting for its turn. */
+  started = false;
   /** Set when it is aborted, timed out, interrupted or left. */
   cancelled: Stop | undefined;
   /** Only its rows are unwanted, so a statement that cannot be stopped may run to its end. */
   patient = false;
   /** Set when one of its statements has failed. */
   failed: Stop | undefined;
-  readonly #origin: { stack?: string };
+  readonly #origin: { stack?: string } = {};
   #watchers: (() => void)[] = [];
   #timer: ReturnType<typeof setTimeout> | undefined;
   #onAbort: (() => void) | undefined;
 
-  /** `entry` is the public method, whose caller is where stacks should lead. */
-  constructor(entry?: (...args: never[]) => unknown, options?: QueryOptions) {
+  constructor(options?: QueryOptions) {
     this.integers = options?.integers;
     this.arrays = options?.arrays ?? false;
     this.signal = options?.signal;
     this.timeout = options?.timeout;
-    this.#origin = {};
-    if (entry) Error.captureStackTrace(this.#origin, entry);
+  }
+
+  /** Notes where the public method `entry` was called from, for the stacks of errors. */
+  locate(entry: (...args: never[]) => unknown): void {
+    Error.captureStackTrace(this.#origin, entry);
   }
 
   /** Starts to follow the signal. {@linkcode finish} must be called after this. */
@@ -63,7 +67,8 @@ export class Call {
   }
 
   /** One of its statements starts to run. The first starts the clock of `timeout`. */
-  startClock(): void {
+  start(): void {
+    this.started = true;
     const timeout = this.timeout;
     if (timeout === undefined || timeout > MAX_MS) return;
     this.#timer ??= setTimeout(() => this.timeOut(timeout), timeout);

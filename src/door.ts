@@ -8,13 +8,16 @@ export function asCall<T>(
   options: QueryOptions | undefined,
   body: (call: Call) => Promise<T>,
 ): Promise<T> {
-  const call = new Call(entry, options);
+  const call = new Call(options);
   let result: Promise<T>;
   try {
     if (options !== undefined && options !== null) checkQueryOptions(options);
     call.begin();
     result = call.cancelled ? Promise.reject(call.cancelled.reason) : body(call);
+    // This is the slowest step here, so it comes once the statement is on its way.
+    call.locate(entry);
   } catch (error) {
+    call.locate(entry);
     // It was thrown so deep that the caller would not fit in its stack.
     const bad = error instanceof TypeError || error instanceof RangeError;
     result = Promise.reject(bad ? call.adopt(error) : error);

@@ -6,7 +6,7 @@ import type { ParsedStatement } from "./sql/classify.ts";
 import type { Text } from "./sql/text.ts";
 
 /** How many characters may be queued: enough for the next to be ready when the CLI wants more. */
-const BACKLOG = 96 * 1024;
+const BACKLOG = 128 * 1024;
 
 /** Feeds many statements of one call to a connection, in bounded memory, up to the first error. */
 export class Pipeline {

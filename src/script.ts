@@ -2,18 +2,22 @@ import type { Call } from "./call.ts";
 import { Pace } from "./pace.ts";
 import { Pipeline } from "./pipeline.ts";
 import type { Scope } from "./scope.ts";
-import { classify, type ParsedStatement } from "./sql/classify.ts";
+import { classify } from "./sql/classify.ts";
 import { splitStatements } from "./sql/split.ts";
 import { Template } from "./sql/template.ts";
 
 /** Runs a script up to its first error, and gives the changes of its last statement. */
 export async function runScript(scope: Scope, call: Call, script: string): Promise<number> {
   const { connection } = scope;
-  const statements = await check(scope, script);
+  await check(scope, script);
   let changes = 0;
+  let writes = false;
   const pipeline = new Pipeline(connection, call, ({ last }) => changes = last);
   try {
-    for (const statement of statements) {
+    // Split anew: that happens while the child works, and keeping the statements would cost more.
+    for (const text of splitStatements(script)) {
+      const statement = classify(text);
+      writes ||= statement.writes;
       try {
         connection.guard.screen(statement);
         pipeline.add(statement, statement.text, connection.groupable(statement));
@@ -28,8 +32,7 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
     }
     await pipeline.end();
   } catch (error) {
-    const wrote = statements.some((statement) => statement.writes);
-    if (call.cancelled && wrote) await connection.abandon(call, error);
+    if (call.cancelled && writes && call.started) await connection.abandon(call, error);
     throw error;
   } finally {
     await connection.askRowId(call);
@@ -38,14 +41,13 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
 }
 
 /** Finds the mistakes that must stop a script before any of it runs. */
-async function check(scope: Scope, script: string): Promise<ParsedStatement[]> {
-  const statements: ParsedStatement[] = [];
+async function check(scope: Scope, script: string): Promise<void> {
   const pace = new Pace();
+  let count = 0;
   for (const text of splitStatements(script)) {
-    const statement = classify(text);
-    scope.admit(statement);
-    if (statement.hasVariables) new Template(statement).bind([]);
-    if (statements.push(statement) % 128 === 0 && pace.due) await pace.rest();
+    // Most of a long script is inserts, which every scope admits.
+    if (text.first !== "INSERT") scope.admit(classify(text));
+    if (text.hasVariables) new Template(classify(text)).bind([]);
+    if (++count % 128 === 0 && pace.due) await pace.rest();
   }
-  return statements;
 }

@@ -3,6 +3,8 @@ import { NotARow, RowDecoder, type RowSink } from "./row_decoder.ts";
 const QUOTE = 34;
 const COMMA = 44;
 const COLON = 58;
+/** A value that `JSON.parse` would reject or round. Text that looks like one only costs time. */
+const NOT_FOR_JSON_PARSE = /":(?:x'|-?Inf|-?\d{16})/;
 
 /**
  * Decodes `.mode json --blob-quote sql`, one row to a line:
@@ -10,7 +12,8 @@ const COLON = 58;
  *     [{"id":1,"data":x'00ff'},
  *     {"id":9007199254740993,"data":Inf}]
  *
- * `JSON.parse` would reject the blob and `Inf`, round the integer, and merge repeated columns.
+ * Runs of rows go through `JSON.parse` where that is exact. It would reject the blob and `Inf`, round
+ * the integer, and merge repeated columns, so the rest are read here.
  */
 export class JsonRows extends RowDecoder {
   readonly multiline = false;
@@ -18,10 +21,13 @@ export class JsonRows extends RowDecoder {
   #gaps: number[] = [];
   /** The next backslash in the text, so that it is searched for once and not once a string. */
   #backslash = -1;
+  /** The rows before this position have been found unfit for `JSON.parse`. */
+  #unfitUntil = 0;
 
   override load(text: string): void {
     super.load(text);
     this.#backslash = -1;
+    this.#unfitUntil = 0;
   }
 
   skipRow(): void {
@@ -31,6 +37,8 @@ export class JsonRows extends RowDecoder {
 
   readRow(sink: RowSink): void {
     const start = this.at;
+    const fit = this.names && !sink.arrays && !sink.bigints && start >= this.#unfitUntil;
+    if (fit && this.#parseRun(sink)) return;
     this.bigints = sink.bigints;
     const row = this.names ? this.#nextRow(this.names, sink.arrays) : this.#firstRow(sink.arrays);
     this.expect(125);
@@ -38,6 +46,25 @@ export class JsonRows extends RowDecoder {
     if (separator !== COMMA && separator !== 93) throw new NotARow();
     this.endLine();
     sink.push(row, this.at - start);
+  }
+
+  /** Reads all the further rows of this result that the text holds, if `JSON.parse` can. */
+  #parseRun(sink: RowSink): boolean {
+    const { text, at } = this;
+    if (text.charCodeAt(at) !== 123) return false;
+    const last = text.indexOf("}]\n", at);
+    const end = this.#unfitUntil = last < 0 ? text.length : last + 3;
+    const run = text.slice(at, end - 2);
+    if (NOT_FOR_JSON_PARSE.test(run)) return false;
+    let rows: unknown[];
+    try {
+      rows = JSON.parse(`[${run}]`);
+    } catch {
+      return false;
+    }
+    this.at = end;
+    for (const row of rows) sink.push(row, run.length / rows.length);
+    return true;
   }
 
   #firstRow(arrays: boolean): unknown {
@@ -54,10 +81,10 @@ export class JsonRows extends RowDecoder {
       this.#gaps.push(this.at - start);
       values.push(this.#readValue());
     } while (this.text.charCodeAt(this.at) === COMMA);
-    this.setNames(names);
+    const keys = this.setNames(names);
     if (arrays) return values;
     const row = this.blankRow();
-    names.forEach((name, i) => row[name] = values[i]);
+    keys.forEach((name, i) => row[name] = values[i]);
     return row;
   }
 

@@ -71,8 +71,7 @@ function toLongLine(sql: LongText, plain: boolean): LongText {
 
 /** The size of a line in bytes. Past `enough`, only that it is more. */
 export function sizeOf(line: Text, enough: number): number {
-  if (typeof line !== "string" || line.length > enough) return line.length;
-  return /[\x80-\uffff]/.test(line) ? Buffer.byteLength(line) : line.length;
+  return typeof line !== "string" || line.length > enough ? line.length : Buffer.byteLength(line);
 }
 
 /** Quotes one argument of a dot-command. */

@@ -18,7 +18,8 @@ const ACKNOWLEDGEMENT = /changes: +(-?\d+) +total_changes: +(-?\d+)\r?\n/y;
 const NEWLINE = 10;
 const DOUBLE_QUOTE = 34;
 const QUOTE = 39;
-const SPARE_SIZE = 1 << 17;
+/** The buffer for long rows is kept up to this size, since fresh memory is slow. */
+const SPARE_SIZE = 8 << 20;
 
 // A value may begin with U+FEFF.
 const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
@@ -106,7 +107,7 @@ export class Output {
   #takePartial(): Uint8Array {
     const bytes = this.#partial.subarray(0, this.#partialSize);
     this.#partialSize = 0;
-    if (this.#partial.length > 2 * SPARE_SIZE) this.#partial = new Uint8Array(SPARE_SIZE);
+    if (this.#partial.length > SPARE_SIZE) this.#partial = new Uint8Array(0);
     return bytes;
   }
 

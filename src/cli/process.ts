@@ -19,9 +19,11 @@ const PIPE_GRACE = 250;
 
 const encoder = new TextEncoder();
 
-/** An idle child ends when its stdin closes. One that is in a statement would not notice. */
-const working = new Set<Process>();
-globalThis.addEventListener("unload", () => working.forEach((child) => child.signal("SIGKILL")));
+const running = new Set<Process>();
+// An idle child ends when its stdin closes. One that is in a statement would not notice.
+globalThis.addEventListener("unload", () => {
+  for (const child of running) if (child.busy) child.signal("SIGKILL");
+});
 
 export class Process {
   readonly pid: number;
@@ -42,14 +44,17 @@ export class Process {
     this.#stdin = this.#child.stdin.getWriter();
     this.exited = this.#watch(to);
     this.busy = true;
+    running.add(this);
+  }
+
+  get busy(): boolean {
+    return this.#busy;
   }
 
   /** A busy child keeps the program alive, unless it is paused. */
   set busy(busy: boolean) {
     if (busy === this.#busy || !this.#running) return;
     this.#busy = busy;
-    if (busy) working.add(this);
-    else working.delete(this);
     this.#updateRef();
   }
 
@@ -109,7 +114,7 @@ export class Process {
     this.busy = true;
     this.paused = false;
     this.#running = false;
-    working.delete(this);
+    running.delete(this);
     const timer = setTimeout(() => {
       for (const reader of [stdout, stderr]) reader.cancel().catch(ignore);
     }, PIPE_GRACE);

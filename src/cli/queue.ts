@@ -128,7 +128,11 @@ export class RequestQueue {
     (urgent ? this.#urgent : this.#waiting).push(entry);
     this.reconsider();
     if (this.#scheduled || this.#flight.size > 0) return;
-    // Calls made in the same tick share a flight.
+    // A plain read goes at once, so that the child works while the rest of the call is set up.
+    if (request.receiver && !request.writes && !request.steady && !this.#stoppable(request)) {
+      return this.#send();
+    }
+    // Other calls that are made in the same tick share a flight.
     this.#scheduled = true;
     queueMicrotask(() => {
       this.#scheduled = false;
@@ -195,10 +199,10 @@ export class RequestQueue {
       this.#flight.push(source.shift()!);
       previous = request;
     }
+    if (previous) terminal.process.write(input);
     terminal.process.busy = previous !== undefined;
     if (!previous) return;
     terminal.stderr = "";
-    terminal.process.write(input);
     this.#start();
     if (previous.command) this.#recover(false);
   }
@@ -226,7 +230,7 @@ export class RequestQueue {
     if (receiver) receiver.onDrain = this.reconsider;
     if (steady || command) return;
     this.stopper.started(lines[0].length);
-    call.startClock();
+    call.start();
     const limit = this.#queryTimeout;
     if (limit !== undefined && call.timeout === undefined) {
       this.#statementTimer = setTimeout(() => call.timeOut(limit), limit);

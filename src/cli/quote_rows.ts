@@ -23,7 +23,8 @@ export class QuoteRows extends RowDecoder {
     if (!names) {
       const header = this.readList(() => this.readString());
       this.endRow();
-      return this.setNames(header);
+      this.setNames(header);
+      return;
     }
     const start = this.at;
     this.bigints = sink.bigints;

@@ -27,6 +27,7 @@ export abstract class RowDecoder {
   protected bigints = false;
   /** The columns of the current result. Undefined before its first line. */
   protected names: string[] | undefined;
+  #lastNames: string[] = [];
   #blank: Record<string, unknown> = {};
 
   /** Moves on to the next piece of output. */
@@ -46,10 +47,15 @@ export abstract class RowDecoder {
   /** Moves past the line at the position. */
   abstract skipRow(): void;
 
-  protected setNames(names: string[]): void {
-    this.names = names;
-    // These are own properties, so assigning to a copy works even for `__proto__`.
-    this.#blank = Object.fromEntries(names.map((name) => [name, null]));
+  protected setNames(names: string[]): string[] {
+    // Making an object of a new shape costs more than the rest of a point read.
+    const last = this.#lastNames;
+    if (names.length !== last.length || names.some((name, i) => name !== last[i])) {
+      this.#lastNames = names;
+      // These are own properties, so assigning to a copy works even for `__proto__`.
+      this.#blank = Object.fromEntries(names.map((name) => [name, null]));
+    }
+    return this.names = this.#lastNames;
   }
 
   protected blankRow(): Record<string, unknown> {

@@ -37,34 +37,49 @@ export function classify(statement: StatementText): ParsedStatement {
   const { text, first, plain, hasVariables } = statement;
   const keyword = first === "WITH" ? verbAfterWith(text) : first;
   const verb = SYNONYMS.get(keyword) ?? keyword;
-  const parsed = { text, first, plain, hasVariables, verb, writes: true, local: false };
+  const effects = effectsOf(verb, text);
+  const { writes = true, local = false, explained, pragma } = effects;
+  return {
+    text,
+    first,
+    plain,
+    hasVariables,
+    verb: effects.verb ?? verb,
+    writes,
+    local,
+    explained,
+    pragma,
+  };
+}
+
+function effectsOf(verb: string, text: string): Partial<ParsedStatement> {
   switch (verb) {
     case "SELECT":
-      return { ...parsed, writes: false };
+      return { writes: false };
     case "BEGIN":
     case "SAVEPOINT":
-      return { ...parsed, local: true };
+      return { local: true };
     case "ATTACH":
     case "DETACH":
     case "COMMIT":
     case "RELEASE":
-      return { ...parsed, writes: false, local: true };
+      return { writes: false, local: true };
     case "ROLLBACK": {
       const partial = tokenize(text).some((token) => token.key === "TO");
-      return { ...parsed, verb: partial ? "ROLLBACK TO" : verb, writes: false, local: true };
+      return { verb: partial ? "ROLLBACK TO" : verb, writes: false, local: true };
     }
     case "PRAGMA": {
       const pragma = parsePragma(text);
-      return { ...parsed, pragma, writes: pragma.writes, local: pragma.local };
+      return { pragma, writes: pragma.writes, local: pragma.local };
     }
     case "EXPLAIN": {
       const explained = explainedBy(text);
-      return { ...parsed, explained, writes: false, local: explained?.pragma?.local ?? false };
+      return { explained, writes: false, local: explained?.pragma?.local };
     }
     case "CREATE":
-      return { ...parsed, ...classifyCreate(text) };
+      return classifyCreate(text);
     default:
-      return parsed;
+      return {};
   }
 }
 

@@ -46,12 +46,9 @@ export function literal(value: unknown, name: string): Text {
 function real(value: number): string {
   if (Number.isNaN(value)) return "NULL";
   if (!Number.isFinite(value)) return value > 0 ? "9e999" : "-9e999";
-  if (Math.abs(value) < 1e9) {
-    // Sixteenths are short in decimal and need no rounding.
-    if (Number.isInteger(value * 16)) return String(value);
-    const scaled = Math.round(value * 1e4);
-    if (scaled / 1e4 === value) return `(${scaled}/1e4)`;
-  }
+  // A number with three decimals is at least 1/250 of a step from halfway between two doubles, which
+  // is more than any version's parser is off by.
+  if (Math.abs(value) < 1e12 && Math.round(value * 1000) / 1000 === value) return String(value);
   bits.setFloat64(0, value);
   const high = bits.getUint32(0);
   const biased = (high >>> 20) & 0x7ff;
@@ -62,6 +59,11 @@ function real(value: number): string {
     sql += (exponent < 0 ? "/" : "*") + POWERS[Math.min(left, 62)];
   }
   return sql + ")";
+}
+
+/** Whether a literal is an expression for SQLite to work out. */
+export function isArithmetic(literal: Text): boolean {
+  return typeof literal === "string" && literal[0] === "(";
 }
 
 function text(value: string, name: string): Text {

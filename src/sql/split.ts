@@ -13,6 +13,10 @@ export interface StatementText {
 
 const TRIGGER = /^(EXPLAIN (QUERY PLAN )?)?CREATE (TEMP |TEMPORARY )?TRIGGER\b/;
 
+/** The rest of a statement of only words, operators and quotes. It saves tokenizing most of a dump. */
+const SIMPLE_REST =
+  /[\w \t\r\n(),.=<>+*|]*(?:(?:'[^']*'|"[^"]*"|-(?!-))[\w \t\r\n(),.=<>+*|]*){0,200};/y;
+
 function isTrigger(head: string): boolean {
   return TRIGGER.test(tokenize(head, 6).map((token) => token.key).join(" "));
 }
@@ -27,6 +31,12 @@ export function* splitStatements(script: string): Generator<StatementText, void>
     if (kind === "semicolon" || kind === "comment") continue;
     const { start, key: first } = tokens;
     const trigger = (first === "CREATE" || first === "EXPLAIN") && isTrigger(script.slice(start));
+    SIMPLE_REST.lastIndex = tokens.end;
+    if (kind === "word" && !trigger && SIMPLE_REST.test(script)) {
+      tokens.end = SIMPLE_REST.lastIndex;
+      yield { text: script.slice(start, tokens.end), first, plain: true, hasVariables: false };
+      continue;
+    }
     let plain = true;
     let hasVariables = false;
     // A trigger holds statements of its own, and ends only at `; END ;`.
