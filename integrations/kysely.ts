@@ -7,7 +7,6 @@
 import {
   type DatabaseConnection,
   type DatabaseIntrospector,
-  type Dialect,
   type DialectAdapter,
   type Driver,
   type Kysely,
@@ -42,7 +41,7 @@ export interface ShellDialectConfig {
  * console.log(await db.selectFrom("people").selectAll().execute());
  * ```
  */
-export class ShellDialect implements Dialect {
+export class ShellDialect {
   readonly #database: Shell | Pool;
   readonly #adapter = new ShellAdapter();
 
@@ -56,7 +55,7 @@ export class ShellDialect implements Dialect {
     this.#database = config.database;
   }
 
-  /** For Kysely. */
+  /** @ignore */
   createDriver(): Driver {
     const own = (connection: DatabaseConnection): ShellConnection => connection as ShellConnection;
     return {
@@ -73,17 +72,17 @@ export class ShellDialect implements Dialect {
     };
   }
 
-  /** For Kysely. */
+  /** @ignore */
   createQueryCompiler(): QueryCompiler {
     return new SqliteQueryCompiler();
   }
 
-  /** For Kysely. */
+  /** @ignore */
   createAdapter(): DialectAdapter {
     return this.#adapter;
   }
 
-  /** For Kysely. */
+  /** @ignore */
   createIntrospector(db: Kysely<unknown>): DatabaseIntrospector {
     return new SqliteIntrospector(db);
   }
