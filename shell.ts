@@ -102,7 +102,7 @@ export class Shell extends Queries {
 
   /** Stops the call that is running, which rejects with `SQLITE_INTERRUPT`. Later calls still run. */
   interrupt(): void {
-    this.#connection.queue.interrupt();
+    this.#connection.interrupt();
   }
 
   /** Copies a snapshot of the database to `path`, replacing any database there. */

@@ -64,10 +64,18 @@ try {
   console.log("install from a tarball: ok");
   await checkInstall(`git+${pathToFileURL(ROOT).href.replace(/\/$/, "")}`, `${dir}/from-git`);
   console.log("install from git: ok");
+  // `deno compile` fetches its runtime from outside npm. With Deno itself standing in for that, the
+  // demo is checked and packed, but the result cannot be run.
+  const forReal = Deno.args.includes("--run-compiled");
   const flags = ["--allow-run", "--allow-read", "--output", `${dir}/demo`];
-  await deno(["compile", ...flags, "examples/demo.ts"], ROOT);
-  assert.match(await run(`${dir}/demo`, [], { cwd: dir }), /Ada Lovelace/);
-  console.log("deno compile of the demo: ok");
+  await run(Deno.execPath(), ["compile", ...flags, "examples/demo.ts"], {
+    cwd: ROOT,
+    env: forReal ? {} : { DENORT_BIN: Deno.execPath() },
+  });
+  if (forReal) assert.match(await run(`${dir}/demo`, [], { cwd: dir }), /Ada Lovelace/);
+  console.log(
+    `deno compile of the demo: ${forReal ? "ok" : "builds (--run-compiled also runs it)"}`,
+  );
 } finally {
   await Deno.remove(dir, { recursive: true });
 }

@@ -59,6 +59,7 @@ export class Connection {
   readonly onExit = new Set<() => void>();
   /** If a savepoint began the transaction, then any `RELEASE` may end it. */
   #begunBySavepoint = false;
+  #stepping: Call | undefined;
 
   private constructor(started: Started, settings: Settings) {
     this.settings = settings;
@@ -98,6 +99,22 @@ export class Connection {
         if (!busy || performance.now() >= deadline) throw error;
         await new Promise((resolve) => setTimeout(resolve, 2 + Math.random() * 20));
       }
+    }
+  }
+
+  /** Cancels the call that is running. */
+  interrupt(): void {
+    (this.queue.running() ?? this.#stepping)?.interrupt();
+  }
+
+  /** Runs a call of many statements, which counts as running between them too. */
+  async inSteps<T>(call: Call, steps: () => Promise<T>): Promise<T> {
+    const outer = this.#stepping;
+    this.#stepping = call;
+    try {
+      return await steps();
+    } finally {
+      this.#stepping = outer;
     }
   }
 

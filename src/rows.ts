@@ -28,6 +28,8 @@ export class RowBuffer<T> implements Receiver {
   #rows: T[] = [];
   #size = 0;
   #ended = false;
+  /** A reader has begun. */
+  #read = false;
   #error: Stop | undefined;
   #wake: (() => void) | undefined;
   /** The reader is waiting for rows, or has only just been woken. */
@@ -43,7 +45,9 @@ export class RowBuffer<T> implements Receiver {
   }
 
   get full(): boolean {
-    return this.#mode === "streaming" && this.#size > Math.min(HIGH_WATER, this.maxBuffer);
+    // A write does not wait for a reader who may never come: it has yet to commit.
+    const limit = this.#stoppable || this.#read ? HIGH_WATER : Infinity;
+    return this.#mode === "streaming" && this.#size > Math.min(limit, this.maxBuffer);
   }
 
   /** What the reader must be told at once, before any rows that it has not taken yet. */
@@ -115,6 +119,7 @@ export class RowBuffer<T> implements Receiver {
 
   /** Gives the rows that have come since the last time, and none at the end. */
   async take(): Promise<T[]> {
+    this.#read = true;
     if (this.#rows.length === 0 && !this.#ended && this.#mode === "streaming") {
       this.#hungry = true;
       await new Promise<void>((resolve) => this.#wake = resolve);

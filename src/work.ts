@@ -17,6 +17,11 @@ export function exclusive<T>(call: Call, writes: boolean, run: Work<T>["run"]): 
   return { call, writes, exclusive: true, run };
 }
 
+/** Work that runs many of the caller's statements. */
+function many<T>(call: Call, writes: boolean, run: Work<T>["run"]): Work<T> {
+  return exclusive(call, writes, (scope) => scope.connection.inSteps(call, () => run(scope)));
+}
+
 /** Work that queues one statement. */
 function single<T>(call: Call, { sql, statement }: Compiled, run: Work<T>["run"]): Work<T> {
   call.sql = sql;
@@ -53,7 +58,7 @@ function fill(sql: unknown, params: unknown): Filled {
 export function execute(call: Call, sql: unknown, params: unknown): Work<ExecuteResult> {
   const compiledAlone = params === undefined && isBare(sql) ? compileIfSingle(textOf(sql)) : null;
   if (compiledAlone === undefined) {
-    return exclusive(call, true, async (scope) => {
+    return many(call, true, async (scope) => {
       const changes = await runScript(scope, call, textOf(sql));
       return resultFor(scope, call, changes, scope.connection.lastInsertRowId);
     });
@@ -124,7 +129,7 @@ export function executeMany(call: Call, sql: unknown, paramSets: unknown): Work<
     );
   }
   call.sql = compiled.sql;
-  return exclusive(call, compiled.statement.writes, async (scope) => {
+  return many(call, compiled.statement.writes, async (scope) => {
     const changes = await runMany(scope, call, compiled, paramSets as Iterable<unknown>);
     return resultFor(scope, call, changes, scope.connection.lastInsertRowId);
   });
@@ -142,7 +147,7 @@ export function batch<T>(
     return fill(item.sql, item.params);
   });
   const writes = items.some(({ compiled }) => compiled.statement.writes);
-  return exclusive(call, writes, async (scope) => {
+  return many(call, writes, async (scope) => {
     const results = await runBatch<T>(scope, call, items, shapeFor(scope, call));
     return results.map(({ rows, changes, lastInsertRowId }) => ({
       rows,

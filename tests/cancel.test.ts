@@ -114,8 +114,8 @@ Deno.test("a write is reported as cancelled only if it did not happen", interrup
   await using db = await openWith(SCHEMA);
   const succeeded = [];
   // The statements take from less to more time than it takes to stop them.
-  for (const n of range(60)) {
-    const slow = `INSERT INTO t SELECT ${n} FROM (${upTo(n * 3000 + 1)}) ORDER BY x DESC LIMIT 1`;
+  for (const n of range(36)) {
+    const slow = `INSERT INTO t SELECT ${n} FROM (${upTo(n * 12_000 + 1)}) ORDER BY x DESC LIMIT 1`;
     const calls = [
       db.execute(slow, [], n % 2 ? { timeout: 1 } : {}),
       db.execute(slow.replace(`${n}`, "-1")),
@@ -164,6 +164,20 @@ Deno.test("aborting executeMany does not wait for its iterator", async () => {
   }
   await rejects(db.executeMany("INSERT INTO t VALUES (?)", stuck(), abortIn(50)), "RangeError");
   assert.deepEqual([await stored(db), db.inTransaction], [[], false]);
+});
+
+Deno.test("interrupt reaches a script or executeMany between its statements", async () => {
+  await using db = await openWith(SCHEMA);
+  const calls = [
+    () => db.execute("INSERT INTO t VALUES (1); INSERT INTO t VALUES (2)"),
+    () => db.executeMany("INSERT INTO t VALUES (?)", [[1]]),
+  ];
+  for (const call of calls) {
+    const running = call();
+    db.interrupt();
+    await rejects(running, "SQLITE_INTERRUPT");
+  }
+  assert.deepEqual(await stored(db), []);
 });
 
 Deno.test("an aborted stream gives no more rows", async () => {

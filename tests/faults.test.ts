@@ -194,10 +194,11 @@ Deno.test("a script that ends with calls not awaited still runs them", async () 
   using dir = tempDir();
   const code = `const db = await lib.connect(${JSON.stringify(dir.db)}, { sqliteProgram: program });
     db.execute("CREATE TABLE t (a UNIQUE)");
-    for (const a of [1, 1, 2]) db.execute("INSERT INTO t VALUES (?)", [a]).catch(() => {});`;
+    for (const a of [1, 1, 2]) db.execute("INSERT INTO t VALUES (?)", [a]).catch(() => {});
+    db.query("UPDATE t SET a = a + 10 RETURNING zeroblob(1000000)");`;
   await runDeno(dir, code);
   await using db = await open({ databasePath: dir.db });
-  assert.deepEqual(await column(db, "SELECT a FROM t"), [1, 2]);
+  assert.deepEqual(await column(db, "SELECT a FROM t"), [11, 12]);
 });
 
 Deno.test("when the parent is killed, the child ends as soon as it reads or writes", async () => {

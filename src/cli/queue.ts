@@ -6,6 +6,7 @@
  * the pipe, and all that was behind the failed statement is known not to have run.
  */
 
+import type { Call } from "../call.ts";
 import { ShellError } from "../errors.ts";
 import { Fifo } from "../fifo.ts";
 import { MAX_TEXT, tooBig } from "../limits.ts";
@@ -14,7 +15,7 @@ import { concat, piecesOf, type Text } from "../sql/text.ts";
 import { lastWords, readCommandFailure, readFailure } from "./error_text.ts";
 import type { Started } from "./handshake.ts";
 import { sizeOf } from "./line.ts";
-import type { Outcome, Request } from "./request.ts";
+import type { Outcome, Receiver, Request } from "./request.ts";
 import { Stopper } from "./stopper.ts";
 import { Gone, type Terminal } from "./terminal.ts";
 
@@ -70,7 +71,7 @@ export class RequestQueue {
       giveUp: () => this.#giveUp(),
     });
     terminal.listener = {
-      sink: () => this.#flight.first?.request.receiver,
+      sink: () => this.#sink(),
       acknowledge: (changes, total) => this.#acknowledge(changes, total),
       overflow: () => this.#overflow(),
       line: () => this.#abort(protocolError),
@@ -140,10 +141,10 @@ export class RequestQueue {
     });
   }
 
-  /** Cancels the call that is running, or is about to. */
-  interrupt(): void {
+  /** The call whose statement is running, once anything that is ready has been sent. */
+  running(): Call | undefined {
     this.#send();
-    this.#flight.first?.request.call.interrupt();
+    return this.#flight.first?.request.call;
   }
 
   /** Decides anew whether the child should wait for the reader of its rows. */
@@ -244,6 +245,14 @@ export class RequestQueue {
     this.#statementTimer = undefined;
     this.stopper.finished();
     return this.#flight.shift()!;
+  }
+
+  /** Asked for each row that comes. */
+  #sink(): Receiver | undefined {
+    const entry = this.#flight.first;
+    if (!this.#recovering) this.stopper.underWay();
+    // No row may follow one that had to be left out.
+    return entry?.overflowed ? undefined : entry?.request.receiver;
   }
 
   #acknowledge(changes: number, totalChanges: number): void {

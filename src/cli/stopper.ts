@@ -4,10 +4,12 @@ import { MAX_MS } from "../limits.ts";
 
 /**
  * SQLite forgets an interrupt that comes between the CLI reading a line and starting to run it, and
- * a second SIGINT would end the process. So a statement gets this long to start, in ms, and more if
- * it is long. Most finish in that time and need no signal.
+ * a second SIGINT would end the process. So a statement that has printed nothing yet gets this long
+ * to start, in ms, and more if it is long.
  */
-const HEAD_START = 10;
+const HEAD_START = 60;
+/** The wait is counted in timers of this many ms, so it stretches when the machine is overloaded. */
+const TICK = 4;
 const CHARACTERS_PER_MS = 50_000;
 /** How long a statement may take to stop, or to drain its unwanted rows, in ms. */
 const DRAIN_LIMIT = 5000;
@@ -44,6 +46,11 @@ export class Stopper {
     this.#signalFrom = performance.now() + HEAD_START + length / CHARACTERS_PER_MS;
   }
 
+  /** The statement has printed, so it is past the point where a signal could be lost. */
+  underWay(): void {
+    this.#signalFrom = 0;
+  }
+
   finished(): void {
     if (this.#giveUpTimer === undefined) return;
     clearTimeout(this.#signalTimer);
@@ -55,7 +62,12 @@ export class Stopper {
   interrupt(): void {
     if (this.#giveUpTimer !== undefined) return;
     const wait = Math.max(0, this.#signalFrom - performance.now());
-    this.#signalTimer = setTimeout(() => this.#recovering || this.#actions.signal(), wait);
+    const tick = (left: number): void => {
+      if (left > 0 && this.#signalFrom > 0) this.#signalTimer = setTimeout(tick, TICK, left - TICK);
+      else if (!this.#recovering) this.#actions.signal();
+    };
+    // Even with no wait left, it gets one tick: most statements finish in that, and need no signal.
+    this.#signalTimer = setTimeout(tick, TICK, wait - TICK);
     this.#giveUpIn(wait + this.busyTimeout + DRAIN_LIMIT);
   }
 
