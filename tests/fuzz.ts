@@ -10,8 +10,19 @@ const seed = Number(Deno.env.get("FUZZ_SEED") ?? 1);
 /** Checks a property, and says how many cases that took when the run is a long one. */
 export async function forAll(runs, arbitrary, check) {
   const numRuns = Math.ceil(runs * scale);
-  const options = { seed, numRuns, includeErrorInReport: true };
-  await fc.assert(fc.asyncProperty(arbitrary, check), options);
+  let hung = false;
+  // A hang is reported with its case, unshrunk: the shell would hang on every later one too.
+  const watched = async (input) => {
+    if (hung) return;
+    const { promise, reject } = Promise.withResolvers();
+    const timer = setTimeout(() => (hung = true, reject(new Error("It hangs"))), 20_000);
+    await Promise.race([check(input), promise]).finally(() => clearTimeout(timer));
+  };
+  await fc.assert(fc.asyncProperty(arbitrary, watched), { seed, numRuns }).catch((error) => {
+    // Closing a shell that hangs would hang too, before the error is shown.
+    if (hung) console.error(error);
+    throw error;
+  });
   if (scale > 1) console.log(`${numRuns} cases`);
 }
 
@@ -34,7 +45,7 @@ const AWKWARD = [
     "NULL",
     "5",
   ],
-  ...["changes: 1   total_changes: 1\n", "\ngo\n", "a long run of plain text"],
+  ...["changes: 1   total_changes: 1\n", "\ngo\n", "a long run of plain text", "CREATE TRIGGER "],
 ];
 export const text = fc.oneof(
   joined(fc.constantFrom(...AWKWARD), 8),

@@ -12,7 +12,7 @@ import { fc, forAll, joined, text } from "./fuzz.ts";
 import { assert, open } from "./helpers.ts";
 
 const anySql = joined(
-  fc.oneof(text, fc.constantFrom(..."'\"`[]-/*;?:$@#(). \n\vx1e", "::", "END")),
+  fc.oneof(text, fc.constantFrom(..."'\"`[]-/*;?:$@#(). \n\vx1e", "::", "END", "CREATE TRIGGER ")),
   12,
 );
 
@@ -37,7 +37,7 @@ Deno.test("any statement goes out as one complete line, which unescapes to itsel
       const line = [...piecesOf(toLine(text, plain))].join("");
       assert.match(line, /^[^.#\r\n][^\r\n]*\n$/);
       const outsideQuotes = line.replace(/'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]/g, "q");
-      assert.match(outsideQuotes, /^(?![^]*(--|\/\*))[^'"`[]*;\n$/);
+      assert.match(outsideQuotes, /^(?![^]*(--|\/\*))[^'"`[;]*;\n$/);
       const resolve = (_, code) =>
         ({ n: "\n", r: "\r", "\\": "\\" })[code] ?? String.fromCharCode(parseInt(code, 8));
       assert.equal(line.slice(0, -1).replace(/\\(\d{1,3}|.)/g, resolve).split("\0")[0], text);

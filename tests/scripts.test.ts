@@ -44,6 +44,9 @@ Deno.test("text that would trap the CLI gets what SQLite's library gives it", as
       "\\",
     ],
     ...["CREATE TRIGGER r AFTER INSERT ON t BEGIN SELECT 1;", "CREATE TRIGGER", "SELECT '\x1a'"],
+    "SELECT '; CREATE TRIGGER r",
+    "SELECT '; CREATE TRIGGER r' -- comment",
+    "CREATE TRIGGER r INSERT ON t BEGIN SELECT 1; CREATE TRIGGER s",
   ];
   oracle.exec("CREATE TABLE t (a)");
   await db.execute("CREATE TABLE t (a)");

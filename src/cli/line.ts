@@ -17,8 +17,8 @@ if (Deno.build.os === "windows") LINE_BREAKERS.push(["\x1a", "\\032"]);
 const ANY_LINE_BREAKER = /[\\\n\r\x1a]/;
 /** The CLI needs the semicolon. SQLite stops at the NUL, so it sees the statement as written. */
 const TERMINATOR = "\\0;\n";
-/** What could keep the CLI from seeing that a statement is complete. */
-const OPENERS = ["'", '"', "`", "[", "--", "/*", "\v"].map((text) => [text, hide(text)]);
+/** What could keep the CLI from seeing that a statement is complete. After `;` it looks for a trigger. */
+const OPENERS = ["'", '"', "`", "[", "--", "/*", "\v", ";"].map((text) => [text, hide(text)]);
 /** A command, a comment, `go`, or the start of a trigger. */
 const SPECIAL_START = /^[.#gce]/i;
 
@@ -39,7 +39,7 @@ function escapeStart(line: string): string {
   return SPECIAL_START.test(line) ? hide(line[0]) + line.slice(1) : line;
 }
 
-/** `plain` promises that every quote in `sql` is closed and that it has no comment. */
+/** `plain` promises that every quote in `sql` is closed, with no comment or inner semicolon. */
 export function toLine(sql: Text, plain: boolean): Text {
   if (typeof sql !== "string" || sql.length > PIECE) return toLongLine(lazily([sql]), plain);
   return escapeStart(escape(sql, plain)) + (plain && sql.endsWith(";") ? "\n" : TERMINATOR);

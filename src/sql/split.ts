@@ -6,7 +6,7 @@ export interface StatementText {
   readonly text: string;
   /** Its first token's key. */
   readonly first: string;
-  /** Every quote in it is closed, and it has no comment, variable in Tcl's form or stray character. */
+  /** Every quote in it is closed, and it has no comment, inner semicolon or odd token. */
   readonly plain: boolean;
   readonly hasVariables: boolean;
 }
@@ -47,6 +47,7 @@ export function* splitStatements(script: string): Generator<StatementText, void>
       } else if (kind === "semicolon") {
         if (!trigger || closing === "; END") break;
         closing = ";";
+        plain = false;
       } else {
         if (closing !== "") closing = closing === ";" && tokens.key === "END" ? "; END" : "";
         if (kind === "variable") hasVariables = true;
