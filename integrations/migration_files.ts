@@ -40,7 +40,7 @@ export async function loadMigrations(
   return await Promise.all(ordered.map(async ({ name, sql: text }) => {
     // Git and editors change these freely. A lone CR ends lines only in a file that has no LF.
     const sql = text.replace(/^\uFEFF+/, "").replace(text.includes("\n") ? /\r+\n/g : /\r/g, "\n");
-    const digest = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(sql));
+    const digest = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(sql.trimEnd()));
     return { name, sql, checksum: new Uint8Array(digest).toHex() };
   }));
 }

@@ -166,9 +166,9 @@ const SOUP = [
 ];
 
 Deno.test("any soup of tokens is split as SQLite splits it, and never hangs the CLI", async () => {
-  await using db = await openWith("CREATE TABLE t (a); BEGIN");
+  await using db = await openWith("CREATE TABLE t (a)");
   await forAll(1500, joined(fc.constantFrom(...SOUP), 10), async (soup) => {
-    const script = `SAVEPOINT s; INSERT INTO t SELECT ${soup}`;
+    const script = `INSERT INTO t SELECT ${soup}`;
     using oracle = new Oracle();
     oracle.db.exec("CREATE TABLE t (a)");
     const ours = await resultOf(() => db.execute(script));
@@ -179,7 +179,7 @@ Deno.test("any soup of tokens is split as SQLite splits it, and never hangs the 
       assert.equal(loosely(ours.failed), loosely(theirs?.failed));
       await agree(db, oracle, "SELECT count(*) FROM t");
     } finally {
-      await db.execute("ROLLBACK TO s; RELEASE s");
+      await db.execute("DROP TRIGGER IF EXISTS r; DELETE FROM t");
     }
   });
 });

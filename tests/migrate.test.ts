@@ -124,13 +124,13 @@ Deno.test("a file gives the same result and checksum however it was saved", asyn
   const clean = "-- café\nCREATE TABLE t AS SELECT 'é\n😀' AS v;\n";
   const crlf = clean.replaceAll("\n", "\r\n");
   const forms = [
-    ...[clean, `\uFEFF${clean}`, crlf, clean.replaceAll("\n", "\r")].map((text) =>
-      Buffer.from(text)
-    ),
+    ...[clean, clean.trimEnd(), `\uFEFF${clean}\n`, crlf, clean.replaceAll("\n", "\r")].map((
+      text,
+    ) => Buffer.from(text)),
     ...[`\uFEFF${crlf}`, clean].map((text) => Buffer.from(text, "utf16le")),
     ...[`\uFEFF${crlf}`, clean].map((text) => Buffer.from(text, "utf16le").swap16()),
   ];
-  const checksum = createHash("sha256").update(clean).digest("hex");
+  const checksum = createHash("sha256").update(clean.trimEnd()).digest("hex");
   for (const bytes of forms) {
     await Deno.writeFile(`${dir.path}/1.sql`, bytes);
     await using db = await open();
