@@ -1,7 +1,6 @@
 /** One job in a process of its own, which prints its time, peak memory and longest stall as JSON. */
 
 import assert from "node:assert/strict";
-import process from "node:process";
 import { Shell } from "../shell.ts";
 import { INSERT, people, person, SCAN, tuple } from "./data.ts";
 
@@ -56,9 +55,9 @@ const ms = performance.now() - start;
 stall = Math.max(stall, performance.now() - last);
 clearInterval(ticker);
 
-// Linux has the child's peak. Elsewhere only this process counts.
-const status = await new Deno.Command("cat", { args: [`/proc/${db.pid}/status`] }).output();
-const child = /VmHWM:\s*(\d+)/.exec(new TextDecoder().decode(status.stdout))?.[1] ?? 0;
-console.log(
-  JSON.stringify({ ms, stall, mb: (process.resourceUsage().maxRSS + Number(child)) / 1024 }),
-);
+/** In MB, on Linux. `getrusage` would give the peak of the process that started this one. */
+async function peakOf(pid: number): Promise<number> {
+  const { stdout } = await new Deno.Command("cat", { args: [`/proc/${pid}/status`] }).output();
+  return Number(/VmHWM:\s*(\d+)/.exec(new TextDecoder().decode(stdout))![1]) / 1024;
+}
+console.log(JSON.stringify({ ms, stall, mb: await peakOf(Deno.pid) + await peakOf(db.pid) }));

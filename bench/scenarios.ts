@@ -73,7 +73,7 @@ export async function httpP99({ dir, program }: Setup, driver: "pool" | "node"):
     const latencies: number[] = [];
     const start = performance.now();
     for (let i = 0; i < 1000; i++) {
-      await sleep(start + i * 5 - performance.now());
+      await sleep(Math.max(0, start + i * 5 - performance.now()));
       if (i % 400 === 0) requests.push(get(`report/${size}`));
       const sent = performance.now();
       requests.push(

@@ -5,8 +5,9 @@ import { JsonRows } from "../src/cli/json_rows.ts";
 import { toLine } from "../src/cli/line.ts";
 import { Output } from "../src/cli/output.ts";
 import { QuoteRows } from "../src/cli/quote_rows.ts";
+import { literal } from "../src/sql/literal.ts";
 import { splitStatements } from "../src/sql/split.ts";
-import { PIECE, piecesOf } from "../src/sql/text.ts";
+import { concat, PIECE, piecesOf } from "../src/sql/text.ts";
 import { Tokenizer } from "../src/sql/tokenizer.ts";
 import { fc, forAll, joined, text } from "./fuzz.ts";
 import { assert, open } from "./helpers.ts";
@@ -55,6 +56,12 @@ Deno.test("a long statement is the same whichever character its pieces are cut a
     const value = `${padding}${" ".repeat(16)}😀'\r\n😀\\😀${padding}`;
     assert(await db.value("SELECT ? AS v -- comment", [value]) === value);
   }
+});
+
+Deno.test("a long text that grows as it is quoted still goes out in pieces of bounded size", () => {
+  const pieces = [...piecesOf(concat(["SELECT ", literal("'".repeat(20 * PIECE), "?1")]))];
+  assert(pieces.join("") === `SELECT ${"'".repeat(40 * PIECE + 2)}`);
+  assert.equal(Math.max(...pieces.map((piece) => piece.length)), PIECE);
 });
 
 const sqlString = (s) => `'${s.replaceAll("'", "''")}'`;

@@ -44,12 +44,13 @@ export function lazily(parts: readonly Text[]): LongText {
       for (const part of parts) {
         for (const piece of piecesOf(part)) {
           pending += piece;
-          if (pending.length < PIECE) continue;
-          // Not at the end of a part: if this process died there, the CLI would run what it had, and
-          // `UPDATE t SET a = 'value'` is a statement without its `WHERE`.
-          const [head] = piecesOf(pending);
-          yield head;
-          pending = pending.slice(head.length);
+          // Not cut at the end of a part: if this process died there, the CLI would run what it had,
+          // and `UPDATE t SET a = 'value'` is a statement without its `WHERE`.
+          while (pending.length > PIECE) {
+            const [head] = piecesOf(pending);
+            yield head;
+            pending = pending.slice(head.length);
+          }
         }
       }
       if (pending !== "") yield pending;
