@@ -13,6 +13,7 @@ import { Template } from "./sql/template.ts";
 import { concat, type Text } from "./sql/text.ts";
 import { valuesRow } from "./sql/values_row.ts";
 import { transact } from "./transaction.ts";
+import type { BatchResult } from "./types.ts";
 
 /** How many characters of rows are folded into one `INSERT`. */
 const FOLD_SIZE = 48 * 1024;
@@ -50,29 +51,22 @@ export interface Filled {
   readonly text: Text;
 }
 
-/** What one statement of a batch gave. */
-export interface Ran<T> {
-  rows: T[];
-  changes: number;
-  lastInsertRowId: number | bigint;
-}
-
 export function runBatch<T>(
   scope: Scope,
   call: Call,
   items: readonly Filled[],
   shape: RowShape,
-): Promise<Ran<T>[]> {
+): Promise<BatchResult<T>[]> {
   const { connection } = scope;
   for (const { compiled } of items) scope.admit(compiled.statement, true);
   const writes = items.some(({ compiled }) => compiled.statement.writes);
-  const runOne = async ({ compiled: { statement }, text }: Filled): Promise<Ran<T>> => {
+  const runOne = async ({ compiled: { statement }, text }: Filled): Promise<BatchResult<T>> => {
     const receiver = new AllRows<T>(shape);
     const { last, lastInsertRowId } = await connection.run(call, statement, text, receiver);
     return { rows: receiver.rows, changes: last, lastInsertRowId };
   };
   return atomically(scope, call, writes, async () => {
-    const results: Ran<T>[] = [];
+    const results: BatchResult<T>[] = [];
     for (let i = 0; i < items.length; i += 128) {
       results.push(...await Promise.all(items.slice(i, i + 128).map(runOne)));
     }

@@ -126,3 +126,9 @@ Deno.test("the output of .dump loads, with an FTS5 table", { ignore: !can.fts5 }
     "hello world",
   );
 });
+
+Deno.test("a literal in the SQL may have 40,000 lines that end in semicolons", async () => {
+  await using db = await open();
+  const text = "a line;\r\n".repeat(40_000);
+  assert(await db.value(`SELECT '${text}' AS text`) === text);
+});

@@ -1,0 +1,32 @@
+import { assert, exec, root } from "./helpers.ts";
+
+const ENTRY_POINTS = {
+  "mod.ts": [
+    ["DownloadError", "Pool", "Shell", "ShellError", "SqliteError", "connect", "createPool", "sql"],
+    [],
+  ],
+  "shell.ts": [["Shell", "ShellError", "SqliteError", "sql"], []],
+  "pool.ts": [["Pool", "ShellError", "SqliteError", "sql"], []],
+  "download.ts": [["DownloadError", "download"], []],
+  "integrations/migrate.ts": [["MigrationError", "migrate"], []],
+  "integrations/kysely.ts": [["ShellDialect"], ["kysely"]],
+  "integrations/drizzle.ts": [["drizzleCallbacks"], ["drizzle-orm/sqlite-proxy"]],
+};
+
+/** What importing a file loads from outside the project, apart from the runtime's own modules. */
+async function packagesLoadedBy(file) {
+  const graph = JSON.parse(
+    (await exec(Deno.execPath(), ["info", "--json", file], { cwd: root })).stdout,
+  );
+  const loaded = graph.modules.flatMap(({ dependencies = [] }) => dependencies)
+    .filter(({ code, isDynamic }) => code && !isDynamic).map(({ specifier }) => specifier);
+  assert(!loaded.includes("node:sqlite"));
+  return [...new Set(loaded.filter((specifier) => !/^(\.|node:)/.test(specifier)))];
+}
+
+for (const [file, [names, packages]] of Object.entries(ENTRY_POINTS)) {
+  Deno.test(`${file} exports only its public names, and loads only its own packages`, async () => {
+    assert.deepEqual(Object.keys(await import(`../${file}`)), names);
+    assert.deepEqual(await packagesLoadedBy(file), packages);
+  });
+}
