@@ -110,8 +110,8 @@ export interface Queryable {
    * import { connect } from "@sqlite-shell/client";
    *
    * await using db = await connect();
-   * for await (const row of db.query("SELECT value FROM json_each(?)", ["[1, 2, 3]"])) {
-   *   console.log(row.value);
+   * for await (const row of db.query("SELECT ? AS n UNION SELECT ?", [1, 2])) {
+   *   console.log(row.n);
    * }
    * ```
    */
