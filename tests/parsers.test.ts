@@ -115,9 +115,9 @@ const FORMATS = new Map([
   }],
 ]);
 
-function decode(Decoder, bytes, cuts, maxRow?) {
+function decode(Decoder, bytes, cuts, maxRow?, report = (row, _size) => row) {
   const events = [];
-  const sink = { arrays: true, bigints: true, push: (row) => events.push(row) };
+  const sink = { arrays: true, bigints: true, push: (row, size) => events.push(report(row, size)) };
   const output = new Output({
     sink: () => sink,
     acknowledge: (changes) => events.push(changes),
@@ -135,6 +135,7 @@ const cell = fc.oneof(
   fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n }),
   fc.double({ noNaN: true }).map((x) => x + 0),
   text,
+  joined(fc.constantFrom("x'", "X'", "ab", "#0", "'", '"', "\\"), 6),
   fc.uint8Array({ maxLength: 4 }),
 );
 const result = fc.integer({ min: 1, max: 3 }).chain((width) => {
@@ -159,10 +160,28 @@ for (const [Decoder, printer] of FORMATS) {
       const bytes = encode(printer(names, rows) + ACK);
       bytes[at % bytes.length] = byte;
       assert(decode(Decoder, bytes, []).length <= bytes.length);
+      assert(decode(Decoder, bytes, [...bytes.keys()]).length <= bytes.length);
     }));
 
+  Deno.test(`${Decoder.name} gives no row for a blob with a wrong or a missing digit`, () => {
+    const printed = printer(["a"], [[Uint8Array.fromHex("0123456789")]]) + ACK;
+    for (const damaged of ["01234z6789", "012346789"]) {
+      const bytes = encode(printed.replace("0123456789", damaged));
+      for (const cut of bytes.keys()) assert.deepEqual(decode(Decoder, bytes, [cut]), ["line", 7]);
+    }
+  });
+
+  Deno.test(`${Decoder.name} counts a blob that spans reads in the size of its row`, () => {
+    const bytes = encode(printer(["a"], [[new Uint8Array(500)], [1n]]) + ACK);
+    const isLong = (_, size) => size > 1000;
+    assert.deepEqual(decode(Decoder, bytes, [100, 601], undefined, isLong), [true, false, 7]);
+  });
+
   Deno.test(`${Decoder.name} drops a row that is too long, and finds the end of the result`, () => {
-    const bytes = encode(printer(["a"], [[1n], [ACK.repeat(20)], [2n]]) + ACK);
-    assert.deepEqual(decode(Decoder, bytes, [...bytes.keys()], 100), [[1n], "overflow", [2n], 7]);
+    for (const long of [ACK.repeat(20), new Uint8Array(60)]) {
+      const bytes = encode(printer(["a"], [[1n], [long], [Uint8Array.of(2)]]) + ACK);
+      const events = decode(Decoder, bytes, [...bytes.keys()], 100);
+      assert.deepEqual(events, [[1n], "overflow", [Uint8Array.of(2)], 7]);
+    }
   });
 }

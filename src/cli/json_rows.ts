@@ -17,6 +17,7 @@ const NOT_FOR_JSON_PARSE = /":(?:x'|-?Inf|-?\d{16})/;
  */
 export class JsonRows extends RowDecoder {
   readonly multiline = false;
+  readonly backslashes = true;
   /** For each column, the length of what stands before its value: `,"name":`. */
   #gaps: number[] = [];
   /** The next backslash in the text, so that it is searched for once and not once a string. */
@@ -24,8 +25,8 @@ export class JsonRows extends RowDecoder {
   /** The rows before this position have been found unfit for `JSON.parse`. */
   #unfitUntil = 0;
 
-  override load(text: string): void {
-    super.load(text);
+  override load(text: string, blobs?: Uint8Array[]): void {
+    super.load(text, blobs);
     this.#backslash = -1;
     this.#unfitUntil = 0;
   }
@@ -45,7 +46,7 @@ export class JsonRows extends RowDecoder {
     const separator = this.text.charCodeAt(this.at++);
     if (separator !== COMMA && separator !== 93) throw new NotARow();
     this.endLine();
-    sink.push(row, this.at - start);
+    sink.push(row, this.sizeFrom(start));
   }
 
   /** Reads all the further rows of this result that the text holds, if `JSON.parse` can. */

@@ -1,6 +1,7 @@
 /** Turns the bytes on stdout into rows, acknowledgements and other lines. */
 
 import { MAX_TEXT } from "../limits.ts";
+import { PartialRow } from "./partial_row.ts";
 import { NotARow, type RowDecoder, type RowSink } from "./row_decoder.ts";
 
 export interface OutputListener {
@@ -18,8 +19,6 @@ const ACKNOWLEDGEMENT = /changes: +(-?\d+) +total_changes: +(-?\d+)\r?\n/y;
 const NEWLINE = 10;
 const DOUBLE_QUOTE = 34;
 const QUOTE = 39;
-/** The buffer for long rows is kept up to this size, since fresh memory is slow. */
-const SPARE_SIZE = 8 << 20;
 
 // A value may begin with U+FEFF.
 const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
@@ -33,9 +32,7 @@ export class Output {
   decoder: RowDecoder | undefined;
   readonly #to: OutputListener;
   readonly #maxRow: number;
-  /** The start of a row whose end has not come yet. */
-  #partial = new Uint8Array(0);
-  #partialSize = 0;
+  readonly #partial: PartialRow;
   /** The quote that is open at the end of the output so far, or 0. */
   #quote = 0;
   #dropping = false;
@@ -43,6 +40,7 @@ export class Output {
   constructor(listener: OutputListener, maxRow = MAX_TEXT) {
     this.#to = listener;
     this.#maxRow = maxRow;
+    this.#partial = new PartialRow(maxRow);
   }
 
   push(bytes: Uint8Array): void {
@@ -52,21 +50,20 @@ export class Output {
       this.#dropping = false;
       bytes = bytes.subarray(end);
     }
+    const partial = this.#partial;
+    bytes = partial.continueBlob(bytes);
     const end = this.#rowEnd(bytes, false);
     if (end > 0) {
-      let rows = bytes.subarray(0, end);
-      if (this.#partialSize > 0) {
-        this.#keep(rows);
-        rows = this.#takePartial();
-      }
-      this.#parse(utf8.decode(rows));
+      const rows = bytes.subarray(0, end);
+      const whole = partial.size > 0 ? partial.finish(rows) : undefined;
+      this.#parse(utf8.decode(whole?.bytes ?? rows), whole?.blobs);
     }
-    if (this.#partialSize + bytes.length - end > this.#maxRow) {
-      this.#takePartial();
+    if (partial.size + bytes.length - end > this.#maxRow) {
+      partial.clear();
       this.#dropping = true;
       this.#to.overflow();
     } else if (end < bytes.length) {
-      this.#keep(bytes.subarray(end));
+      partial.add(bytes.subarray(end), this.decoder);
     }
   }
 
@@ -93,27 +90,9 @@ export class Output {
     return end;
   }
 
-  #keep(bytes: Uint8Array): void {
-    const size = this.#partialSize + bytes.length;
-    if (size > this.#partial.length) {
-      const grown = new Uint8Array(Math.max(size, Math.min(size * 2, this.#maxRow)));
-      grown.set(this.#partial.subarray(0, this.#partialSize));
-      this.#partial = grown;
-    }
-    this.#partial.set(bytes, this.#partialSize);
-    this.#partialSize = size;
-  }
-
-  #takePartial(): Uint8Array {
-    const bytes = this.#partial.subarray(0, this.#partialSize);
-    this.#partialSize = 0;
-    if (this.#partial.length > SPARE_SIZE) this.#partial = new Uint8Array(0);
-    return bytes;
-  }
-
-  #parse(text: string): void {
+  #parse(text: string, blobs?: Uint8Array[]): void {
     const decoder = this.decoder;
-    decoder?.load(text);
+    decoder?.load(text, blobs);
     for (let at = 0; at < text.length;) {
       const next = decoder && this.#parseAnswer(decoder, text, at);
       if (next) {

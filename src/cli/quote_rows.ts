@@ -12,6 +12,7 @@ const COMMA = 44;
  */
 export class QuoteRows extends RowDecoder {
   readonly multiline = true;
+  readonly backslashes = false;
 
   skipRow(): void {
     this.readList(() => this.readValue());
@@ -36,7 +37,7 @@ export class QuoteRows extends RowDecoder {
       else object![names[i]] = this.readValue();
     }
     this.endRow();
-    sink.push(array ?? object, this.at - start);
+    sink.push(array ?? object, this.sizeFrom(start));
   }
 
   protected endRow(): void {

@@ -13,6 +13,9 @@ export interface RowSink {
 /** Thrown inside a decoder at text that is no row. */
 export class NotARow extends Error {}
 
+/** Stands before an index, in place of the hex of a blob that is decoded already. */
+export const BLOB_NUMBER = "#";
+
 const MINUS = 45;
 /** V8 copies a shorter slice. A longer one points into its source, and would keep all of it alive. */
 const SHARED_SLICE = 13;
@@ -20,6 +23,8 @@ const SHARED_SLICE = 13;
 export abstract class RowDecoder {
   /** Whether a newline between quotes is part of a row. */
   abstract readonly multiline: boolean;
+  /** Whether a backslash between quotes escapes the next character. */
+  abstract readonly backslashes: boolean;
   /** Whole rows, each ending in a newline. */
   protected text = "";
   /** The position in `text`. */
@@ -27,12 +32,18 @@ export abstract class RowDecoder {
   protected bigints = false;
   /** The columns of the current result. Undefined before its first line. */
   protected names: string[] | undefined;
+  /** The blobs of the first row of `text` that are decoded already. */
+  #blobs: Uint8Array[] | undefined;
+  /** How much hex the current row had for them. */
+  #hexSize = 0;
   #lastNames: string[] = [];
   #blank: Record<string, unknown> = {};
 
   /** Moves on to the next piece of output. */
-  load(text: string): void {
+  load(text: string, blobs?: Uint8Array[]): void {
     this.text = text;
+    this.#blobs = blobs;
+    this.#hexSize = 0;
     this.at = 0;
   }
 
@@ -56,6 +67,13 @@ export abstract class RowDecoder {
       this.#blank = Object.fromEntries(names.map((name) => [name, null]));
     }
     return this.names = this.#lastNames;
+  }
+
+  /** The length, as printed, of the row that began at `start` and has just been read. */
+  protected sizeFrom(start: number): number {
+    const size = this.at - start + this.#hexSize;
+    this.#hexSize = 0;
+    return size;
   }
 
   protected blankRow(): Record<string, unknown> {
@@ -85,6 +103,12 @@ export abstract class RowDecoder {
     const end = this.text.indexOf("'", start);
     if (end < 0 || this.text[start - 1] !== "'") throw new NotARow();
     this.at = end + 1;
+    if (this.text[start] === BLOB_NUMBER) {
+      const blob = this.#blobs?.[parseInt(this.text.slice(start + 1, end))];
+      if (!blob) throw new NotARow();
+      this.#hexSize += 2 * blob.length;
+      return blob;
+    }
     try {
       return Uint8Array.fromHex(this.text.slice(start, end));
     } catch {
