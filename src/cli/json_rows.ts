@@ -1,8 +1,6 @@
+import { BACKSLASH, COLON, COMMA, DOUBLE_QUOTE, LOWER_X } from "./characters.ts";
 import { NotARow, RowDecoder, type RowSink } from "./row_decoder.ts";
 
-const QUOTE = 34;
-const COMMA = 44;
-const COLON = 58;
 /** A value that `JSON.parse` would reject or round. Text that looks like one only costs time. */
 const NOT_FOR_JSON_PARSE = /":(?:x'|-?Inf|-?\d{16})/;
 
@@ -76,7 +74,7 @@ export class JsonRows extends RowDecoder {
     do {
       const start = this.at;
       this.expect(names.length === 0 ? 123 : COMMA);
-      if (this.text.charCodeAt(this.at) !== QUOTE) throw new NotARow();
+      if (this.text.charCodeAt(this.at) !== DOUBLE_QUOTE) throw new NotARow();
       names.push(this.#readString());
       this.expect(COLON);
       this.#gaps.push(this.at - start);
@@ -105,13 +103,13 @@ export class JsonRows extends RowDecoder {
 
   #readValue(): unknown {
     switch (this.text.charCodeAt(this.at)) {
-      case QUOTE:
+      case DOUBLE_QUOTE:
         return this.#readString();
       case 110:
         if (!this.text.startsWith("null", this.at)) throw new NotARow();
         this.at += 4;
         return null;
-      case 120:
+      case LOWER_X:
         return this.readBlob();
       default:
         return this.readNumber();
@@ -143,6 +141,6 @@ export class JsonRows extends RowDecoder {
 
 function isEscaped(text: string, at: number): boolean {
   let before = at - 1;
-  while (text.charCodeAt(before) === 92) before--;
+  while (text.charCodeAt(before) === BACKSLASH) before--;
   return (at - before) % 2 === 0;
 }

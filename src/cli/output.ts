@@ -1,6 +1,7 @@
 /** Turns the bytes on stdout into rows, acknowledgements and other lines. */
 
 import { MAX_TEXT } from "../limits.ts";
+import { DOUBLE_QUOTE, NEWLINE, QUOTE, utf8 } from "./characters.ts";
 import { PartialRow } from "./partial_row.ts";
 import { NotARow, type RowDecoder, type RowSink } from "./row_decoder.ts";
 
@@ -16,12 +17,6 @@ export interface OutputListener {
 }
 
 const ACKNOWLEDGEMENT = /changes: +(-?\d+) +total_changes: +(-?\d+)\r?\n/y;
-const NEWLINE = 10;
-const DOUBLE_QUOTE = 34;
-const QUOTE = 39;
-
-// A value may begin with U+FEFF.
-const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /**
  * An acknowledgement is only looked for where a row could begin, and a row is read to its end by

@@ -1,12 +1,8 @@
+import { BACKSLASH, DOUBLE_QUOTE, LOWER_X, QUOTE, UPPER_X, utf8 } from "./characters.ts";
 import { GrowingBytes } from "./growing_bytes.ts";
 import { BLOB_NUMBER, type RowDecoder } from "./row_decoder.ts";
 
-const DOUBLE_QUOTE = 34;
-const QUOTE = 39;
-const BACKSLASH = 92;
-
 const encoder = new TextEncoder();
-const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /**
  * The start of a row whose end has not come yet.
@@ -105,7 +101,7 @@ export class PartialRow {
         else if (byte === quote) quote = 0;
       } else if (byte === QUOTE || byte === DOUBLE_QUOTE) {
         quote = byte;
-        const blob = byte === QUOTE && (previous === 120 || previous === 88);
+        const blob = byte === QUOTE && (previous === LOWER_X || previous === UPPER_X);
         if (blob && !bytes.includes(QUOTE, i + 1)) hex = i + 1;
       }
       previous = byte;

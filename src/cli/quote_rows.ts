@@ -1,7 +1,5 @@
+import { COMMA, LOWER_X, QUOTE, UPPER_X } from "./characters.ts";
 import { NotARow, RowDecoder, type RowSink } from "./row_decoder.ts";
-
-const QUOTE = 39;
-const COMMA = 44;
 
 /**
  * Decodes `.mode quote` with headers, for CLIs whose JSON cannot tell a blob from text:
@@ -61,8 +59,8 @@ export class QuoteRows extends RowDecoder {
         if (!this.text.startsWith("NULL", this.at)) throw new NotARow();
         this.at += 4;
         return null;
-      case 88:
-      case 120:
+      case UPPER_X:
+      case LOWER_X:
         return this.readBlob();
       default:
         return this.readNumber();
