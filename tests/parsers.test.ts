@@ -177,6 +177,21 @@ for (const [Decoder, printer] of FORMATS) {
     assert.deepEqual(decode(Decoder, bytes, [100, 601], undefined, isLong), [true, false, 7]);
   });
 
+  Deno.test(`${Decoder.name} does not count a dropped blob in the next result`, () => {
+    const dropped = printer(["a"], [[new Uint8Array(500)]]) + ACK;
+    const bytes = encode(dropped + printer(["a"], [[1n]]) + ACK);
+    const sizes = [];
+    let sink;
+    const output = new Output({
+      sink: () => sink,
+      acknowledge: () => sink = { push: (_, size) => sizes.push(size) },
+    });
+    output.decoder = new Decoder();
+    output.push(bytes.subarray(0, 100));
+    output.push(bytes.subarray(100));
+    assert.deepEqual(sizes.map((size) => size < 100), [true]);
+  });
+
   Deno.test(`${Decoder.name} drops a row that is too long, and finds the end of the result`, () => {
     for (const long of [ACK.repeat(20), new Uint8Array(60)]) {
       const bytes = encode(printer(["a"], [[1n], [long], [Uint8Array.of(2)]]) + ACK);

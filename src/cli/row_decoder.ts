@@ -50,6 +50,7 @@ export abstract class RowDecoder {
   /** Forgets the columns: the next row belongs to another statement. */
   reset(): void {
     this.names = undefined;
+    this.#hexSize = 0;
   }
 
   /** Decodes the line at the position into `sink`, and moves past it. Throws {@linkcode NotARow}. */
