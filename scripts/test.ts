@@ -1,5 +1,5 @@
 /**
- * Runs the tests on each CLI in turn: a downloaded 3.54 and the system's, or the one in
+ * Runs the tests on each CLI in turn: the pinned release and the system's, or the one in
  * SQLITE_SHELL_PROGRAM, or with `--matrix` every version in `clis.ts`. Other arguments go to
  * `deno test`.
  */
