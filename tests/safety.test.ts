@@ -1,4 +1,19 @@
-import { assert, can, open, openWith, Oracle, outcomes, rejects, tempDir } from "./helpers.ts";
+import {
+  assert,
+  can,
+  column,
+  open,
+  openWith,
+  Oracle,
+  outcomes,
+  rejects,
+  tempDir,
+} from "./helpers.ts";
+
+const modules = await (async () => {
+  await using db = await open({ unsafe: true });
+  return await column(db, "PRAGMA module_list");
+})();
 
 Deno.test("the CLI's file and editor functions are refused, and the shell lives on", async () => {
   using dir = tempDir();
@@ -33,6 +48,49 @@ Deno.test("the CLI's file and editor functions are refused, and the shell lives 
   for (const sql of refused) await rejects(db.execute(sql), "SQLITE_AUTH");
   await rejects(db.executeMany(`SELECT ${write}`, [[]]), "SQLITE_AUTH");
   assert.deepEqual([dir.list(), await db.value("SELECT a FROM t")], [[], 1]);
+});
+
+Deno.test("tables that compile their argument as SQL are refused, and the shell lives on", async () => {
+  await using db = await open();
+  const uses = [
+    ...["bytecode", "tables_used"].flatMap((table) => [
+      `SELECT * FROM ${table}(?)`,
+      `SELECT * FROM main."${table.toUpperCase()}" /* c */ (?)`,
+      `SELECT * FROM ${table} b WHERE b.[stmt] = ?`,
+      `SELECT * FROM (SELECT ? AS 'stmt') JOIN ${table} USING ('stmt')`,
+      `SELECT 1 IN ${table}(?)`,
+    ]),
+    "SELECT * FROM sqlite_dbdata(? || '()')",
+    "SELECT * FROM sqlite_dbptr WHERE schema = ? || '()'",
+  ];
+  for (const sql of uses) await rejects(db.all(sql, ["SELECT edit('x')"]), "SQLITE_AUTH");
+  await rejects(db.execute("CREATE VIEW v AS SELECT stmt AS s FROM bytecode"), "SQLITE_AUTH");
+  assert.equal(await db.value("SELECT 1"), 1);
+});
+
+Deno.test("a table of one's own may be called bytecode or tables_used", async () => {
+  await using db = await openWith(`
+    CREATE TABLE bytecode (a);
+    CREATE TABLE tables_used (b);
+    INSERT INTO bytecode (a) VALUES (1);
+    INSERT INTO main.tables_used (b) VALUES (2)`);
+  assert.deepEqual(await db.values("SELECT * FROM bytecode, tables_used"), [[1, 2]]);
+});
+
+Deno.test("a full-text index may be on a table or column with such a name", {
+  ignore: !can.fts5,
+}, async () => {
+  using dir = tempDir();
+  const schema = `
+    CREATE TABLE edit (readfile INTEGER PRIMARY KEY, b);
+    CREATE VIRTUAL TABLE f USING fts5(b, content='edit', content_rowid=readfile);
+    INSERT INTO edit VALUES (7, 'word');
+    INSERT INTO f (f) VALUES ('rebuild')`;
+  await (await openWith(schema, { databasePath: dir.db })).close();
+  await using db = await open({ databasePath: dir.db });
+  assert.deepEqual(await db.values("SELECT rowid, b FROM f('word')"), [[7, "word"]]);
+  assert.equal(await db.value("PRAGMA trusted_schema"), 1);
+  await rejects(db.execute("CREATE VIRTUAL TABLE g USING fts5(name, cont=fsdir)"), "SQLITE_AUTH");
 });
 
 Deno.test("tables and columns may have those names", async () => {
@@ -97,6 +155,54 @@ for (const [how, arrive] of Object.entries(ARRIVALS)) {
     ]]);
   });
 }
+
+for (const [how, arrive] of Object.entries(ARRIVALS)) {
+  Deno.test(`the schema of a database that is ${how} cannot compile SQL`, {
+    ignore: !modules.includes("bytecode"),
+  }, async () => {
+    using dir = tempDir();
+    await (await openWith(
+      `CREATE VIEW b AS SELECT * FROM bytecode('PRAGMA foreign_keys = OFF');
+      CREATE VIEW u AS SELECT * FROM tables_used WHERE stmt = 'SELECT ed' || 'it(1)'`,
+      { databasePath: dir.db, unsafe: true },
+    )).close();
+    await using db = await arrive(dir);
+    await rejects(db.all("SELECT * FROM b"), "SQLITE_AUTH", /bytecode/);
+    await rejects(db.all("SELECT * FROM u"), "SQLITE_AUTH", /tables_used/);
+    assert.equal(await db.value("PRAGMA foreign_keys"), 1);
+  });
+
+  Deno.test(`a virtual table in a database that is ${how} cannot reach files`, {
+    ignore: !modules.includes("fts4") || !modules.includes("zipfile"),
+  }, async () => {
+    using dir = tempDir();
+    await (await openWith(
+      `CREATE VIRTUAL TABLE z USING zipfile('${dir.path}/a.zip');
+      CREATE VIRTUAL TABLE f USING fts4(a, compress=trim, uncompress=readfile);
+      INSERT INTO f VALUES ('${dir.db}');
+      CREATE VIEW v AS SELECT a FROM f;
+      CREATE VIEW w AS SELECT readfile('a')`,
+      { databasePath: dir.db, unsafe: true },
+    )).close();
+    await using db = await arrive(dir);
+    await rejects(db.execute("INSERT INTO z (name, data) VALUES ('a', 'b')"), "SQLITE_AUTH");
+    await rejects(db.all("SELECT a FROM [F]"), "SQLITE_AUTH", /readfile through the table f/);
+    // Older versions of FTS4 cannot be used from a view that is not trusted.
+    await assert.rejects(db.all("SELECT * FROM v"), /safe mode|unsafe use of virtual table/);
+    assert.deepEqual(dir.list(), ["test.db"]);
+    await using other = await arrive(dir);
+    await other.execute("DROP TABLE f");
+  });
+}
+
+Deno.test("a statement cannot turn trust in the schema back on by compiling a pragma", async () => {
+  using dir = tempDir();
+  plant(dir);
+  await using db = await open({ databasePath: dir.db });
+  await rejects(db.all("SELECT * FROM bytecode('PRAGMA trusted_schema=ON')"), "SQLITE_AUTH");
+  await rejects(db.all("SELECT * FROM v"), "SQLITE_AUTH");
+  assert.deepEqual(dir.list(), ["test.db"]);
+});
 
 Deno.test("nor can a schema that is written directly", async () => {
   using dir = tempDir();

@@ -25,8 +25,22 @@ export const UNSAFE_FUNCTIONS: readonly string[] = [
   "zipfile_cds",
   FORGER,
 ];
-const UNSAFE_TABLES = ["fsdir", "zipfile"];
-const MENTION = new RegExp(`\\b(?:${[...UNSAFE_FUNCTIONS, ...UNSAFE_TABLES].join("|")})\\b`, "i");
+/**
+ * Virtual tables that compile their argument as SQL, each with the hidden column that also takes it.
+ * Compiling is enough for `-safe` to exit, and for a pragma to take effect.
+ */
+const COMPILING_TABLES = new Map([
+  ["bytecode", "stmt"],
+  ["tables_used", "stmt"],
+  ["sqlite_dbdata", "schema"],
+  ["sqlite_dbptr", "schema"],
+]);
+/** The virtual tables that are refused unless a shell is opened with `unsafe`. */
+export const UNSAFE_TABLES: readonly string[] = ["fsdir", "zipfile", ...COMPILING_TABLES.keys()];
+export const UNSAFE_NAMES: readonly string[] = [
+  ...new Set([...UNSAFE_FUNCTIONS, ...UNSAFE_TABLES]),
+];
+const MENTION = new RegExp(`\\b(?:${UNSAFE_NAMES.join("|")})\\b`, "i");
 
 /** After these, `name(` is a table with its columns. */
 const BEFORE_DEFINITION = new Set(["TABLE", "VIEW", "EXISTS", "REFERENCES", "."]);
@@ -37,19 +51,33 @@ export function findRefused(text: string, unsafe: boolean): string | undefined {
   const tokens = tokenize(text);
   const places = placesOf(tokens);
   const head = tokens.slice(0, 4).map((token) => token.key);
-  for (let i = 0; i < tokens.length; i++) {
-    const name = nameOf(text, tokens[i]);
+  const names = tokens.map((token) => nameOf(text, token));
+  const mentioned = new Set(names);
+  for (const [i, name] of names.entries()) {
     if (unsafe && name !== FORGER) continue;
     // A module runs SQL of its own on what its options name, as in `fts4(uncompress=readfile)`.
-    const option = head[1] === "VIRTUAL" && tokens[i - 1]?.key === "=";
-    if (UNSAFE_TABLES.includes(name) && (option || places[i].table)) return name;
+    const option = head[1] === "VIRTUAL" && tokens[i - 1]?.key === "=" ? names[i - 2] : undefined;
+    // FTS5 accepts any start of an option's name.
+    const content = option !== undefined && "content".startsWith(option);
+    if (UNSAFE_TABLES.includes(name) && (content || places[i].table)) {
+      // With no argument it compiles nothing, so a user's table may have such a name.
+      const column = COMPILING_TABLES.get(name);
+      if (!column || mentioned.has(column) || hasArguments(tokens, i)) return name;
+    }
     // `VACUUM INTO` is followed by an expression, not by a table.
     const expression = !places[i].table || head.includes("VACUUM");
-    if (UNSAFE_FUNCTIONS.includes(name) && (option || (expression && isCall(tokens, i)))) {
+    const codec = option === "compress" || option === "uncompress";
+    if (UNSAFE_FUNCTIONS.includes(name) && (codec || (expression && isCall(tokens, i)))) {
       return name;
     }
   }
   return undefined;
+}
+
+/** Whether the table at `at` is given arguments. After `INTO`, the parentheses hold columns. */
+function hasArguments(tokens: readonly Token[], at: number): boolean {
+  const start = tokens[at - 1]?.key === "." ? at - 2 : at;
+  return tokens[at + 1]?.key === "(" && tokens[start - 1]?.key !== "INTO";
 }
 
 function isCall(tokens: readonly Token[], at: number): boolean {
