@@ -1,5 +1,5 @@
 import { SqliteError } from "../mod.ts";
-import { assert, can, open, openWith, rejects, tempDir, upTo } from "./helpers.ts";
+import { assert, can, open, openWith, range, rejects, tempDir, upTo } from "./helpers.ts";
 
 Deno.test("each kind of constraint has its extended code and SQLite's own message", async () => {
   await using db = await openWith(`
@@ -29,6 +29,47 @@ Deno.test("each kind of constraint has its extended code and SQLite's own messag
   if (!can.strictTables) return;
   await db.execute("CREATE TABLE s (a INT) STRICT");
   await rejects(db.execute("INSERT INTO s VALUES ('a')"), "SQLITE_CONSTRAINT_DATATYPE");
+});
+
+Deno.test("the words of a RAISE never pick the error's code", async () => {
+  await using db = await openWith("CREATE TABLE t (a)");
+  const messages = [
+    ...["cannot open a closed ticket", "database is locked", "database is locked (5)"],
+    ...["interrupted", "FOREIGN KEY constraint failed", "out of memory", ""],
+    "first\n(14) statement aborts at 1: second",
+    "first\n(14) abort at 1 in [x]: second",
+  ];
+  const lengths = [1, 300, 5000, ...range(12).map((i) => 140 + i * 4)];
+  for (const message of messages) {
+    await db.execute(`DROP TRIGGER IF EXISTS r;
+      CREATE TRIGGER r BEFORE INSERT ON t BEGIN SELECT RAISE(ABORT, '${message}'); END`);
+    for (const value of [...lengths.map((length) => "x".repeat(length)), "é".repeat(100)]) {
+      const error = await db.execute("INSERT INTO t VALUES (?)", [value]).catch((error) => error);
+      assert.deepEqual([error.code, error.message], ["SQLITE_CONSTRAINT_TRIGGER", message]);
+    }
+  }
+});
+
+Deno.test("a message with a line like the CLI's own report is kept whole", async () => {
+  for (const prefix of ["Error", "Error:", "Runtime error", "Parse error"]) {
+    const message = `first\n${prefix} near line 1: database is locked (5)`;
+    await using db = await openWith(`CREATE TABLE t (a);
+      CREATE TRIGGER r BEFORE INSERT ON t BEGIN SELECT RAISE(ABORT, '${message}'); END`);
+    await rejects(db.execute("INSERT INTO t VALUES (1)"), "SQLITE_CONSTRAINT_TRIGGER", message);
+    const long = db.execute("INSERT INTO t VALUES (?)", ["x".repeat(300)]);
+    await rejects(long, "SQLITE_CONSTRAINT_TRIGGER");
+  }
+});
+
+Deno.test("a value that looks like the CLI's log or report never picks the code", async () => {
+  await using db = await openWith("CREATE TABLE t (a CHECK (a = 0))");
+  const lines = ["(14) statement aborts at 1: x", "Error near line 1: database is locked"];
+  for (const line of lines) {
+    for (const times of [1, 2, 40]) {
+      const insert = db.execute("INSERT INTO t VALUES (?)", [`\n${line}`.repeat(times)]);
+      await rejects(insert, "SQLITE_CONSTRAINT_CHECK", "CHECK constraint failed: a = 0");
+    }
+  }
 });
 
 Deno.test("an error has the SQL with its placeholders, and none of the values", async () => {

@@ -16,6 +16,13 @@ const PREFIX =
 const CONTEXT = /\n {2}.*\n +(?:\^--- error here|error here ---\^)$/s;
 const LOG_ENTRY = /^\((\d+)\) (statement aborts at|abort at)?/gm;
 
+/** SQLite cuts a log entry at 209 bytes, or later in newer versions. */
+const SHORTEST_CUT = 209;
+/** How much of a message is sure to be in the log, where it comes before the SQL. */
+const ECHOED = 400;
+/** No log entry has room for this many lines that look like a report. */
+const MOST_IN_LOG = 50;
+
 /** SQLite logs nothing when a statement cannot get its lock or commit, so these go by their text. */
 const KNOWN_MESSAGES = new Map([
   ["FOREIGN KEY constraint failed", 787],
@@ -47,7 +54,7 @@ export function mentionsFailure(stderr: string): boolean {
  * first and quotes it, so what it holds is not to be believed.
  */
 export function readFailure(stderr: string, input: string): Failure | undefined {
-  const prefix = [...stderr.matchAll(PREFIX)].at(-1);
+  const prefix = findPrefix(stderr);
   if (!prefix) return undefined;
   const [whole, kind, line, phase] = prefix;
   let message = stderr.slice(prefix.index + whole.length).replace(/\r?\n$/, "");
@@ -58,6 +65,22 @@ export function readFailure(stderr: string, input: string): Failure | undefined 
   const errcode = codeOf(bare, stderr.slice(0, prefix.index), input) ?? Number(suffix?.[1] ?? 1);
   const appended = Number(suffix?.[1]) === primaryCode(errcode) && (errcode > 1 || phase);
   return { message: appended ? bare : message, errcode, line: Number(line) };
+}
+
+/**
+ * The CLI's report comes last, but its message may have a line that looks like another report. Then
+ * the log, which has the message too, shows where the message really begins.
+ */
+function findPrefix(stderr: string): RegExpExecArray | undefined {
+  const prefixes = [...stderr.matchAll(PREFIX)];
+  const end = stderr.length - (/( \(\d+\))?\r?\n$/.exec(stderr.slice(-10))?.[0].length ?? 0);
+  const echoed = prefixes.slice(0, -1).slice(0, MOST_IN_LOG).find(({ 0: whole, index }) => {
+    const start = index + whole.length;
+    const message = stderr.slice(start, Math.min(end, start + ECHOED));
+    const logged = stderr.indexOf(`: ${message}`);
+    return logged >= 0 && logged < index && /(aborts at \d+|\])$/.test(stderr.slice(0, logged));
+  });
+  return echoed ?? prefixes.at(-1);
 }
 
 function withoutContext(message: string): string {
@@ -92,12 +115,17 @@ function codeOf(message: string, log: string, input: string): number | undefined
     if (code === CODE.NOTICE || code === CODE.WARNING || code === CODE.SCHEMA) return false;
     return entry[2] !== undefined || log.startsWith(start, entry.index + entry[0].length);
   });
+  const quoted = (text: string): boolean =>
+    input.includes(`\\n${text}`) || message.includes(`\n${text}`);
   // A nested statement, as in a virtual table, logs before the one that the caller ran.
-  const entry = entries.findLast(([text]) => !input.includes(`\\n${text}`)) ?? entries[0];
+  const entry = entries.findLast(([text]) => !quoted(text)) ?? entries[0];
   const known = knownCode(message);
   if (!entry) return known;
   const logged = Number(entry[1]);
   if (known === undefined || primaryCode(known) === primaryCode(logged)) return logged;
-  // The entry is left over from an earlier statement, unless it names this message.
-  return log.includes(start, entry.index) ? logged : known;
+  // The entry is left over from an earlier statement, unless it names this message. Older versions
+  // log the SQL first, so a long statement leaves no room for that.
+  const text = log.slice(entry.index + `(${logged}) `.length);
+  const cut = new TextEncoder().encode(text).length >= SHORTEST_CUT;
+  return cut || text.includes(start) ? logged : known;
 }
