@@ -257,6 +257,29 @@ Deno.test("connect goes on to PATH, and tries a failed download once", async () 
   );
 });
 
+Deno.test("--allow-run=sqlite3 alone is enough, also with the loader's variables set", async () => {
+  await using site = mirror();
+  const flags = ["--allow-run=sqlite3"];
+  const loader = { LD_LIBRARY_PATH: site.dir.path, DYLD_LIBRARY_PATH: site.dir.path };
+  for (const env of [{}, { LD_LIBRARY_PATH: site.dir.path }, loader]) {
+    assert.equal(await connectIn(site, { flags, env }), "sqlite3");
+  }
+  const seen = `${site.dir.path}/seen`;
+  const body = `echo "$LD_LIBRARY_PATH" > '${seen}'; exec '${programPath}' "$@"`;
+  const options = { sqliteProgram: site.dir.script("wrapper", body) };
+  await connectIn(site, { options, flags: ["--allow-run"], env: loader });
+  assert.equal(await Deno.readTextFile(seen), `${site.dir.path}\n`);
+});
+
+Deno.test("without --allow-run, the advice is to grant it", async () => {
+  await using site = mirror();
+  for (const env of [{}, { LD_LIBRARY_PATH: site.dir.path }]) {
+    const error = await connectIn(site, { flags: [], env });
+    assert.match(error, /^NOT_FOUND [^]*Run Deno with `--allow-run=sqlite3`/);
+    assert.doesNotMatch(error, /Install it|LD_LIBRARY_PATH/);
+  }
+});
+
 Deno.test("a wrong checksum is an error even with sqlite3 on PATH", async () => {
   await using site = mirror(() => new Response(text));
   assert.match(await connectIn(site, {}), /^CHECKSUM/);

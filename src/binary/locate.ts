@@ -1,6 +1,7 @@
 /** Finds a `sqlite3` that works. It uses only permissions that are granted, and never prompts. */
 
 import { dirname } from "node:path";
+import { lacksPermission } from "../cli/process.ts";
 import { DownloadError, ShellError } from "../errors.ts";
 import { defaultCacheDir, isInstalled, programPath } from "./cache.ts";
 import { obtain } from "./obtain.ts";
@@ -57,12 +58,14 @@ export async function openWithProgram<T>(
     return await open("sqlite3");
   } catch (error) {
     if (!(error instanceof ShellError && canGoOn(error))) throw error;
+    const advice = lacksPermission(error)
+      ? "Run Deno with `--allow-run=sqlite3`."
+      : `Install it with ${INSTALL[Deno.build.os] ?? "your package manager"}.`;
     throw new ShellError(
       "No usable sqlite3 was found. Tried:\n" +
         "  - the sqliteProgram option and SQLITE_SHELL_PROGRAM: not set\n" +
         `  - the cached or downloaded binary: ${first.message}\n` +
-        `  - sqlite3 on PATH: ${error.message}\n` +
-        `Install it with ${INSTALL[Deno.build.os] ?? "your package manager"}.`,
+        `  - sqlite3 on PATH: ${error.message}\n${advice}`,
       error.code,
       { cause: error },
     );

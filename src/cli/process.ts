@@ -154,9 +154,28 @@ function spawn(program: string, args: string[], env: Record<string, string>): De
     // Detached, it is out of reach of the terminal's Ctrl-C, which the application may be handling.
     return new Deno.Command(program, { args, env, ...pipes, detached: true }).spawn();
   } catch (cause) {
+    const emptied = refusedVariables(cause).filter((name) => !(name in env));
+    if (emptied.length > 0) {
+      const overrides = Object.fromEntries(emptied.map((name) => [name, ""]));
+      return spawn(program, args, { ...env, ...overrides });
+    }
     const reason = cause instanceof Deno.errors.NotFound ? "no such program" : messageOf(cause);
     throw new ShellError(`Cannot run "${program}": ${reason}`, "NOT_FOUND", { cause });
   }
+}
+
+/**
+ * With `--allow-run` for named programs, Deno refuses to pass on variables that steer the dynamic
+ * loader. Only its error can name them: listing the environment would take another permission.
+ */
+function refusedVariables(error: unknown): string[] {
+  if (!(error instanceof Deno.errors.NotCapable)) return [];
+  return /subprocess with (.+?) environment variable/.exec(error.message)?.[1].split(", ") ?? [];
+}
+
+/** Whether a program could not be run because `--allow-run` does not cover it. */
+export function lacksPermission({ cause }: ShellError): boolean {
+  return cause instanceof Deno.errors.NotCapable;
 }
 
 function ignore(): void {}
