@@ -13,7 +13,18 @@ export function toUri(path: unknown, what: string): string {
     throw new TypeError(`${what} must be a string or a file: URL, not ${given}`);
   }
   if (path.includes("\0")) throw new TypeError(`${what} cannot hold U+0000`);
-  if (path === ":memory:" || path === "" || path.startsWith("file:")) return path;
+  if (path === ":memory:" || path === "") return path;
+  return path.startsWith("file:") ? anchored(path) : pathToUri(path);
+}
+
+/** Makes a relative URI, such as `file:a.db?mode=ro`, absolute. Its own escapes are left alone. */
+function anchored(uri: string): string {
+  const rest = uri.slice("file:".length);
+  const root = Deno.build.os === "windows" ? /^([a-z](:|%3A))?([\\/]|%2F|%5C)/i : /^(\/|%2F)/i;
+  return isTransient(uri) || root.test(rest) ? uri : pathToUri("").replace(/\/+$/, "/") + rest;
+}
+
+function pathToUri(path: string): string {
   const escaped = absolute(path).toWellFormed().split("/").map(encodeURIComponent).join("/");
   return `file://${escaped.startsWith("/") ? "" : "/"}${escaped.replace(/^(\w)%3A/, "$1:")}`;
 }
@@ -26,7 +37,8 @@ function absolute(path: string): string {
 
 /** Whether the database lives and dies with its connection. */
 export function isTransient(uri: string): boolean {
-  return /^(file:)?(:memory:)?([?#]|$)|[?&](mode=memory|vfs=memdb)([&#]|$)/.test(uri);
+  const plain = uri.replace(/%3A/gi, ":");
+  return /^(file:)?(:memory:)?([?#]|$)|[?&](mode=memory|vfs=memdb)([&#]|$)/.test(plain);
 }
 
 /** The same database, opened in `mode`. Neither creates a missing file. */
