@@ -1,3 +1,4 @@
+import { placesOf } from "./clauses.ts";
 import { parsePragma, type Pragma } from "./pragmas.ts";
 import { splitStatements, type StatementText } from "./split.ts";
 import { nameOf, outermost, tokenize } from "./tokenizer.ts";
@@ -55,7 +56,7 @@ export function classify(statement: StatementText): ParsedStatement {
 function effectsOf(verb: string, text: string): Partial<ParsedStatement> {
   switch (verb) {
     case "SELECT":
-      return { writes: false };
+      return { writes: queryWrites(text) };
     case "BEGIN":
     case "SAVEPOINT":
       return { local: true };
@@ -81,6 +82,18 @@ function effectsOf(verb: string, text: string): Partial<ParsedStatement> {
     default:
       return {};
   }
+}
+
+/** FTS3's `optimize(table)` merges its index, and `pragma_optimize` may run `ANALYZE`. */
+function queryWrites(text: string): boolean {
+  if (!/optimize/i.test(text)) return false;
+  const tokens = tokenize(text);
+  const places = placesOf(tokens);
+  return tokens.some((token, i) => {
+    const name = nameOf(text, token);
+    if (places[i].table) return name === "pragma_optimize";
+    return name === "optimize" && tokens[i + 1]?.key === "(";
+  });
 }
 
 /** A statement that compiles as `statement` does, and has no effect. */
