@@ -9,6 +9,15 @@ const SAMPLE = `
   INSERT INTO people VALUES (1, 'Ada Lovelace', 1815), (2, 'Kurt Gödel', 1906);
   INSERT INTO works VALUES (1, 1, 'Note G'), (2, 2, 'Über formal unentscheidbare Sätze');`;
 
+/** Quoted text, a block comment, or a line comment, which is captured if a lone CR ends it. */
+const QUOTE_OR_COMMENT =
+  /'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]|\/\*[^]*?\*\/|(--[^\r\n]*)\r(?!\n)|--[^\n]*/g;
+
+/** SQLite ends a `--` comment only at LF, so in a file with CR line ends it would swallow the rest. */
+function endComments(script: string): string {
+  return script.replace(QUOTE_OR_COMMENT, (match, comment) => comment ? `${comment}\n` : match);
+}
+
 /** Uses a sqlite3 that is here already. Only if there is none does Deno ask about downloading one. */
 async function open(path: string, options: ConnectOptions = {}): Promise<Shell> {
   try {
@@ -53,7 +62,7 @@ async function main(path: string | undefined): Promise<void> {
     ? await open(path!, { readonly: true })
     : await open(":memory:");
   console.log(`SQLite ${db.sqliteVersion}, running as "${db.program}" in process ${db.pid}`);
-  if (script !== undefined) await db.execute(script);
+  if (script !== undefined) await db.execute(endComments(script));
   await showTables(db);
   console.log("\nValues come back exactly as they went in:");
   const values = [2n ** 63n - 1n, 0.1 + 0.2, "it's\r\n😀", Uint8Array.of(0, 255)];

@@ -32,6 +32,19 @@ Deno.test("the demo shows its sample, a script or a database", async () => {
   }
 });
 
+Deno.test("the demo loads a script with any line ends, and leaves its values alone", async () => {
+  using dir = tempDir();
+  const lines = [
+    "-- it's first",
+    "CREATE TABLE t (a); -- b",
+    "INSERT INTO t VALUES (hex('--\r'));",
+  ];
+  for (const end of ["\r", "\r\n", "\n"]) {
+    await Deno.writeTextFile(`${dir.path}/a.sql`, lines.join(end));
+    assert.match((await demo([`${dir.path}/a.sql`])).stdout, /t: 1 rows[^]*"2D2D0D"/);
+  }
+});
+
 Deno.test("the demo says how to get sqlite3 when there is none", async () => {
   using dir = tempDir();
   const env = { PATH: dir.path, SQLITE_SHELL_PROGRAM: "" };
