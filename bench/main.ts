@@ -1,135 +1,94 @@
-/** `deno task bench` prints the tables. With `--write` it puts them, and a chart, in the docs. */
+/** `deno task bench`: picks the benchmarks, runs them, and prints their figures and targets. */
 
+import { existsSync } from "node:fs";
 import { cpus } from "node:os";
-import { downloaded } from "../scripts/clis.ts";
+import { join, resolve } from "node:path";
+import { parseArgs } from "node:util";
+import { pinned } from "../scripts/clis.ts";
 import { ROOT, run } from "../scripts/run.ts";
-import { chart } from "./chart.ts";
-import type { Setup } from "./measure.ts";
-import * as scenarios from "./scenarios.ts";
-import { NEW, NODE, PIPE, seed, SYSTEM, TAG, throughput, type Timings } from "./throughput.ts";
-import { WORKLOADS } from "./workloads.ts";
+import { AGAINST, type Benchmark, type Outcome, THIS } from "./benchmark.ts";
+import { FOOTPRINT } from "./footprint/benchmarks.ts";
+import { writePage } from "./report/page.ts";
+import { targetsTable } from "./report/tables.ts";
+import { CALLS, HTTP, HTTP_VARIANTS } from "./server/benchmarks.ts";
+import { LATENCY } from "./server/latency.ts";
+import { SHELL } from "./shell/benchmarks.ts";
 
-const SIZES: [job: string, size: number, label: string][] = [
-  ["blob", 10_000_000, "a blob of 10 MB, in and out"],
-  ["text", 10_000_000, "a text of 10 MB in many lines, in and out"],
-  ["script", 20_000, "a script of 20,000 statements"],
-  ["columns", 200, "1,000 rows of 200 columns"],
-  ["parameters", 3276, "3,276 parameters"],
-];
+const ALL = [...HTTP, ...HTTP_VARIANTS, ...LATENCY, ...CALLS, ...SHELL, ...FOOTPRINT];
+const USAGE = `deno task bench [name…] [options]
 
-const figure = (value: number): string => value >= 100 ? value.toFixed(0) : value.toPrecision(3);
+With no name, everything runs. A name also selects those that start with it and a dash.
 
-function table(head: string[], rows: string[][]): string {
-  return [head, head.map(() => "---"), ...rows].map((row) => `| ${row.join(" | ")} |`).join("\n");
+--list              the names
+--quick             one round against the main rival; with no name, of http-mix
+--rounds <n>        how many turns each contender gets (5)
+--against <folder>  also measure the library of another checkout
+--write             put the tables and the chart into docs/, after a whole run`;
+
+function refuse(reason: string): never {
+  console.error(`${reason}\n\n${USAGE}`);
+  Deno.exit(2);
 }
 
-function timingsTable(timings: Timings): string {
-  const names = [...timings.get("all")!.keys()];
-  return table(
-    ["µs for each", ...names],
-    WORKLOADS.map(({ name, unit }) => [
-      `${unit}: ${name}`,
-      ...names.map((who) => timings.get(name)!.get(who)).map((time) => time ? figure(time) : "–"),
-    ]),
-  );
-}
-
-async function targetsTable(timings: Timings, setup: Setup): Promise<string> {
-  const rows: string[][] = [];
-  const add = (what: string, value: number, sign: "≥" | "≤", target: number, detail = ""): void => {
-    const met = sign === "≥" ? value >= target : value <= target;
-    rows.push([what, `${figure(value)}${detail}`, `${sign} ${target}`, met ? "met" : "**missed**"]);
-  };
-  const speed = (workload: string, rival: string, target: number): void => {
-    const times = timings.get(workload)!;
-    add(`${workload}: speed ÷ ${rival}`, times.get(rival)! / times.get(NEW)!, "≥", target);
-  };
-  const of = (a: number, b: number, unit: string): string =>
-    ` (${figure(a)} ÷ ${figure(b)} ${unit})`;
-  speed("all", NODE, 1.4);
-  speed("all", PIPE, 0.75);
-  speed("for await", NODE, 1);
-  speed("executeMany", NODE, 1);
-  speed("point reads, one at a time", TAG, 1);
-  speed("point reads, 100 in flight", TAG, 1.7);
-  speed("point reads, 100 in flight", NODE, 0.5);
-  const [script, redirect] = await scenarios.script(setup);
-  add(
-    "script: speed ÷ `sqlite3 < script`",
-    redirect / script,
-    "≥",
-    0.5,
-    of(redirect, script, "ms"),
-  );
-  speed("1 MB blobs in", PIPE, 0.7);
-  speed("1 MB blobs out", PIPE, 0.7);
-  const [pool, node] = [
-    await scenarios.httpP99(setup, "pool"),
-    await scenarios.httpP99(setup, "node"),
-  ];
-  add("HTTP p99: node:sqlite ÷ pool", node / pool, "≥", 20, of(node, pool, "ms"));
-  const [small, large] = [
-    await scenarios.streaming(setup, 1e6),
-    await scenarios.streaming(setup, 1e7),
-  ];
-  add("longest stall streaming a million rows, ms", small[1].stall, "≤", 20);
-  ["in", "out"].forEach((way, i) => {
-    const [a, b] = [large[i].mb, small[i].mb];
-    add(`peak memory, 10 ÷ 1 million rows ${way}`, a / b, "≤", 1.5, of(a, b, "MB"));
-  });
-  const [opening, spawn] = await scenarios.opening(setup);
-  add("open, answer, close: time ÷ bare spawn", opening / spawn, "≤", 2, of(opening, spawn, "ms"));
-  for (const [name, times] of timings) {
-    add(`${name}: time, system ÷ new CLI`, times.get(SYSTEM)! / times.get(NEW)!, "≤", 1.25);
+function parseCommandLine() {
+  const [flag, text] = [{ type: "boolean" }, { type: "string" }] as const;
+  const options = { help: flag, list: flag, quick: flag, write: flag, rounds: text, against: text };
+  try {
+    return parseArgs({ args: Deno.args, options, allowPositionals: true });
+  } catch (error) {
+    refuse((error as Error).message);
   }
-  return table(["measure", "result", "target", ""], rows);
 }
 
-async function sizesTable({ dir, program }: Setup): Promise<string> {
-  const rows = [];
-  for (const [job, size, label] of SIZES) {
-    const row = [label];
-    for (const n of [size, size * 10]) {
-      const { ms, mb, stall } = await scenarios.probe(
-        job,
-        n,
-        program,
-        seed(`${dir}/${job}${n}.db`, 0),
-      );
-      row.push(`${figure(ms)} ms, ${figure(mb)} MB, stall ${figure(stall)} ms`);
-    }
-    rows.push(row);
-  }
-  return table(["work", "at that size", "at ten times that"], rows);
+function select(wanted: string): Benchmark[] {
+  const exact = ALL.filter(({ name }) => name === wanted);
+  const found = exact.length > 0 ? exact : ALL.filter(({ name }) => name.startsWith(`${wanted}-`));
+  return found.length > 0 ? found : refuse(`No benchmark is named "${wanted}".`);
 }
 
-const dir = await Deno.makeTempDir();
-try {
-  const setup = { dir, program: await downloaded(dir), rounds: 11 };
-  const version = async (program: string): Promise<string> =>
-    (await run(program, ["--version"])).split(" ")[0];
-  const timings = await throughput(WORKLOADS, setup);
-  const report = [
-    `Measured on ${cpus().length} cores (${cpus()[0].model.trim()}), ${Deno.build.os}, with Deno ` +
-    `${Deno.version.deno}. The new CLI is ${await version(setup.program)}, and the system CLI ` +
-    `${await version("sqlite3")}.`,
-    timingsTable(timings),
-    "### Against the targets",
-    await targetsTable(timings, setup),
-    "### Growth with size",
-    await sizesTable(setup),
-  ].join("\n\n");
-  console.log(report);
-  if (Deno.args.includes("--write")) {
-    const page = `${ROOT}docs/performance.md`;
-    const between = /(<!-- bench -->)[^]*(<!-- end -->)/;
-    await Deno.writeTextFile(
-      page,
-      (await Deno.readTextFile(page)).replace(between, `$1\n\n${report}\n\n$2`),
-    );
-    await Deno.writeTextFile(`${ROOT}docs/performance.svg`, chart(timings));
-    await run(Deno.execPath(), ["fmt", page]);
-  }
-} finally {
-  await Deno.remove(dir, { recursive: true });
+async function describeMachine(program: string): Promise<string> {
+  const version = async (cli: string) => (await run(cli, ["--version"])).split(" ")[0];
+  return `Measured on ${cpus().length} cores (${cpus()[0].model.trim()}), ${Deno.build.os}, with ` +
+    `Deno ${Deno.version.deno} and sqlite3 ${await version(program)}. The system CLI is ` +
+    `${await version("sqlite3")}.`;
 }
+
+const { values: options, positionals: names } = parseCommandLine();
+if (options.help || options.list) {
+  const list = ALL.map(({ name, title }) => `${name.padEnd(20)}${title}`).join("\n");
+  console.log(options.help ? USAGE : list);
+  Deno.exit();
+}
+const { quick = false, write, against } = options;
+const rounds = Number(options.rounds ?? (quick ? 1 : 5));
+if (!Number.isInteger(rounds) || rounds < 1) refuse("--rounds takes a whole number, 1 or more.");
+if (write && (quick || names.length > 0)) refuse("--write needs a whole run.");
+if (quick && names.length === 0) names.push("http-mix");
+const chosen = names.length > 0 ? new Set(names.flatMap(select)) : ALL;
+
+const checkouts = new Map([[THIS, ROOT]]);
+if (against !== undefined) {
+  // A task runs in the project's root, wherever it was typed.
+  const folder = resolve(Deno.env.get("INIT_CWD") ?? ".", against);
+  if (!existsSync(join(folder, "pool.ts"))) refuse(`${folder} is not a checkout of this project.`);
+  checkouts.set(AGAINST, folder);
+}
+
+const program = Deno.env.get("SQLITE_SHELL_PROGRAM") || await pinned();
+const machine = await describeMachine(program);
+console.log(machine);
+const outcomes = new Map<Benchmark, Outcome>();
+for (const benchmark of chosen) {
+  console.log(`\n## ${benchmark.name}: ${benchmark.title}\n`);
+  const dir = await Deno.makeTempDir({ prefix: "sqlite-shell-bench-" });
+  const start = performance.now();
+  try {
+    const outcome = await benchmark.run({ dir, program, checkouts, rounds, quick });
+    outcomes.set(benchmark, outcome);
+    console.log(`${outcome.table}\n\n(${Math.round((performance.now() - start) / 1000)} s)`);
+  } finally {
+    await Deno.remove(dir, { recursive: true });
+  }
+}
+console.log(`\n## Against the targets\n\n${targetsTable(outcomes)}`);
+if (write) await writePage(machine, outcomes);

@@ -1,15 +1,7 @@
-import { fileURLToPath } from "node:url";
-
-export interface Setup {
-  /** A folder for databases. */
-  readonly dir: string;
-  /** The new CLI. */
-  readonly program: string;
-  readonly rounds: number;
-}
+/** Timing, taking turns, and medians. */
 
 export function median(values: number[]): number {
-  return percentile(values, 0.5);
+  return (percentile(values, 0.5) - percentile(values.map((value) => -value), 0.5)) / 2;
 }
 
 export function percentile(values: number[], share: number): number {
@@ -24,31 +16,34 @@ export async function timed<T>(action: () => T): Promise<{ ms: number; result: A
   return { ms: performance.now() - start, result };
 }
 
-/** The medians of several things that are timed in turn, in ms. */
-export async function compare(rounds: number, actions: (() => unknown)[]): Promise<number[]> {
-  const times = actions.map((): number[] => []);
-  for (let round = 0; round <= rounds; round++) {
-    for (const [i, action] of actions.entries()) {
-      const start = performance.now();
-      await action();
-      if (round > 0) times[i].push(performance.now() - start);
+/**
+ * Gives each contender one turn in each round, so that a noisy moment hits all alike, and collects
+ * the samples by name. Each round starts with another contender. A turn may give no sample.
+ */
+export async function takeTurns<C extends { readonly name: string }, S>(
+  contenders: readonly C[],
+  rounds: number,
+  turn: (contender: C, earlier: readonly S[]) => Promise<S | undefined>,
+): Promise<Map<string, S[]>> {
+  const samples = new Map(contenders.map(({ name }) => [name, [] as S[]]));
+  for (let round = 0; round < rounds; round++) {
+    for (let i = 0; i < contenders.length; i++) {
+      const contender = contenders[(i + round) % contenders.length];
+      const earlier = samples.get(contender.name)!;
+      const sample = await turn(contender, earlier);
+      if (sample !== undefined) earlier.push(sample);
     }
   }
-  return times.map(median);
+  return samples;
 }
 
-/** Starts one of the benchmark's other programs. */
-export function spawn(file: string, args: (string | number)[]): Deno.ChildProcess {
-  const flags = [
-    "--allow-run",
-    "--allow-read",
-    "--allow-write",
-    "--allow-sys",
-    "--allow-net=127.0.0.1",
-  ];
-  const script = fileURLToPath(new URL(file, import.meta.url));
-  return new Deno.Command(Deno.execPath(), {
-    args: ["run", ...flags, script, ...args.map(String)],
-    stdout: "piped",
-  }).spawn();
+export function medians<S>(
+  samples: ReadonlyMap<string, S[]>,
+  pick: (sample: S) => number = Number,
+): Map<string, number> {
+  return new Map([...samples].map(([name, all]) => [name, median(all.map(pick))]));
+}
+
+export function sleep(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
 }

@@ -1,6 +1,7 @@
 /** The workloads that every contender runs. Each result is checked, outside the time taken. */
 
 import assert from "node:assert/strict";
+import { NODE, PIPE, TAG } from "../benchmark.ts";
 import type { Driver } from "./contenders.ts";
 import { people, person, tuple } from "./data.ts";
 
@@ -8,13 +9,25 @@ export const ROWS = 200_000;
 const READS = 5000;
 const BLOBS = 20;
 
+/** The contender that runs `all` with `values`. */
+export const VALUES = "this, with values";
+/** The contender that only runs scripts. */
+export const REDIRECT = "sqlite3 < script";
+
 export interface Workload {
   readonly name: string;
+  readonly title: string;
   /** How many of `unit` one run does. */
   readonly count: number;
   readonly unit: string;
   /** The method that a contender must have. */
   readonly needs: keyof Driver;
+  /** Contenders that are left out, since they take many seconds a run. */
+  readonly without?: string[];
+  /** For some contenders, how many times as fast as each we mean to be. */
+  readonly targets: Record<string, number>;
+  /** Runs once, before the first run. */
+  prepare?(driver: Driver): unknown;
   /** SQL to run before each run. */
   readonly reset?: string;
   run(driver: Driver): unknown;
@@ -29,7 +42,7 @@ const ids = Array.from({ length: READS }, (_, i) => 1 + (i * 7919) % ROWS);
 const blob = new Uint8Array(1_000_000).map((_, i) => (i * 2654435761) >>> 24);
 const blobIds = Array.from({ length: BLOBS }, (_, i) => i + 1);
 const scripted = rows.slice(0, 50_000);
-export const SCRIPT = `BEGIN;\n${
+const SCRIPT = `BEGIN;\n${
   scripted.map((row) => `INSERT INTO added VALUES ${tuple(row)};\n`).join("")
 }COMMIT;`;
 
@@ -37,36 +50,45 @@ type Result = Record<string, unknown>;
 
 function checkRows(results: Result[], expected: number[]): void {
   assert.equal(results.length, expected.length);
-  results.forEach(({ id, name, score, visits, note }, i) => {
+  results.forEach((result, i) => {
+    const { id, name, score, visits, note } = result;
+    const values = Array.isArray(result) ? result : [id, name, score, visits, note];
     const row = person(expected[i]);
-    if ([id, name, score, visits, note].some((value, at) => value !== row[at])) {
-      assert.deepEqual(results[i], row);
-    }
+    if (row.some((value, at) => value !== values[at])) assert.deepEqual(values, row);
   });
 }
 
 async function pointReads(driver: Driver, inFlight: number): Promise<unknown[]> {
-  if (!driver.async) return ids.map((id) => driver.point(id));
+  if (!driver.async) return ids.map((id) => driver.point!(id));
   const results = new Array(READS);
   let next = 0;
   const worker = async (): Promise<void> => {
-    for (let i = next++; i < READS; i = next++) results[i] = await driver.point(ids[i]);
+    for (let i = next++; i < READS; i = next++) results[i] = await driver.point!(ids[i]);
   };
   await Promise.all(Array.from({ length: inFlight }, worker));
   return results;
 }
 
+async function putBlobs(driver: Driver): Promise<void> {
+  for (const id of blobIds) await driver.putBlob!(id, blob);
+}
+
 export const WORKLOADS: Workload[] = [
   {
     name: "all",
+    title: "`all` of 200,000 rows",
+    targets: { [NODE]: 1.4, [PIPE]: 0.75 },
+    without: [TAG],
     count: ROWS,
     unit: "row",
     needs: "all",
-    run: (driver) => driver.all(),
+    run: (driver) => driver.all!(),
     checkResult: (results: Result[]) => checkRows(results, rows.map(([id]) => id)),
   },
   {
-    name: "for await",
+    name: "for-await",
+    title: "`for await` over 200,000 rows",
+    targets: { [NODE]: 1 },
     count: ROWS,
     unit: "row",
     needs: "iterate",
@@ -80,16 +102,20 @@ export const WORKLOADS: Workload[] = [
     checkResult: (sum: number) => assert.equal(sum, rows.reduce((total, row) => total + row[3], 0)),
   },
   {
-    name: "executeMany",
+    name: "execute-many",
+    title: "`executeMany` of 200,000 rows",
+    targets: { [NODE]: 1 },
     count: ROWS,
     unit: "row",
     needs: "insertAll",
     reset: "DELETE FROM added",
-    run: (driver) => driver.insertAll(rows),
+    run: (driver) => driver.insertAll!(rows),
     stored: ["SELECT * FROM added", rows],
   },
   ...[1, 100].map((inFlight): Workload => ({
-    name: inFlight === 1 ? "point reads, one at a time" : "point reads, 100 in flight",
+    name: `points-${inFlight}`,
+    title: inFlight === 1 ? "point reads, one at a time" : "point reads, 100 in flight",
+    targets: inFlight === 1 ? { [TAG]: 1 } : { [TAG]: 1.7, [NODE]: 0.5 },
     count: READS,
     unit: "read",
     needs: "point",
@@ -98,6 +124,9 @@ export const WORKLOADS: Workload[] = [
   })),
   {
     name: "script",
+    title: "a script of 50,000 inserts",
+    targets: { [REDIRECT]: 0.5 },
+    without: [NODE, "libsql"],
     count: scripted.length,
     unit: "insert",
     needs: "script",
@@ -106,21 +135,24 @@ export const WORKLOADS: Workload[] = [
     stored: ["SELECT * FROM added", scripted],
   },
   {
-    name: "1 MB blobs in",
+    name: "blobs-in",
+    title: "1 MB blobs in",
+    targets: { [PIPE]: 0.7 },
     count: BLOBS * 1000,
     unit: "kB",
     needs: "putBlob",
     reset: "DELETE FROM files",
-    async run(driver) {
-      for (const id of blobIds) await driver.putBlob!(id, blob);
-    },
+    run: putBlobs,
     stored: ["SELECT * FROM files", blobIds.map((id) => [id, blob])],
   },
   {
-    name: "1 MB blobs out",
+    name: "blobs-out",
+    title: "1 MB blobs out",
+    targets: { [PIPE]: 0.7 },
     count: BLOBS * 1000,
     unit: "kB",
     needs: "getBlob",
+    prepare: putBlobs,
     async run(driver) {
       const results = [];
       for (const id of blobIds) results.push(await driver.getBlob!(id));

@@ -1,5 +1,7 @@
 /** The data, pragmas and statements that every contender gets. */
 
+import { DatabaseSync } from "node:sqlite";
+
 export type Person = [id: number, name: string, score: number, visits: number, note: string | null];
 
 export const PRAGMAS = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; " +
@@ -26,4 +28,14 @@ export function* people(count: number): Generator<Person> {
 /** A row as SQL. No text in the data holds a quote. */
 export function tuple(row: Person): string {
   return `(${row.map((value) => typeof value === "string" ? `'${value}'` : `${value}`)})`;
+}
+
+/** Makes a database with the schema and `rows` people. */
+export function seed(path: string, rows: number): string {
+  using db = new DatabaseSync(path);
+  db.exec(`${PRAGMAS} ${SCHEMA} BEGIN`);
+  const insert = db.prepare(INSERT.replace("added", "people"));
+  for (const row of people(rows)) insert.run(...row);
+  db.exec("COMMIT");
+  return path;
 }

@@ -5,7 +5,8 @@ import BetterSqlite from "better-sqlite3";
 import Libsql from "libsql/promise";
 import wasm from "node-sqlite3-wasm";
 import SQLiteTag from "sqlite-tag-spawned";
-import { Shell } from "../shell.ts";
+import { run } from "../../scripts/run.ts";
+import { load } from "../checkout.ts";
 import { GET_BLOB, INSERT, type Person, POINT, PRAGMAS, PUT_BLOB, SCAN } from "./data.ts";
 
 type Maybe<T> = T | Promise<T>;
@@ -15,10 +16,10 @@ export interface Driver {
   /** Its calls give promises. The others are not made to pay for an `await`. */
   readonly async: boolean;
   script(sql: string): Maybe<unknown>;
-  all(): Maybe<unknown[] | undefined>;
+  all?(): Maybe<unknown[] | undefined>;
   iterate?(): Iterable<unknown> | AsyncIterable<unknown>;
-  point(id: number): Maybe<unknown>;
-  insertAll(rows: Person[]): Maybe<unknown>;
+  point?(id: number): Maybe<unknown>;
+  insertAll?(rows: Person[]): Maybe<unknown>;
   putBlob?(id: number, data: Uint8Array): Maybe<unknown>;
   getBlob?(id: number): Maybe<Uint8Array | undefined>;
   close(): Maybe<unknown>;
@@ -26,14 +27,19 @@ export interface Driver {
 
 export type Open = (path: string) => Maybe<Driver>;
 
-export function shell(sqliteProgram: string): Open {
+export function shell(
+  checkout: string,
+  sqliteProgram: string,
+  collect: "all" | "values" = "all",
+): Open {
   return async (databasePath) => {
+    const { Shell } = await load(checkout, "shell.ts");
     const db = await Shell.create({ databasePath, sqliteProgram });
     await db.execute(PRAGMAS);
     return {
       async: true,
       script: (sql) => db.execute(sql),
-      all: () => db.all(SCAN),
+      all: () => db[collect](SCAN),
       iterate: () => db.query(SCAN),
       point: (id) => db.get(POINT, [id]),
       insertAll: (rows) => db.executeMany(INSERT, rows),
@@ -139,6 +145,24 @@ export function tagSpawned(bin: string): Open {
         return insert.commit();
       },
       close,
+    };
+  };
+}
+
+/** A new process for each script, which it reads from a file that was written in the warm-up. */
+export function redirect(program: string): Open {
+  return (path) => {
+    const files = new Map<string, string>();
+    return {
+      async: true,
+      async script(sql) {
+        if (!files.has(sql)) {
+          files.set(sql, `${path}.${files.size}.sql`);
+          await Deno.writeTextFile(files.get(sql)!, `${PRAGMAS}\n${sql}`);
+        }
+        await run("sh", ["-c", 'exec "$0" -bail "$1" < "$2"', program, path, files.get(sql)!]);
+      },
+      close() {},
     };
   };
 }

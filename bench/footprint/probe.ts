@@ -1,10 +1,11 @@
 /** One job in a process of its own, which prints its time, peak memory and longest stall as JSON. */
 
 import assert from "node:assert/strict";
-import { Shell } from "../shell.ts";
-import { INSERT, people, person, SCAN, tuple } from "./data.ts";
+import { load } from "../checkout.ts";
+import { INSERT, people, person, SCAN, tuple } from "../shell/data.ts";
 
-const [job, size, sqliteProgram, databasePath] = Deno.args;
+const [job, size, checkout, sqliteProgram, databasePath] = Deno.args;
+const { Shell } = await load(checkout, "shell.ts");
 const n = Number(size);
 await using db = await Shell.create({ sqliteProgram, databasePath });
 const range = Array.from.bind(Array, { length: n });
