@@ -9,6 +9,7 @@ import { Connection } from "./src/connection.ts";
 import { asCall } from "./src/door.ts";
 import { checkFunction } from "./src/options.ts";
 import { PoolCore } from "./src/pool/core.ts";
+import { offerSetter } from "./src/pool/every_shell.ts";
 import { type Lease, PoolLease } from "./src/pool/lease.ts";
 import { type PoolOptions, toPoolSettings } from "./src/pool/options.ts";
 import { Queries } from "./src/queries.ts";
@@ -53,6 +54,7 @@ export class Pool extends Queries {
   private constructor(core: PoolCore) {
     super(core.submit);
     this.#core = core;
+    offerSetter(this, (pragma) => core.setOnEveryShell(pragma));
   }
 
   /**

@@ -1,3 +1,4 @@
+import { setOnEveryShell } from "../src/pool/every_shell.ts";
 import {
   assert,
   can,
@@ -270,4 +271,15 @@ Deno.test("bad pool options are named", async () => {
   await rejects(openPool({ max: 0 }), "RangeError", /max/);
   await rejects(openPool({ max: 1.5 }), "RangeError", /whole/);
   await rejects(openPool({ idleTimeout: "1" }), "TypeError", /idleTimeout/);
+});
+
+Deno.test("a pragma that is set for every shell reaches idle ones and later ones", async () => {
+  await using pool = await filePool();
+  await Promise.all(range(2).map(() => pool.value("SELECT 1")));
+  await setOnEveryShell(pool, "PRAGMA cache_size = 7");
+  await setOnEveryShell(pool, "PRAGMA cache_size = 8");
+  const leases = await Promise.all(range(3).map(() => pool.acquire()));
+  const sizes = await Promise.all(leases.map((lease) => lease.value("PRAGMA cache_size")));
+  await Promise.all(leases.map((lease) => lease.release()));
+  assert.deepEqual(sizes, [8, 8, 8]);
 });

@@ -1,8 +1,10 @@
 /** What a pool does, behind its public face. */
 
-import type { Call } from "../call.ts";
+import { Call } from "../call.ts";
 import type { Connection } from "../connection.ts";
 import { ShellError } from "../errors.ts";
+import { Queries } from "../queries.ts";
+import type { Row } from "../types.ts";
 import { enclosingScope, insideTransaction, Scope, type Submit, type Work } from "../scope.ts";
 import { PoolLease } from "./lease.ts";
 import type { PoolLimits } from "./options.ts";
@@ -66,6 +68,18 @@ export class PoolCore {
       throw call.cancelled.reason;
     }
     return PoolLease.own(connection, this.scheduler, () => this.#give("shell", connection));
+  }
+
+  async setOnEveryShell(pragma: string): Promise<Row[]> {
+    const holder = this.#holder;
+    const connection = holder?.connection ?? await this.#take("shell", new Call());
+    try {
+      const rows = await new Queries((holder ?? new Scope(connection)).submit).all(pragma);
+      this.stock.addPragma(pragma);
+      return rows;
+    } finally {
+      if (!holder) this.#give("shell", connection);
+    }
   }
 
   close(): Promise<void> {

@@ -1,6 +1,7 @@
 /** The pool's connections: started on demand, kept while idle, and retired. */
 
 import { isTransient, withMode } from "../cli/uri.ts";
+import { Call } from "../call.ts";
 import { Connection } from "../connection.ts";
 import { MAX_MS } from "../limits.ts";
 import type { Settings } from "../options.ts";
@@ -27,6 +28,9 @@ export class Stock {
   /** The one that was used last is at the end, and is taken first, so that spare ones retire. */
   readonly #idle: { connection: Connection; since: number }[] = [];
   readonly #retiring = new Set<Promise<void>>();
+  /** Pragmas that were set for every shell after opening, by name. Replaced on each change. */
+  #pragmas: ReadonlyMap<string, string> = new Map();
+  readonly #applied = new WeakMap<Connection, ReadonlyMap<string, string>>();
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(first: Connection, idleTimeout: number, prepare: (connection: Connection) => void) {
@@ -43,7 +47,29 @@ export class Stock {
 
   take(): Connection | Promise<Connection> {
     const idle = this.#idle.pop()?.connection ?? this.#only;
-    return idle ?? Connection.open(this.#settings).then((connection) => this.#adopt(connection));
+    if (idle) return this.#upToDate(idle);
+    return Connection.open(this.#settings).then((opened) => this.#upToDate(this.#adopt(opened)));
+  }
+
+  addPragma(sql: string): void {
+    const { text, pragma } = compile(sql).statement;
+    const name = text.toLowerCase().slice(0, text.toLowerCase().indexOf(pragma!.name));
+    const key = name.replace(/\s/g, "") + pragma!.name;
+    this.#pragmas = new Map([...[...this.#pragmas].filter(([other]) => other !== key), [key, sql]]);
+  }
+
+  #upToDate(connection: Connection): Connection | Promise<Connection> {
+    const pragmas = this.#pragmas;
+    if (pragmas.size === 0 || this.#applied.get(connection) === pragmas) return connection;
+    const setting = [...pragmas.values()].map((sql) => connection.control(new Call(), sql));
+    return Promise.all(setting).then(() => {
+      connection.altered = false;
+      this.#applied.set(connection, pragmas);
+      return connection;
+    }, (error) => {
+      this.#retire(connection);
+      throw error;
+    });
   }
 
   /** Takes back a connection. One that its holder altered would behave unlike the others. */
