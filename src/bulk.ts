@@ -124,22 +124,23 @@ export function runMany(
     let index = 0;
     let rows = "";
     let weight = 0;
-    const pipeline = new Pipeline(
-      connection,
-      call,
-      ({ last, total }) => sum += grouped ? total : last,
-    );
+    const pipeline = new Pipeline(connection, call, {
+      done: ({ last, total }) => sum += grouped ? total : last,
+      locate() {},
+    });
     const flushRows = (): void => {
-      if (rows !== "") pipeline.add(statement, fold!.head + rows, false);
+      if (rows !== "") pipeline.add(statement, fold!.head + rows, false, index);
       rows = "";
       weight = 0;
     };
     const add = (params: unknown): void => {
       const literals = bindSet(call, template, params, index++);
-      if (!fold) return pipeline.add(statement, template.fill(literals), grouped);
+      if (!fold) return pipeline.add(statement, template.fill(literals), grouped, index);
       const row = fold.row.fill(literals);
       if (weight + row.length > FOLD_SIZE) flushRows();
-      if (typeof row !== "string") return pipeline.add(statement, concat([fold.head, row]), false);
+      if (typeof row !== "string") {
+        return pipeline.add(statement, concat([fold.head, row]), false, index);
+      }
       rows += rows === "" ? row : `,${row}`;
       weight += row.length + 1;
       for (const value of literals) if (isArithmetic(value)) weight += ARITHMETIC_SIZE;

@@ -1,4 +1,4 @@
-import { ShellError, SqliteError } from "./errors.ts";
+import { headingOf, ShellError, SqliteError } from "./errors.ts";
 import { MAX_MS } from "./limits.ts";
 import { CODE } from "./result_codes.ts";
 import type { IntegerMode, QueryOptions } from "./types.ts";
@@ -119,7 +119,7 @@ export class Call {
     const stack = this.#origin.stack ?? "";
     if (!traced.has(error) && stack.includes("\n")) {
       traced.add(error);
-      error.stack = `${error.name}: ${error.message}${stack.slice(stack.indexOf("\n"))}`;
+      error.stack = headingOf(error) + stack.slice(stack.indexOf("\n"));
     }
     return error;
   }

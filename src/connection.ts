@@ -28,6 +28,8 @@ export interface Job {
   readonly receiver?: Receiver;
   /** It runs even if its call is cancelled. */
   readonly steady?: boolean;
+  /** Says in an error where the statement at `index` came from. */
+  locate?(error: unknown, index: number): void;
 }
 
 /** The rows that a job changed. */
@@ -263,7 +265,7 @@ export class Connection {
   /** Runs while the queue is held, so that nothing is sent before the damage is known. */
   async #afterFailure(
     request: Request,
-    { statements, lines, steady }: Job,
+    { statements, lines, steady, locate }: Job,
     outcome: Extract<Outcome, { type: "failed" | "refused" }>,
     reject: (error: unknown) => void,
   ): Promise<void> {
@@ -290,6 +292,7 @@ export class Connection {
     if (!cancelled && isSyntaxError(error) && lines[index] !== lineOf(statement)) {
       error = await this.#syntaxErrorOf(statement, sql) ?? error;
     }
+    if (error !== call.signal?.reason) locate?.(error, index);
     call.failed ??= { reason: error };
     reject(error);
   }

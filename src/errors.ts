@@ -26,14 +26,46 @@ export class SqliteError extends Error {
   readonly errcode: number;
   /** The statement as it was written: with its placeholders, never the bound values. */
   readonly sql: string | undefined;
+  /** For `batch` and `executeMany`, the item that failed, from 0. */
+  declare readonly index?: number;
+  /** For a script or a migration, the line where the failing statement begins, from 1. */
+  declare readonly line?: number;
 
   /** Makes an error from SQLite's message and extended result code. */
-  constructor(message: string, errcode: number, options: ErrorOptions & { sql?: string } = {}) {
+  constructor(
+    message: string,
+    errcode: number,
+    options: ErrorOptions & { sql?: string; index?: number; line?: number } = {},
+  ) {
     super(message, options);
     this.code = codeName(errcode);
     this.errcode = errcode;
     this.sql = options.sql;
+    locate(this, options);
   }
+}
+
+/** Adds to a `SqliteError` where in a script or in bulk work it arose, unless it says so already. */
+export function locate<T>(error: T, { index, line }: { index?: number; line?: number }): T {
+  if (!(error instanceof SqliteError) || error.index !== undefined || error.line !== undefined) {
+    return error;
+  }
+  if (index === undefined && line === undefined) return error;
+  const place = index === undefined ? { line } : { index };
+  Object.assign(error, place);
+  // Deno prints an uncaught error without its stack's first line, and with only these properties.
+  Object.defineProperty(error, Symbol.for("errorAdditionalPropertyKeys"), {
+    value: Object.keys(place),
+  });
+  error.stack = error.stack?.replace(`${error.name}: ${error.message}`, () => headingOf(error));
+  return error;
+}
+
+/** The first line of an error's stack, which is what a log shows. */
+export function headingOf(error: Error): string {
+  const { index, line } = error as Partial<SqliteError>;
+  const item = index === undefined ? "" : ` (at index ${index})`;
+  return `${error.name}: ${error.message}${item}${line === undefined ? "" : ` (at line ${line})`}`;
 }
 
 /** What went wrong in a {@linkcode ShellError}. */

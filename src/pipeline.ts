@@ -1,29 +1,36 @@
 import type { Call } from "./call.ts";
 import { sizeOf, toLine } from "./cli/line.ts";
 import type { Changes, Connection } from "./connection.ts";
-import { Fifo } from "./fifo.ts";
 import type { ParsedStatement } from "./sql/classify.ts";
 import type { Text } from "./sql/text.ts";
 
 /** How many characters may be queued: enough for the next to be ready when the CLI wants more. */
 const BACKLOG = 128 * 1024;
 
+export interface PipelineListener {
+  /** Called for each request that succeeds: a statement, or a group of them. */
+  done(changes: Changes): void;
+  /** Called for a statement that failed, with the position that it was added with. */
+  locate(error: unknown, position: number): void;
+}
+
 /** Feeds many statements of one call to a connection, in bounded memory, up to the first error. */
 export class Pipeline {
   readonly #connection: Connection;
   readonly #call: Call;
-  readonly #onDone: (changes: Changes) => void;
-  readonly #sent = new Fifo<Promise<void>>();
+  readonly #listener: PipelineListener;
+  #unanswered = 0;
+  #onAnswer: (() => void) | undefined;
   #backlog = 0;
   #statements: ParsedStatement[] = [];
   #lines: Text[] = [];
+  #positions: number[] = [];
   #size = 0;
 
-  /** `onDone` is called for each request: a statement, or a group of them. */
-  constructor(connection: Connection, call: Call, onDone: (changes: Changes) => void) {
+  constructor(connection: Connection, call: Call, listener: PipelineListener) {
     this.#connection = connection;
     this.#call = call;
-    this.#onDone = onDone;
+    this.#listener = listener;
   }
 
   /** The caller should await {@linkcode drain} before it adds more. */
@@ -32,13 +39,14 @@ export class Pipeline {
   }
 
   /** Queues a screened statement, in a group with its neighbours if `groupable`. */
-  add(statement: ParsedStatement, text: Text, groupable: boolean): void {
+  add(statement: ParsedStatement, text: Text, groupable: boolean, position: number): void {
     const line = toLine(text, statement.plain);
     const room = groupable ? this.#connection.queue.groupSize : 0;
     const size = sizeOf(line, room);
     if (this.#size + size > room) this.flush();
     this.#statements.push(statement);
     this.#lines.push(line);
+    this.#positions.push(position);
     this.#size += size;
     if (this.#size >= room) this.flush();
   }
@@ -48,20 +56,28 @@ export class Pipeline {
     if (this.#lines.length === 0) return;
     const call = this.#call;
     const size = this.#size;
-    const sent = this.#connection.send(call, { statements: this.#statements, lines: this.#lines });
+    const positions = this.#positions;
+    const sent = this.#connection.send(call, {
+      statements: this.#statements,
+      lines: this.#lines,
+      locate: (error, index) => this.#listener.locate(error, positions[index]),
+    });
     this.#backlog += size;
+    this.#unanswered++;
     this.#statements = [];
     this.#lines = [];
+    this.#positions = [];
     this.#size = 0;
-    this.#sent.push(
-      sent.then(this.#onDone, (reason) => void (call.failed ??= { reason }))
-        .then(() => void (this.#backlog -= size)),
-    );
+    sent.then(this.#listener.done, (reason) => void (call.failed ??= { reason })).then(() => {
+      this.#backlog -= size;
+      this.#unanswered--;
+      this.#onAnswer?.();
+    });
   }
 
   /** Waits for room. Rejects, once all that was sent has ended, if the call cannot go on. */
   async drain(): Promise<void> {
-    while (this.full && this.#sent.size > 0) await this.#sent.shift();
+    while (this.full && this.#unanswered > 0) await this.#nextAnswer();
     const stop = this.#call.failed ?? this.#call.refusal;
     if (stop) throw stop.reason;
   }
@@ -69,7 +85,11 @@ export class Pipeline {
   /** Waits for everything. If it all ran, a cancellation came too late to count. */
   async end(): Promise<void> {
     this.flush();
-    while (this.#sent.size > 0) await this.#sent.shift();
+    while (this.#unanswered > 0) await this.#nextAnswer();
     if (this.#call.failed) throw this.#call.failed.reason;
+  }
+
+  #nextAnswer(): Promise<void> {
+    return new Promise((resolve) => this.#onAnswer = resolve);
   }
 }

@@ -1,9 +1,10 @@
 import type { Call } from "./call.ts";
+import { locate } from "./errors.ts";
 import { Pace } from "./pace.ts";
 import { Pipeline } from "./pipeline.ts";
 import type { Scope } from "./scope.ts";
 import { classify } from "./sql/classify.ts";
-import { splitStatements } from "./sql/split.ts";
+import { lineAt, splitStatements } from "./sql/split.ts";
 import { Template } from "./sql/template.ts";
 
 /** Runs a script up to its first error, and gives the changes of its last statement. */
@@ -12,7 +13,12 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
   await check(scope, script);
   let changes = 0;
   let writes = false;
-  const pipeline = new Pipeline(connection, call, ({ last }) => changes = last);
+  const addLine = (error: unknown, offset: number): unknown =>
+    locate(error, { line: lineAt(script, offset) });
+  const pipeline = new Pipeline(connection, call, {
+    done: ({ last }) => changes = last,
+    locate: addLine,
+  });
   try {
     // Split anew: that happens while the child works, and keeping the statements would cost more.
     for (const text of splitStatements(script)) {
@@ -20,11 +26,11 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
       writes ||= statement.writes;
       try {
         connection.guard.screen(statement);
-        pipeline.add(statement, statement.text, connection.groupable(statement));
+        pipeline.add(statement, statement.text, connection.groupable(statement), text.start);
       } catch (error) {
         // The statements before it run first, and one of them may have the first error.
         await pipeline.end();
-        throw error;
+        throw addLine(error, text.start);
       }
       // What such a statement brings in decides how the next ones are screened and sent.
       if (connection.guard.importsSchema(statement)) await pipeline.end();

@@ -2,7 +2,7 @@
 
 import { type Filled, runBatch, runMany } from "./bulk.ts";
 import type { Call } from "./call.ts";
-import { describe } from "./errors.ts";
+import { describe, locate } from "./errors.ts";
 import { checkObject } from "./options.ts";
 import { AllRows, FirstRow, type RowShape } from "./receivers.ts";
 import { LEFT, type RowBuffer } from "./rows.ts";
@@ -10,6 +10,7 @@ import type { Scope, Work } from "./scope.ts";
 import { runScript } from "./script.ts";
 import { isBare, Source, textOf } from "./source.ts";
 import { type Compiled, compileIfSingle } from "./sql/compile.ts";
+import { lineAt, splitStatements } from "./sql/split.ts";
 import type { BatchResult, BatchStatement, ExecuteResult } from "./types.ts";
 
 /** Work that takes several steps. */
@@ -65,8 +66,15 @@ export function execute(call: Call, sql: unknown, params: unknown): Work<Execute
   }
   const { compiled, text } = fill(compiledAlone ? new Source(compiledAlone) : sql, params);
   return single(call, compiled, async (scope) => {
-    const { last, lastInsertRowId } = await scope.connection.run(call, compiled.statement, text);
-    return resultFor(scope, call, last, lastInsertRowId);
+    try {
+      const { last, lastInsertRowId } = await scope.connection.run(call, compiled.statement, text);
+      return resultFor(scope, call, last, lastInsertRowId);
+    } catch (error) {
+      if (!compiledAlone || error === call.signal?.reason) throw error;
+      // Without parameters it is a script, if only of one statement.
+      const [only] = splitStatements(compiled.sql);
+      throw locate(error, { line: lineAt(compiled.sql, only?.start ?? 0) });
+    }
   });
 }
 

@@ -132,3 +132,21 @@ Deno.test("a literal in the SQL may have 40,000 lines that end in semicolons", a
   const text = "a line;\r\n".repeat(40_000);
   assert(await db.value(`SELECT '${text}' AS text`) === text);
 });
+
+Deno.test("an error in a script gives the line where its statement begins", async () => {
+  await using db = await openWith("CREATE TABLE t (n UNIQUE)");
+  const filler = "SELECT 'a\nb';\n".repeat(400);
+  const scripts = [
+    ["-- a comment\n\nSELECT\nnope", 3],
+    ["SELECT 1; SELECT nope", 1],
+    [`${filler}/* */\nINSERT INTO t\nVALUES (1), (1);\n${filler}`, 802],
+    ["SELECT 1;\r\nSELECT 2;\r\nSELECT readfile('x')", 3],
+  ];
+  for (const [script, line] of scripts) {
+    const error = await db.execute(script).catch((error) => error);
+    assert.equal(error.line, line);
+    assert.doesNotMatch(error.message, /line/);
+    assert.match(error.stack, new RegExp(`\\(at line ${line}\\)\\n`));
+  }
+  assert.equal((await rejects(db.execute("SELECT nope", []), "SQLITE_ERROR")).line, undefined);
+});

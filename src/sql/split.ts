@@ -11,6 +11,22 @@ export interface StatementText {
   readonly hasVariables: boolean;
 }
 
+/** A statement of a script. */
+export interface PlacedStatement extends StatementText {
+  /** Its offset in the script. */
+  readonly start: number;
+}
+
+/** The number of the line, from 1, that holds an offset. */
+export function lineAt(script: string, offset: number): number {
+  const lineEnd = script.includes("\n") ? "\n" : "\r";
+  let line = 1;
+  for (let at = script.indexOf(lineEnd); at >= 0 && at < offset; line++) {
+    at = script.indexOf(lineEnd, at + 1);
+  }
+  return line;
+}
+
 const TRIGGER = /^(EXPLAIN (QUERY PLAN )?)?CREATE (TEMP |TEMPORARY )?TRIGGER\b/;
 
 /** The rest of a statement of only words, operators and quotes. It saves tokenizing most of a dump. */
@@ -25,7 +41,7 @@ function isTrigger(head: string): boolean {
  * Splits a script where SQLite would, and skips empty statements. An incomplete statement runs to
  * the end of the script, for SQLite to name its fault.
  */
-export function* splitStatements(script: string): Generator<StatementText, void> {
+export function* splitStatements(script: string): Generator<PlacedStatement, void> {
   const tokens = new Tokenizer(script);
   for (let kind = tokens.next(); kind !== "end"; kind = tokens.next()) {
     if (kind === "semicolon" || kind === "comment") continue;
@@ -34,7 +50,8 @@ export function* splitStatements(script: string): Generator<StatementText, void>
     SIMPLE_REST.lastIndex = tokens.end;
     if (kind === "word" && !trigger && SIMPLE_REST.test(script)) {
       tokens.end = SIMPLE_REST.lastIndex;
-      yield { text: script.slice(start, tokens.end), first, plain: true, hasVariables: false };
+      const text = script.slice(start, tokens.end);
+      yield { text, first, plain: true, hasVariables: false, start };
       continue;
     }
     let plain = true;
@@ -57,6 +74,6 @@ export function* splitStatements(script: string): Generator<StatementText, void>
       }
     }
     const text = script.slice(start, tokens.end);
-    yield { text, first, plain: plain && !text.endsWith("/*"), hasVariables };
+    yield { text, first, plain: plain && !text.endsWith("/*"), hasVariables, start };
   }
 }
