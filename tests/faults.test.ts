@@ -190,6 +190,31 @@ for (const [name, ending] of Object.entries(ENDINGS)) {
   });
 }
 
+const WORKER_ENDINGS = {
+  "is terminated": [RUNAWAY, "worker.terminate()"],
+  "is stopped by an uncaught error": [RUNAWAY, "throw new Error()"],
+  "is stopped by Deno.exit in a statement that prints": [ENDLESS, "Deno.exit(0)"],
+};
+
+for (const [name, [sql, ending]] of Object.entries(WORKER_ENDINGS)) {
+  Deno.test(`a Worker that ${name} leaves no process`, async () => {
+    using dir = tempDir();
+    const code = `if (self.name === "worker") {
+      ${CONNECT}
+      db.all("${sql}");
+      setTimeout(() => postMessage(db.pid), 50);
+    } else {
+      const worker = new Worker(import.meta.url, { type: "module", name: "worker" });
+      worker.onmessage = ({ data }) => { console.log(String(data)); ${ending}; };
+    }`;
+    const args = denoArgs(dir, code, ["--allow-run", "--allow-read"]);
+    await using parent = spawnDeno(args, { stderr: "null" });
+    const pid = Number(await parent.line());
+    assert(pid > 0);
+    await eventually(async () => !await isRunning(pid));
+  });
+}
+
 Deno.test("a script that ends with calls not awaited still runs them", async () => {
   using dir = tempDir();
   const code = `const db = await lib.connect(${JSON.stringify(dir.db)}, { sqliteProgram: program });
