@@ -1,28 +1,40 @@
 /**
- * Applies numbered SQL migrations, each once and each in its own transaction.
+ * Applies SQL migrations, each once and each in its own transaction, and rolls them back. It reads
+ * numbered files, and the folders of other tools: see docs/migrations.md.
  *
  * @module
  */
 
-import { type Pool, type Queryable, SqliteError } from "../pool.ts";
-import { type Loaded, loadMigrations, type Migration, MigrationError } from "./migration_files.ts";
+import type { Pool, Queryable } from "../pool.ts";
+import { forget, readHistory, record } from "./migrate/history.ts";
+import { type LoadedMigration, type Migration, MigrationError } from "./migrate/migration.ts";
+import { applied, pending, upTo } from "./migrate/plan.ts";
+import { UNTIMED } from "./migrate/queries.ts";
+import { type NextStep, runSteps } from "./migrate/run.ts";
+import { scriptOf } from "./migrate/script.ts";
+import { loadMigrations } from "./migrate/source.ts";
 
-export { type Migration, MigrationError } from "./migration_files.ts";
+export { type Migration, MigrationError } from "./migrate/migration.ts";
 
-const SQLITE_CONSTRAINT_FOREIGNKEY = 787;
+/** The options of {@linkcode migrate}. */
+export interface MigrateOptions {
+  /**
+   * The name of the last migration that another tool has applied. It and those before it are recorded
+   * without being run. This has no effect on a database that has a history here, or that is empty.
+   */
+  baseline?: string;
+}
 
-/** A stored format: see docs/migrations.md. */
-const TABLE = "shell_migrations";
-const CREATE_TABLE = `CREATE TABLE IF NOT EXISTS main.${TABLE} (
-  name TEXT NOT NULL PRIMARY KEY,
-  checksum TEXT NOT NULL,
-  applied_at TEXT NOT NULL
-)`;
+/** The options of {@linkcode rollback}. */
+export interface RollbackOptions {
+  /** How many migrations to undo, at most. Default: 1. */
+  steps?: number;
+}
 
 /**
- * Applies the migrations that the database has not had yet, in numeric order, and gives their names.
- * It applies none if an earlier one has been changed or removed, or if a new one is numbered before
- * one that has been applied.
+ * Applies the migrations that the database has not had yet, in order, and gives their names. It
+ * applies none if an earlier one has been changed or removed, if a new one is numbered before one
+ * that has been applied, or if a new one cannot be understood.
  *
  * @example
  * ```ts
@@ -43,75 +55,99 @@ const CREATE_TABLE = `CREATE TABLE IF NOT EXISTS main.${TABLE} (
 export async function migrate(
   db: Queryable,
   source: string | URL | readonly Migration[],
+  options: MigrateOptions = {},
 ): Promise<string[]> {
+  checkOptions(options, "baseline");
+  const { baseline } = options;
+  if (baseline !== undefined && (typeof baseline !== "string" || baseline === "")) {
+    throw new TypeError("baseline must be the name of a migration");
+  }
   const migrations = await loadMigrations(source);
-  if (!await nextMigration(db, migrations)) return [];
-  const applyAll = async (connection: Queryable): Promise<string[]> => {
-    const applied: string[] = [];
-    for (let name; (name = await applyNext(connection, migrations)) !== undefined;) {
-      applied.push(name);
-    }
-    return applied;
-  };
-  return await ("use" in db ? (db as Pool).use(applyAll) : applyAll(db));
-}
-
-/** Compares the database's history with the migrations, and gives the first that is new. */
-async function nextMigration(db: Queryable, migrations: Loaded[]): Promise<Loaded | undefined> {
-  const exists = await db.value("SELECT 1 FROM main.sqlite_master WHERE name = ?", [TABLE]);
-  const history = new Map(
-    exists ? await db.values<[string, string]>(`SELECT name, checksum FROM main.${TABLE}`) : [],
-  );
-  const known = new Map(migrations.map(({ name, checksum }) => [name, checksum]));
-  for (const [name, checksum] of history) {
-    if (!known.has(name)) throw new MigrationError(name, "has been applied, but is missing now");
-    if (known.get(name) !== checksum) {
-      throw new MigrationError(name, "has changed since it was applied. Add a new migration");
-    }
-  }
-  const next = migrations.find(({ name }) => !history.has(name));
-  const last = migrations.findLast(({ name }) => history.has(name));
-  if (next && last && migrations.indexOf(next) < migrations.indexOf(last)) {
-    throw new MigrationError(next.name, `is out of order: ${last.name} has been applied already`);
-  }
-  return next;
+  if (baseline !== undefined) await recordBaseline(db, migrations, baseline);
+  const findPending = async (db: Queryable): Promise<LoadedMigration[]> =>
+    pending(migrations, await readHistory(db) ?? new Map());
+  // Reading them all now refuses a bad one before any has run.
+  const scripts = new Map((await findPending(db)).map((each) => [each, scriptOf(each, "up")]));
+  if (scripts.size === 0) return [];
+  return await runOnOneShell(db, async (tx) => {
+    const [next] = await findPending(tx);
+    return next &&
+      { script: scripts.get(next) ?? scriptOf(next, "up"), record: (tx) => record(tx, [next]) };
+  });
 }
 
 /**
- * Foreign keys are off meanwhile, or the `DROP TABLE` of a rebuild would cascade. They can be switched
- * only outside a transaction, so the three calls are made at once: no other call gets between them.
+ * Runs the Down scripts of the latest migrations, newest first, and gives their names. It runs none
+ * if one of those migrations has no Down script.
+ *
+ * @example
+ * ```ts
+ * import { connect } from "@sqlite-shell/client";
+ * import { migrate, rollback } from "@sqlite-shell/client/migrate";
+ *
+ * await using db = await connect();
+ * const migrations = [{ name: "1_tags", sql: "CREATE TABLE tags (name)", down: "DROP TABLE tags" }];
+ * await migrate(db, migrations);
+ * console.log(await rollback(db, migrations)); // ["1_tags"]
+ * ```
+ *
+ * @param db A shell, a pool or a lease, outside any transaction.
+ * @param source The same folder or array as for {@linkcode migrate}.
  */
-async function applyNext(db: Queryable, migrations: Loaded[]): Promise<string | undefined> {
-  const enforced = await db.value("PRAGMA foreign_keys");
-  const off = db.execute("PRAGMA foreign_keys = OFF");
-  const applying = db.transaction(async (tx) => {
-    // Asked again under the lock, since another process may have been first.
-    const next = await nextMigration(tx, migrations);
-    if (next) await apply(tx, next);
-    return next?.name;
+export async function rollback(
+  db: Queryable,
+  source: string | URL | readonly Migration[],
+  options: RollbackOptions = {},
+): Promise<string[]> {
+  checkOptions(options, "steps");
+  const { steps = 1 } = options;
+  if (typeof steps !== "number") throw new TypeError("steps must be a number");
+  if (!(steps >= 0) || steps !== Math.floor(steps)) {
+    throw new RangeError(`steps must be a whole number from 0, or Infinity, not ${steps}`);
+  }
+  const migrations = await loadMigrations(source);
+  const findApplied = async (db: Queryable): Promise<LoadedMigration[]> =>
+    applied(migrations, await readHistory(db) ?? new Map());
+  const chosen = (await findApplied(db)).slice(0, steps);
+  const scripts = new Map(chosen.map((each) => [each, scriptOf(each, "down")]));
+  if (scripts.size === 0) return [];
+  return await runOnOneShell(db, async (tx) => {
+    // Another process may have undone some of them. That is no reason to undo older ones.
+    const current = await findApplied(tx);
+    const next = current.find((each) => scripts.has(each));
+    if (!next) return undefined;
+    if (next !== current[0]) {
+      const fault = `cannot be rolled back: ${current[0].name} has been applied meanwhile`;
+      throw new MigrationError(next.name, fault);
+    }
+    return { script: scripts.get(next)!, record: (tx) => forget(tx, next) };
   });
-  const restored = db.execute(`PRAGMA foreign_keys = ${enforced ? "ON" : "OFF"}`);
-  await Promise.allSettled([off, applying, restored]);
-  return (await Promise.all([applying, off, restored]))[0];
 }
 
-async function apply(tx: Queryable, { name, sql, checksum }: Loaded): Promise<void> {
-  if (await tx.value("PRAGMA foreign_keys")) {
-    throw new MigrationError(name, "cannot be applied inside a transaction");
+function runOnOneShell(db: Queryable, next: NextStep): Promise<string[]> {
+  return "use" in db ? (db as Pool).use((lease) => runSteps(lease, next)) : runSteps(db, next);
+}
+
+async function recordBaseline(
+  db: Queryable,
+  migrations: readonly LoadedMigration[],
+  baseline: string,
+): Promise<void> {
+  if (await readHistory(db)) return;
+  const earlier = upTo(migrations, baseline);
+  await db.transaction(async (tx) => {
+    if (await readHistory(tx)) return;
+    // No tool has migrated an empty database, so a new installation needs every migration.
+    const isEmpty = !await tx.value("SELECT count(*) FROM main.sqlite_master", [], UNTIMED);
+    await record(tx, isEmpty ? [] : earlier);
+  });
+}
+
+/** A misspelt `baseline` would run migrations a second time. */
+function checkOptions(options: unknown, known: string): void {
+  if (typeof options !== "object" || options === null) {
+    throw new TypeError(`The options must be an object, such as { ${known} }`);
   }
-  try {
-    await tx.execute(sql);
-    const [orphan] = await tx.all("SELECT * FROM pragma_foreign_key_check LIMIT 1");
-    if (orphan) {
-      const message = `FOREIGN KEY constraint failed: a row of ${orphan.table} ` +
-        `(rowid ${orphan.rowid}) has no parent in ${orphan.parent}`;
-      throw new SqliteError(message, SQLITE_CONSTRAINT_FOREIGNKEY);
-    }
-  } catch (cause) {
-    const failed = `failed: ${(cause as Error).message}`;
-    if (!(cause instanceof SqliteError)) throw new MigrationError(name, failed, { cause });
-    throw new SqliteError(`Migration ${name} ${failed}`, cause.errcode, { sql: cause.sql, cause });
-  }
-  await tx.execute(CREATE_TABLE);
-  await tx.execute(`INSERT INTO main.${TABLE} VALUES (?, ?, ?)`, [name, checksum, new Date()]);
+  const unknown = Object.keys(options).find((key) => key !== known);
+  if (unknown) throw new TypeError(`Unknown option ${unknown}. The only option is ${known}`);
 }

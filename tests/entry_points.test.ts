@@ -8,7 +8,7 @@ const ENTRY_POINTS = {
   "shell.ts": [["Shell", "ShellError", "SqliteError", "sql"], []],
   "pool.ts": [["Pool", "ShellError", "SqliteError", "sql"], []],
   "download.ts": [["DownloadError", "download"], []],
-  "integrations/migrate.ts": [["MigrationError", "migrate"], []],
+  "integrations/migrate.ts": [["MigrationError", "migrate", "rollback"], []],
   "integrations/kysely.ts": [["ShellDialect"], ["kysely"]],
   "integrations/drizzle.ts": [["drizzleCallbacks"], ["drizzle-orm/sqlite-proxy"]],
 };

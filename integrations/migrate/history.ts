@@ -1,0 +1,54 @@
+/** The table of applied migrations. It is a stored format: see docs/migrations.md. */
+
+import { createHash } from "node:crypto";
+import type { Queryable } from "../../pool.ts";
+import { NO_TRANSACTION } from "./markers.ts";
+import type { LoadedMigration } from "./migration.ts";
+import { hasObject, UNTIMED } from "./queries.ts";
+
+const TABLE = "shell_migrations";
+const CREATE_TABLE = `CREATE TABLE IF NOT EXISTS main.${TABLE} (
+  name TEXT NOT NULL PRIMARY KEY,
+  checksum TEXT NOT NULL,
+  applied_at TEXT NOT NULL
+)`;
+
+/** Checksums by name, oldest first. */
+export type History = ReadonlyMap<string, string>;
+
+/** The history is compared anew before each migration. */
+const checksums = new WeakMap<LoadedMigration, string>();
+
+function digest(text: string): string {
+  return createHash("sha256").update(new TextEncoder().encode(text.trimEnd())).digest("hex");
+}
+
+export function checksumOf(migration: LoadedMigration): string {
+  if (!checksums.has(migration)) checksums.set(migration, digest(migration.up.text));
+  return checksums.get(migration)!;
+}
+
+/** A file may need the marker to run on a new database after it has been applied to another. */
+export function isUnchanged(migration: LoadedMigration, checksum: string): boolean {
+  return checksumOf(migration) === checksum ||
+    digest(migration.up.text.replace(new RegExp(`^${NO_TRANSACTION}$\n?`, "m"), "")) === checksum;
+}
+
+/** Gives `undefined` if the database has never had one. */
+export async function readHistory(db: Queryable): Promise<History | undefined> {
+  if (!await hasObject(db, TABLE)) return undefined;
+  const query = `SELECT name, checksum FROM main.${TABLE} ORDER BY rowid`;
+  return new Map(await db.values<[string, string]>(query, [], UNTIMED));
+}
+
+export async function record(tx: Queryable, migrations: readonly LoadedMigration[]): Promise<void> {
+  await tx.execute(CREATE_TABLE, [], UNTIMED);
+  for (const migration of migrations) {
+    const row = [migration.name, checksumOf(migration), new Date()];
+    await tx.execute(`REPLACE INTO main.${TABLE} VALUES (?, ?, ?)`, row, UNTIMED);
+  }
+}
+
+export async function forget(tx: Queryable, { name }: LoadedMigration): Promise<void> {
+  await tx.execute(`DELETE FROM main.${TABLE} WHERE name = ?`, [name], UNTIMED);
+}

@@ -1,0 +1,44 @@
+/** drizzle-kit before 1.0: loose files, in the order of `meta/_journal.json`. */
+
+import { type Folder, isSqlFile } from "../files.ts";
+import { type LoadedMigration, MigrationError } from "../migration.ts";
+import { readLoose } from "./numbered.ts";
+
+const JOURNAL = "meta/_journal.json";
+
+/** Gives `undefined` if the `meta` folder has no journal. */
+export async function readJournal(
+  folder: Folder,
+  files: string[],
+): Promise<LoadedMigration[] | undefined> {
+  if (!(await folder.list("meta")).files.includes("_journal.json")) return undefined;
+  const unlisted = new Map<string, LoadedMigration>();
+  for (const file of files.filter(isSqlFile)) {
+    const migration = await readLoose(folder, file);
+    unlisted.set(migration.name, migration);
+  }
+  const listed = namesIn((await folder.read(JOURNAL)).text).map((name, i, names) => {
+    if (names.indexOf(name) < i) throw new MigrationError(name, `is listed twice in ${JOURNAL}`);
+    const migration = unlisted.get(name);
+    if (!migration) throw new MigrationError(name, `is listed in ${JOURNAL}, but is missing`);
+    unlisted.delete(name);
+    const down = unlisted.get(name.replace(/\.sql$/, ".down.sql"));
+    if (down) unlisted.delete(down.name);
+    return { ...migration, down: down?.up };
+  });
+  // Drizzle would not run these. One may be left over from a merge, or may be meant to run.
+  const refusal = `is not listed in ${JOURNAL}. List it there, or remove the file`;
+  return [...[...unlisted.values()].map((migration) => ({ ...migration, refusal })), ...listed];
+}
+
+function namesIn(journal: string): string[] {
+  try {
+    const entries: { tag: string }[] = JSON.parse(journal).entries;
+    return entries.map(({ tag }) => `${tag.normalize()}.sql`);
+  } catch (cause) {
+    const fault = cause instanceof SyntaxError
+      ? cause.message
+      : 'it needs "entries" with a "tag" each';
+    throw new MigrationError(JOURNAL, `cannot be read: ${fault}`, { cause });
+  }
+}

@@ -1,0 +1,72 @@
+/** A folder each: `migration.sql` (Prisma, drizzle-kit 1.0) or `up.sql` (Diesel), and `down.sql`. */
+
+import { type Folder, isSqlFile, settingsOf, switchOf } from "../files.ts";
+import { type LoadedMigration, MigrationError } from "../migration.ts";
+import { compareVersions, sortByVersion, type Version, versionOf } from "../order.ts";
+
+const PRISMA_LOCK = "migration_lock.toml";
+/** A year, a month and a day, and any digits after them, with or without dashes. */
+const TIMESTAMP = /^(?:19|20)\d\d-?\d\d-?\d\d(?:-?\d+)*(?=_|$)/;
+
+export async function readSubfolders(folder: Folder): Promise<LoadedMigration[]> {
+  const { files, folders, links } = await folder.list();
+  for (const link of links) if (await folder.isFolder(link)) folders.push(link);
+  const migrations: LoadedMigration[] = [];
+  for (const path of folders.sort()) {
+    const migration = await readSubfolder(folder, path);
+    if (migration) migrations.push(migration);
+  }
+  if (files.includes(PRISMA_LOCK)) {
+    const provider = settingsOf(await folder.read(PRISMA_LOCK)).get("provider") ?? "sqlite";
+    if (provider !== "sqlite") {
+      throw new MigrationError(PRISMA_LOCK, `says that the folder is for ${provider}, not SQLite`);
+    }
+    // Prisma sorts the names as text, whatever they are.
+    return migrations;
+  }
+  if (migrations.some(({ up }) => /\/up\.sql$/i.test(up.path))) {
+    return sortByVersion(migrations, folderVersion);
+  }
+  // Drizzle lets two migrations have the same timestamp.
+  return migrations.map((migration) => ({ migration, version: folderVersion(migration.name) }))
+    .sort((a, b) =>
+      compareVersions(a.version, b.version) ||
+      a.migration.name.localeCompare(b.migration.name, "en")
+    )
+    .map(({ migration }) => migration);
+}
+
+/** Diesel drops the dashes and compares text, and its timestamps have not always been equally long. */
+function folderVersion(name: string): Version {
+  const timestamp = TIMESTAMP.exec(name)?.[0].replaceAll("-", "");
+  return timestamp ? [BigInt(timestamp.padEnd(24, "0"))] : versionOf(name);
+}
+
+async function readSubfolder(folder: Folder, path: string): Promise<LoadedMigration | undefined> {
+  const name = path.normalize();
+  const { files } = await folder.list(path);
+  const named = (pattern: RegExp): string[] =>
+    files.filter((file) => pattern.test(file)).map((file) => `${path}/${file}`);
+  const [up, secondUp] = named(/^(migration|up)\.sql$/i);
+  if (secondUp) throw new MigrationError(name, `has both ${up} and ${secondUp}. Keep one`);
+  if (!up) {
+    if (!/^\d/.test(name) && !await holdsSql(folder, path)) return undefined;
+    throw new MigrationError(name, "is a folder with neither migration.sql nor up.sql");
+  }
+  const [down] = named(/^down\.sql$/i);
+  const [metadata] = named(/^metadata\.toml$/);
+  const transaction = !metadata ||
+    switchOf(name, await folder.read(metadata), "run_in_transaction");
+  return {
+    name,
+    up: { ...await folder.read(up), transaction },
+    down: down ? { ...await folder.read(down), transaction } : undefined,
+  };
+}
+
+async function holdsSql(folder: Folder, path: string): Promise<boolean> {
+  const { files, folders } = await folder.list(path);
+  if (files.some(isSqlFile)) return true;
+  for (const inner of folders) if (await holdsSql(folder, `${path}/${inner}`)) return true;
+  return false;
+}

@@ -1,0 +1,80 @@
+/** What each tool's special comments mean. */
+
+import type { Direction } from "./migration.ts";
+import type { Comment } from "./sql_text.ts";
+
+/** `plain` is node-sqlite's `-- Up` and `-- Down`. */
+export type Tool = "plain" | "dbmate" | "goose" | "sql-migrate";
+
+export type Marker =
+  | { type: "section"; tool: Tool; direction: Direction; transaction: boolean }
+  /** Around one statement, which then needs no semicolon. */
+  | { type: "statement begin" | "statement end" }
+  /** Between two statements, of which the first needs no semicolon. */
+  | { type: "breakpoint" }
+  /** For the whole file. */
+  | { type: "no transaction" }
+  | { type: "unsupported" };
+
+/** The library's own marker. */
+export const NO_TRANSACTION = "-- no-transaction";
+
+const UNSUPPORTED: Marker = { type: "unsupported" };
+/** The word alone, perhaps in a row of dashes or brackets. */
+const PLAIN = /^[^\p{L}\p{N}]*(up|down)(?:\s+(?:migration|script|section)s?)?[^\p{L}\p{N}]*$/u;
+
+export function markerOf({ body, isLine }: Comment): Marker | undefined {
+  const text = body.toLowerCase();
+  if (text === "> statement-breakpoint") return { type: "breakpoint" };
+  const [, prefix, rest] = /^(\+\s*goose\b|\+\s*migrate\b|migrate:(?=\S|\s+(?:up|down)$))(.*)/s
+    .exec(text) ?? [];
+  if (prefix) {
+    const words = rest.trim().split(/\s+/);
+    if (prefix === "migrate:") return dbmate(words);
+    return prefix.endsWith("goose") ? goose(words) : sqlMigrate(words);
+  }
+  if (!isLine) return undefined;
+  if (`-- ${text}` === NO_TRANSACTION) return { type: "no transaction" };
+  const direction = PLAIN.exec(text)?.[1];
+  return direction ? section("plain", direction, true) : undefined;
+}
+
+/**
+ * Whether a comment that is no marker may be meant to begin a Down section. `likely`: it has the form
+ * of a heading, or is the marker of a tool that is not supported. `possible`: it may well be prose.
+ */
+export function resemblesDown({ body, isLine }: Comment): "likely" | "possible" | undefined {
+  if (/^\W*(!downs|@undo)\b|create above \/ drop below/i.test(body)) return "likely";
+  const heading = /^down(\s*[:(]|\s+[-–—]|\s+migration\b)|^\W*(\+\w+\s+|\w+:\s*)down$/i;
+  if (isLine && heading.test(body)) return "likely";
+  return /^\W*(down|downgrade|roll ?back|undo|revert)\b/i.test(body) ? "possible" : undefined;
+}
+
+function section(tool: Tool, word: string, transaction: boolean): Marker {
+  if (word !== "up" && word !== "down") return UNSUPPORTED;
+  return { type: "section", tool, direction: word, transaction };
+}
+
+function statementMarker(words: string[]): Marker | undefined {
+  if (words.join(" ") === "statementbegin") return { type: "statement begin" };
+  if (words.join(" ") === "statementend") return { type: "statement end" };
+  return undefined;
+}
+
+function dbmate([word, ...options]: string[]): Marker {
+  if (options.some((option) => !/^transaction:(true|false)$/.test(option))) return UNSUPPORTED;
+  return section("dbmate", word, !options.includes("transaction:false"));
+}
+
+function goose(words: string[]): Marker | undefined {
+  const command = words.join(" ");
+  if (command === "no transaction") return { type: "no transaction" };
+  if (command === "envsub off") return undefined;
+  return statementMarker(words) ?? section("goose", command, true);
+}
+
+function sqlMigrate(words: string[]): Marker {
+  const [word, ...options] = words;
+  if (options.some((option) => option !== "notransaction")) return UNSUPPORTED;
+  return statementMarker(words) ?? section("sql-migrate", word, options.length === 0);
+}

@@ -1,0 +1,73 @@
+/** What a migration is: as the caller gives it, and once it has been read. */
+
+/** One migration. */
+export interface Migration {
+  /** It begins with its number, as in `"2_add_email"`. If no name does, the array's order counts. */
+  name: string;
+  /** The script that applies it. */
+  sql: string;
+  /** The script that undoes it, for `rollback`. */
+  down?: string;
+  /** `false` runs both scripts outside a transaction, as `VACUUM` needs. Default: `true`. */
+  transaction?: boolean;
+}
+
+/** A migration cannot be read, or does not fit the database's history. */
+export class MigrationError extends Error {
+  /** Always `"MigrationError"`. */
+  override readonly name = "MigrationError";
+  /** The name of the migration at fault. */
+  readonly migration: string;
+  /** The line at fault, from 1, if there is one. */
+  readonly line: number | undefined;
+
+  /** Makes an error from a migration's name and what is wrong with it. */
+  constructor(migration: string, fault: string, options?: ErrorOptions & { line?: number }) {
+    super(`Migration ${migration} ${fault}`, options);
+    this.migration = migration;
+    this.line = options?.line;
+  }
+}
+
+export type Direction = "up" | "down";
+
+/** A file, or a script in an array. */
+export interface MigrationFile {
+  /** What errors call it: for a file, its path within the folder. */
+  readonly path: string;
+  /** With LF line ends, and without a byte-order mark. */
+  readonly text: string;
+  /** `false` if something outside the text says that it runs without a transaction. */
+  readonly transaction?: boolean;
+}
+
+/**
+ * A migration that has been read. Its SQL is looked into only when it is about to run, so that a
+ * history stays valid whatever the migrations in it hold.
+ */
+export interface LoadedMigration {
+  /** Its name in the history. */
+  readonly name: string;
+  /** It may have a Down section too. */
+  readonly up: MigrationFile;
+  readonly down?: MigrationFile;
+  /** Why it must not be applied. */
+  readonly refusal?: string;
+  /** Flyway's `R` runs again whenever it changes. Its `B` stands for all the migrations before it. */
+  readonly kind?: "repeatable" | "snapshot";
+}
+
+/** The end of a message about one line. */
+export function place(file: MigrationFile, line: number): string {
+  return `(${file.path}, line ${line})`;
+}
+
+/** The error for a line that keeps a migration from running. */
+export function faultAt(
+  name: string,
+  file: MigrationFile,
+  line: number,
+  fault: string,
+): MigrationError {
+  return new MigrationError(name, `failed: ${fault} ${place(file, line)}`, { line });
+}
