@@ -5,19 +5,18 @@
  */
 
 import {
-  type DatabaseConnection,
   type DatabaseIntrospector,
   type DialectAdapter,
   type Driver,
   type Kysely,
   type QueryCompiler,
-  SqliteAdapter,
   SqliteIntrospector,
   SqliteQueryCompiler,
 } from "kysely";
 import type { Pool } from "../pool.ts";
 import type { Shell } from "../shell.ts";
-import { ShellConnection } from "./kysely_connection.ts";
+import { ShellAdapter } from "./kysely/adapter.ts";
+import { createDriver } from "./kysely/driver.ts";
 
 /** What a {@linkcode ShellDialect} runs on. */
 export interface ShellDialectConfig {
@@ -57,19 +56,7 @@ export class ShellDialect {
 
   /** @ignore */
   createDriver(): Driver {
-    const own = (connection: DatabaseConnection): ShellConnection => connection as ShellConnection;
-    return {
-      init: () => Promise.resolve(),
-      acquireConnection: () => Promise.resolve(new ShellConnection(this.#database)),
-      beginTransaction: (connection, settings) => own(connection).begin(settings),
-      commitTransaction: (connection) => own(connection).commit(),
-      rollbackTransaction: (connection) => own(connection).rollback(),
-      savepoint: (connection, name) => own(connection).onSavepoint("SAVEPOINT", name),
-      rollbackToSavepoint: (connection, name) => own(connection).onSavepoint("ROLLBACK TO", name),
-      releaseSavepoint: (connection, name) => own(connection).onSavepoint("RELEASE", name),
-      releaseConnection: (connection) => own(connection).release(),
-      destroy: () => this.#database.close(),
-    };
+    return createDriver(this.#database);
   }
 
   /** @ignore */
@@ -85,27 +72,5 @@ export class ShellDialect {
   /** @ignore */
   createIntrospector(db: Kysely<unknown>): DatabaseIntrospector {
     return new SqliteIntrospector(db);
-  }
-}
-
-/** Kysely's own adapter allows one call at a time, and relies on that to keep migrators apart. */
-class ShellAdapter extends SqliteAdapter {
-  #lock: Promise<void> = Promise.resolve();
-  #unlock: () => void = () => {};
-
-  override get supportsMultipleConnections(): boolean {
-    return true;
-  }
-
-  override async acquireMigrationLock(): Promise<void> {
-    const previous = this.#lock;
-    const { promise, resolve } = Promise.withResolvers<void>();
-    this.#lock = promise;
-    await previous;
-    this.#unlock = resolve;
-  }
-
-  override releaseMigrationLock(): Promise<void> {
-    return Promise.resolve(this.#unlock());
   }
 }
