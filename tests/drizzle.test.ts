@@ -1,8 +1,11 @@
-import { eq, sql } from "drizzle-orm";
-import { blob, integer, sqliteTable, text } from "drizzle-orm/sqlite-core";
+import * as orm from "drizzle-orm";
+import { blob, integer, numeric, real, sqliteTable, text } from "drizzle-orm/sqlite-core";
 import { drizzle } from "drizzle-orm/sqlite-proxy";
 import { drizzleCallbacks } from "../integrations/drizzle.ts";
 import { assert, open, openPool, outcomes, range, sleep, tempDir } from "./helpers.ts";
+
+const { eq, sql } = orm;
+const isVersion1 = "defineRelations" in orm;
 
 const users = sqliteTable("users", {
   id: integer().primaryKey(),
@@ -10,6 +13,41 @@ const users = sqliteTable("users", {
   photo: blob({ mode: "buffer" }),
 });
 const pets = sqliteTable("pets", { id: integer().primaryKey(), name: text(), owner: integer() });
+const kinds = sqliteTable("kinds", {
+  big: integer(),
+  flag: integer({ mode: "boolean" }),
+  seconds: integer({ mode: "timestamp" }),
+  millis: integer({ mode: "timestamp_ms" }),
+  ratio: real(),
+  doc: text({ mode: "json" }),
+  bytes: blob({ mode: "buffer" }),
+  packed: blob({ mode: "json" }),
+  huge: blob({ mode: "bigint" }),
+  price: numeric(),
+  count: numeric({ mode: "number" }),
+  total: numeric({ mode: "bigint" }),
+});
+const schema = { users, kinds };
+const config = isVersion1 ? { relations: orm.defineRelations(schema) } : { schema };
+
+/** Drizzle wraps some errors in one of its own. */
+const refused = (query, code, message = /./) =>
+  assert.rejects(async () => await query(), (error) => {
+    const ours = error.code ? error : error.cause;
+    assert.equal(ours?.code, code, error.stack);
+    assert.match(ours.message, message);
+    return true;
+  });
+
+/** A table rebuild as drizzle-kit writes it. */
+const REBUILD = [
+  "PRAGMA foreign_keys=OFF;",
+  "\nCREATE TABLE `__new_users` (id INTEGER PRIMARY KEY, name, photo);",
+  "\nINSERT INTO `__new_users` SELECT * FROM `users`;",
+  "\nDROP TABLE `users`;",
+  "\nALTER TABLE `__new_users` RENAME TO `users`;",
+  "\nPRAGMA foreign_keys=ON;",
+].map((text) => sql.raw(text));
 
 for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPool })) {
   const test = (name, body) =>
@@ -19,7 +57,7 @@ for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPo
       await database.execute(`
         CREATE TABLE users (id INTEGER PRIMARY KEY, name UNIQUE, photo);
         CREATE TABLE pets (id INTEGER PRIMARY KEY, name, owner)`);
-      await body(drizzle(...drizzleCallbacks(database), { schema: { users } }), database);
+      await body(drizzle(...drizzleCallbacks(database, config)), database);
     });
   const add = (db, name) => db.insert(users).values({ name }).run();
   const names = async (db) => (await db.select().from(users)).map(({ name }) => name).sort();
@@ -33,14 +71,36 @@ for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPo
     assert.deepEqual([await join(), await join().get()], [[expected], expected]);
     assert.deepEqual(await db.batch([join(), db.query.users.findFirst()]), [[expected], ada]);
     assert.equal(await join().where(eq(users.id, 2)).get(), undefined);
-    assert.equal(await db.query.users.findFirst({ where: eq(users.id, 2) }), undefined);
+    const where = isVersion1 ? { id: 2 } : eq(users.id, 2);
+    assert.equal(await db.query.users.findFirst({ where }), undefined);
+  });
+
+  test("every kind of column gives back what was stored", async (db, database) => {
+    const row = {
+      big: 2n ** 60n + 1n,
+      flag: true,
+      seconds: new Date(1e12),
+      millis: new Date(1e12 + 1),
+      ratio: 0.1,
+      doc: { a: [1] },
+      bytes: Buffer.from([0, 255]),
+      packed: { é: null },
+      huge: 10n ** 30n,
+      price: "1.5",
+      count: 3,
+      total: 2n ** 62n + 1n,
+    };
+    await database.execute(`CREATE TABLE kinds (${Object.keys(row).map((c) => `${c} NUMERIC`)})`);
+    assert.deepEqual(await db.insert(kinds).values(row).returning(), [row]);
+    assert.deepEqual(await db.query.kinds.findFirst(), row);
+    assert.deepEqual(await db.batch([db.select().from(kinds)]), [[row]]);
+    assert.deepEqual(await db.transaction((tx) => tx.select().from(kinds)), [row]);
+    assert.deepEqual(await drizzle(...drizzleCallbacks(database)).select().from(kinds), [row]);
   });
 
   test("a batch is all or nothing", async (db) => {
     const insert = (name) => db.insert(users).values({ name });
-    await assert.rejects(db.batch([insert("a"), insert("a")]), {
-      code: "SQLITE_CONSTRAINT_UNIQUE",
-    });
+    await refused(() => db.batch([insert("a"), insert("a")]), "SQLITE_CONSTRAINT_UNIQUE");
     const [none] = await db.batch([db.query.users.findFirst(), insert("b")]);
     assert.deepEqual([none, await names(db)], [undefined, ["b"]]);
   });
@@ -79,16 +139,77 @@ for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPo
     },
   );
 
-  test("a plain begin is refused", async (db) => {
-    await assert.rejects(
-      async () => await db.run(sql`begin`),
-      (error) => (error.cause ?? error).code === "UNSUPPORTED",
-    );
+  test("a plain begin is refused, and so is a plain end to a transaction", async (db) => {
+    await refused(() => db.run(sql`begin`), "UNSUPPORTED");
+    const ending = async (tx) => {
+      await add(tx, "undone");
+      await tx.run(sql`rollback`);
+    };
+    await refused(() => db.transaction(ending), "UNSUPPORTED");
+    assert.deepEqual(await names(db), []);
+  });
+
+  test("raw queries and batches give rows in the shape that Drizzle asks for", async (db) => {
+    const raw = sql`SELECT 1 AS b, 2 AS "0"`;
+    const row = isVersion1 ? { b: 1, 0: 2 } : [1, 2];
+    assert.deepEqual([await db.all(raw), await db.get(raw)], [[row], row]);
+    assert.deepEqual(await db.values(raw), [[1, 2]]);
+    assert.deepEqual(await db.batch([db.all(raw)]), [[row]]);
+    const insert = (name) => db.insert(users).values({ name });
+    const mixed = () => [insert("a"), db.all(raw), db.select({ name: users.name }).from(users)];
+    await refused(() => db.batch([...mixed(), insert("a")]), "SQLITE_CONSTRAINT_UNIQUE");
+    const [{ changes }, ...rest] = await db.batch(mixed());
+    assert.deepEqual([changes, ...rest], [1, [row], [{ name: "a" }]]);
+  });
+
+  test("a query on a transaction that has ended is refused", async (db) => {
+    let late;
+    await outcomes([db.transaction((tx) => {
+      late = sleep(20).then(() => refused(() => add(tx, "late"), "CLOSED"));
+      tx.rollback();
+    })]);
+    await late;
+    const committed = await db.transaction(async (tx) => {
+      let nested;
+      await outcomes([tx.transaction((inner) => (nested = inner).rollback())]);
+      await refused(() => add(nested, "nested"), "CLOSED");
+      await add(tx, "kept");
+      return tx;
+    });
+    await refused(() => add(committed, "after"), "CLOSED");
+    await refused(() => committed.transaction((tx) => add(tx, "after")), "CLOSED");
+    assert.deepEqual(await names(db), ["kept"]);
+  });
+
+  test("when SQLite rolls back by itself, the error is the statement's", async (db) => {
+    const clash = (tx) => tx.run(sql`INSERT OR ROLLBACK INTO users (name) VALUES ('a'), ('a')`);
+    await refused(() => db.transaction((tx) => tx.transaction(clash)), "SQLITE_CONSTRAINT_UNIQUE");
+    assert.deepEqual(await names(db), []);
+  });
+
+  test("a table rebuild keeps its children, or is refused", async (db, database) => {
+    await database.execute(`
+      CREATE TABLE posts (author REFERENCES users ON DELETE CASCADE);
+      INSERT INTO users (id) VALUES (1);
+      INSERT INTO posts VALUES (1)`);
+    const rebuild = async (db) => {
+      for (const statement of REBUILD) await db.run(statement);
+    };
+    const unsafe = [
+      () => db.batch(REBUILD.map((statement) => db.run(statement))),
+      () => db.transaction(rebuild),
+      () => database.transaction(() => rebuild(db)),
+      ...database.use ? [() => rebuild(db)] : [],
+    ];
+    for (const way of unsafe) await refused(way, "UNSUPPORTED", /their folder to migrate\(\)/);
+    await (database.use ? database.use(() => rebuild(db)) : rebuild(db));
+    assert.equal(await database.value("SELECT count(*) FROM posts"), 1);
   });
 }
 
 Deno.test("Drizzle on other callbacks still sends its own begin and commit", async () => {
   const sent = [];
-  await drizzle((sql) => Promise.resolve({ rows: [sent.push(sql)] })).transaction(() => {});
+  const run = (sql) => Promise.resolve({ rows: [sent.push(sql)] });
+  await drizzle(isVersion1 ? { run } : run).transaction(() => {});
   assert.deepEqual(sent, ["begin", "commit"]);
 });

@@ -10,7 +10,10 @@ const ENTRY_POINTS = {
   "download.ts": [["DownloadError", "download"], []],
   "integrations/migrate.ts": [["MigrationError", "migrate", "rollback"], []],
   "integrations/kysely.ts": [["ShellDialect"], ["kysely"]],
-  "integrations/drizzle.ts": [["drizzleCallbacks"], ["drizzle-orm/sqlite-proxy"]],
+  "integrations/drizzle.ts": [["drizzleCallbacks"], [
+    "drizzle-orm/sqlite-proxy",
+    "drizzle-orm/sqlite-core",
+  ]],
 };
 
 /** What importing a file loads from outside the project, apart from the runtime's own modules. */
