@@ -13,7 +13,6 @@ import { offerSetter } from "./src/pool/every_shell.ts";
 import { type Lease, PoolLease } from "./src/pool/lease.ts";
 import { type PoolOptions, toPoolSettings } from "./src/pool/options.ts";
 import { Queries } from "./src/queries.ts";
-import { Scope } from "./src/scope.ts";
 
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/errors.ts";
 export type { ShellOptions } from "./src/options.ts";
@@ -52,7 +51,7 @@ export class Pool extends Queries {
   readonly #core: PoolCore;
 
   private constructor(core: PoolCore) {
-    super(core.submit);
+    super(core, core.database);
     this.#core = core;
     offerSetter(this, (pragma) => core.setOnEveryShell(pragma));
   }
@@ -65,8 +64,7 @@ export class Pool extends Queries {
     return asCall(Pool.create, undefined, async () => {
       const { settings, limits } = toPoolSettings(options);
       const first = await Connection.open(settings);
-      const mode = await new Queries(new Scope(first).submit).value("PRAGMA journal_mode");
-      return new Pool(new PoolCore(first, mode === "wal", limits));
+      return new Pool(await PoolCore.open(first, limits));
     });
   }
 

@@ -9,6 +9,7 @@ import { fileURLToPath } from "node:url";
 import { backUp, restore } from "./src/backup.ts";
 import { load } from "./src/cli/commands.ts";
 import { Connection } from "./src/connection.ts";
+import { Database } from "./src/database.ts";
 import { asCall } from "./src/door.ts";
 import { SqliteError } from "./src/errors.ts";
 import { checkName, type ShellOptions, toSettings } from "./src/options.ts";
@@ -36,10 +37,12 @@ export type * from "./src/types.ts";
 export class Shell extends Queries {
   readonly #scope: Scope;
   readonly #connection: Connection;
+  readonly #database: Database;
   #closing: Promise<void> | undefined;
 
-  private constructor(scope: Scope) {
-    super(scope.submit);
+  private constructor(scope: Scope, database: Database) {
+    super(scope, database);
+    this.#database = database;
     this.#scope = scope;
     this.#connection = scope.connection;
   }
@@ -50,13 +53,14 @@ export class Shell extends Queries {
    */
   static create(options: ShellOptions = {}): Promise<Shell> {
     return asCall(Shell.create, undefined, async () => {
-      return new Shell(new Scope(await Connection.open(toSettings(options))));
+      const connection = await Connection.open(toSettings(options));
+      return new Shell(new Scope(connection), new Database(connection));
     });
   }
 
   /** False once `close` has been called or the process has ended. */
   get open(): boolean {
-    return this.#scope.open && this.#connection.queue.open;
+    return this.#scope.open && this.#connection.open;
   }
 
   /** The database's path as it was given; for a `URL`, the path that it names. */
@@ -71,7 +75,7 @@ export class Shell extends Queries {
 
   /** The version of SQLite in it, such as `"3.53.4"`. */
   get sqliteVersion(): string {
-    return this.#connection.version;
+    return this.#connection.traits.version;
   }
 
   /** The id of its process. */
@@ -81,22 +85,22 @@ export class Shell extends Queries {
 
   /** Whether a transaction was open after the latest statement. */
   get inTransaction(): boolean {
-    return this.#connection.transaction !== undefined;
+    return this.#connection.state.transaction !== undefined;
   }
 
   /** How many rows the latest insert, update or delete changed. */
   get changes(): number {
-    return this.#connection.changes;
+    return this.#connection.state.changes;
   }
 
   /** How many rows have been changed since opening, by triggers too. */
   get totalChanges(): number {
-    return this.#connection.totalChanges;
+    return this.#connection.state.totalChanges;
   }
 
   /** The rowid of the latest insert, or 0. */
   get lastInsertRowId(): number | bigint {
-    const { lastInsertRowId, settings } = this.#connection;
+    const { state: { lastInsertRowId }, settings } = this.#connection;
     return settings.integers === "bigint" ? BigInt(lastInsertRowId) : lastInsertRowId;
   }
 
@@ -137,7 +141,7 @@ export class Shell extends Queries {
     return this.#closing ??= this.#scope.close(
       "The shell is closed",
       () => this.#connection.close(),
-    );
+    ).finally(() => this.#database.unseenFailures.reportAll());
   }
 
   /** The same as {@linkcode Shell.close}, for `await using`. */

@@ -9,8 +9,10 @@ import { createPool, SqliteError } from "../mod.ts";
 
 const [path = "accounts.db", port = "8000"] = Deno.args;
 const REPORT_TIMEOUT = 1000;
+/** A client that stops reading an export must not keep a shell. */
+const STALL_TIMEOUT = 30_000;
 
-const pool = await createPool(path, { download: false });
+const pool = await createPool(path, { download: false, stallTimeout: STALL_TIMEOUT });
 await pool.execute(`CREATE TABLE IF NOT EXISTS accounts (
   id INTEGER PRIMARY KEY,
   name TEXT NOT NULL UNIQUE,

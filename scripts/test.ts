@@ -5,6 +5,7 @@
  */
 
 import { build, downloaded, SOURCES, sourcesOf } from "./clis.ts";
+import { extensions } from "./extensions.ts";
 import { ROOT, run, starts } from "./run.ts";
 
 const FLAGS = [
@@ -12,6 +13,8 @@ const FLAGS = [
   ...["--allow-net=127.0.0.1", "--no-prompt", "--sanitize-ops", "--sanitize-resources"],
 ];
 const DOCUMENTED = ["README.md", "docs", "mod.ts", "shell.ts", "pool.ts", "download.ts"];
+
+const FIXTURES = { SQLITE_HEADERS: await sourcesOf("3.36.0"), ...await extensions() };
 
 async function programs(cacheDir: string): Promise<string[]> {
   if (Deno.args.includes("--matrix")) return await Promise.all(Object.keys(SOURCES).map(build));
@@ -23,7 +26,7 @@ async function programs(cacheDir: string): Promise<string[]> {
 }
 
 async function denoTest(program: string, args: string[]): Promise<boolean> {
-  const env = { SQLITE_SHELL_PROGRAM: program, SQLITE_HEADERS: await sourcesOf("3.36.0") };
+  const env = { ...FIXTURES, SQLITE_SHELL_PROGRAM: program };
   const command = new Deno.Command(Deno.execPath(), {
     args: ["test", ...FLAGS, ...args],
     env,

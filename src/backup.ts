@@ -19,7 +19,7 @@ function copying(
   if (isTransient(uri)) throw new TypeError(`The path for ${name} must name a file`);
   return exclusive(call, true, async ({ connection }) => {
     await connection.settled(call);
-    if (connection.transaction) {
+    if (connection.state.transaction) {
       throw new SqliteError(`cannot ${name} from within a transaction`, CODE.ERROR);
     }
     await copy(connection, uri);

@@ -62,7 +62,7 @@ export function runBatch<T>(
   const writes = items.some(({ compiled }) => compiled.statement.writes);
   const runOne = async ({ compiled: { statement }, text }: Filled): Promise<BatchResult<T>> => {
     const receiver = new AllRows<T>(shape);
-    const { last, lastInsertRowId } = await connection.run(call, statement, text, receiver);
+    const { last, lastInsertRowId } = await connection.run(call, statement, text, { receiver });
     return { rows: receiver.rows, changes: last, lastInsertRowId };
   };
   return atomically(scope, call, writes, async () => {
@@ -95,7 +95,7 @@ async function planFor(connection: Connection, call: Call, compiled: Compiled): 
   const row = (fold?.row ?? template).fill(nulls);
   const text = concat(fold ? ["EXPLAIN ", fold.head, row, ",", row] : ["EXPLAIN ", row]);
   const program = new AllRows<[number, string, number, number, number, string | null]>();
-  await connection.run(call, explain(statement), text, program);
+  await connection.run(call, explain(statement), text, { receiver: program });
   const has = (opcode: string): boolean => program.rows.some((row) => row[1] === opcode);
   const grouped = !has("Program") && !has("VUpdate");
   const perStatement = program.rows.some(([, opcode, deferred, increment, , name]) =>
@@ -134,7 +134,7 @@ export function runMany(
       weight = 0;
     };
     const add = (params: unknown): void => {
-      const literals = bindSet(call, template, params, index++);
+      const literals = bindSet(call, template, params, index++, connection.traits.exactDecimals);
       if (!fold) return pipeline.add(statement, template.fill(literals), grouped, index);
       const row = fold.row.fill(literals);
       if (weight + row.length > FOLD_SIZE) flushRows();
@@ -167,9 +167,15 @@ export function runMany(
   });
 }
 
-function bindSet(call: Call, template: Template, params: unknown, index: number): Text[] {
+function bindSet(
+  call: Call,
+  template: Template,
+  params: unknown,
+  index: number,
+  exactDecimals: boolean,
+): Text[] {
   try {
-    if (typeof params === "object" && params !== null) return template.bind(params);
+    if (typeof params === "object" && params !== null) return template.bind(params, exactDecimals);
     throw new TypeError(`Parameters must be an array or an object, not ${describe(params)}`);
   } catch (error) {
     (error as Error).message += ` (in the set at index ${index})`;
@@ -180,7 +186,7 @@ function bindSet(call: Call, template: Template, params: unknown, index: number)
 /** An async iterator may wait for ever, but a cancelled call, or one whose shell died, must not. */
 function unlessStopped(connection: Connection, call: Call, feeding: Promise<void>): Promise<void> {
   const { promise, resolve, reject } = Promise.withResolvers<void>();
-  const stop = (): void => reject(call.cancelled ? call.cancelled.reason : connection.queue.error);
+  const stop = (): void => reject(call.cancelled ? call.cancelled.reason : connection.error);
   call.watch(stop);
   connection.onExit.add(stop);
   if (call.cancelled) stop();

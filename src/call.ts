@@ -12,6 +12,10 @@ export interface Stop {
 export interface TransactionState {
   /** Set once it is over, with the error that ended it, if one did. */
   ended?: Stop;
+  /** It has taken the lock to write, on every database. */
+  holdsWriteLock?: boolean;
+  /** Its copy of every schema is up to date, and so stays until it ends. */
+  schemaPinned?: boolean;
 }
 
 const traced = new WeakSet<Error>();
@@ -32,9 +36,13 @@ export class Call {
   /** Set when it is aborted, timed out, interrupted or left. */
   cancelled: Stop | undefined;
   /** Only its rows are unwanted, so a statement that cannot be stopped may run to its end. */
-  patient = false;
+  mayRunToEnd = false;
   /** Set when one of its statements has failed. */
   failed: Stop | undefined;
+  /** False once it is known to only read. */
+  mayWrite = true;
+  /** The caller has asked for its result, so would learn of its failure. */
+  seen = false;
   readonly #origin: { stack?: string } = {};
   #watchers: (() => void)[] = [];
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -82,10 +90,10 @@ export class Call {
     this.cancel(new SqliteError(message, CODE.INTERRUPT, { sql: this.sql }));
   }
 
-  cancel(reason: unknown, patient = false): void {
+  cancel(reason: unknown, mayRunToEnd = false): void {
     if (this.cancelled) return;
     this.cancelled = { reason };
-    this.patient = patient;
+    this.mayRunToEnd = mayRunToEnd;
     for (const watcher of this.#watchers.splice(0)) watcher();
   }
 

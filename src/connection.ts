@@ -1,76 +1,85 @@
 /** One SQLite connection: runs statements, and knows the state that they leave it in. */
 
-import { Call, type TransactionState } from "./call.ts";
+import { Call } from "./call.ts";
 import type { Command } from "./cli/commands.ts";
-import { start, type Started } from "./cli/handshake.ts";
-import { toLine } from "./cli/line.ts";
+import { GROUP_OVERHEAD, PIN_OVERHEAD } from "./cli/flight.ts";
+import { type CliTraits, start, type Started } from "./cli/handshake.ts";
+import { followedBy, sizeOf, toLine } from "./cli/line.ts";
 import { RequestQueue } from "./cli/queue.ts";
-import type { Outcome, Receiver, Request } from "./cli/request.ts";
+import { type Done, type Receiver, Request, type Settle } from "./cli/request.ts";
+import { isTransient } from "./cli/uri.ts";
+import { ConnectionState } from "./connection_state.ts";
 import { SqliteError } from "./errors.ts";
+import { type Attempt, judgeFailure } from "./failure.ts";
 import { Guard } from "./guard.ts";
+import { InternalQueries, ROW_ID } from "./internal_queries.ts";
 import type { Settings } from "./options.ts";
 import { AllRows } from "./receivers.ts";
 import { CODE, primaryCode } from "./result_codes.ts";
-import {
-  controlsTransaction,
-  countsChanges,
-  explain,
-  type ParsedStatement,
-} from "./sql/classify.ts";
+import { SchemaPin } from "./schema_pin.ts";
+import { controlsTransaction, countsChanges, type ParsedStatement } from "./sql/classify.ts";
 import { compile } from "./sql/compile.ts";
 import type { Text } from "./sql/text.ts";
 
-/** Statements that are sent together. All but the last must be {@linkcode Connection.groupable}. */
-export interface Job {
-  readonly statements: readonly ParsedStatement[];
-  /** For each statement, its line with the values written in. */
-  readonly lines: readonly Text[];
+export interface SendOptions {
   readonly receiver?: Receiver;
   /** It runs even if its call is cancelled. */
-  readonly steady?: boolean;
+  readonly uncancellable?: boolean;
+  /** For a query that was given a `LIMIT`: its text without, in case SQLite objects. */
+  readonly asWritten?: () => Text;
   /** Says in an error where the statement at `index` came from. */
-  locate?(error: unknown, index: number): void;
+  readonly locate?: (error: unknown, index: number) => void;
 }
 
-/** The rows that a job changed. */
+/** The rows that the statements of one request changed. */
 export interface Changes {
-  /** By its last statement. */
+  /** By the last of them. */
   readonly last: number;
-  /** By all its statements, and their triggers. */
+  /** By all of them, and their triggers. */
   readonly total: number;
   /** The connection's, as last asked for. */
   readonly lastInsertRowId: number | bigint;
 }
 
-const ROW_ID = toLine("SELECT last_insert_rowid();", true);
+/**
+ * A dump writes its virtual tables straight into the schema, where SQLite does not see them. Undoing
+ * a change has it read the schema again, as `writable_schema = RESET` does only after 3.36.
+ */
+const REREAD_SCHEMA = [
+  "SAVEPOINT sqlite_shell_reread",
+  `CREATE TEMP VIEW "sqlite-shell reread" AS SELECT 1`,
+  "ROLLBACK TO sqlite_shell_reread",
+  "RELEASE sqlite_shell_reread",
+];
+
+/** Takes the answer to a rowid that was asked for on its insert's own line. */
+class RowIdReceiver extends AllRows<[number | bigint]> {}
 
 export class Connection {
   readonly settings: Settings;
-  readonly queue: RequestQueue;
+  readonly traits: CliTraits;
+  readonly state: ConnectionState;
   readonly guard: Guard;
-  readonly version: string;
   readonly pid: number;
-  /** The transaction that is open. The CLI cannot be asked, so this follows the statements. */
-  transaction: TransactionState | undefined;
-  changes = 0;
-  totalChanges = 0;
-  lastInsertRowId: number | bigint = 0;
-  /** A statement has changed its settings, attachments or temporary tables. */
-  altered = false;
   /** Called when the process has ended, for whatever reason. */
   readonly onExit = new Set<() => void>();
-  /** If a savepoint began the transaction, then any `RELEASE` may end it. */
-  #begunBySavepoint = false;
+  readonly #queue: RequestQueue;
+  readonly #internal: InternalQueries;
+  readonly #pin: SchemaPin;
   #stepping: Call | undefined;
 
-  private constructor(started: Started, settings: Settings) {
+  private constructor({ terminal, traits }: Started, settings: Settings) {
+    const limits = { inputBuffer: traits.inputBuffer, queryTimeout: settings.queryTimeout };
     this.settings = settings;
-    this.queue = new RequestQueue(started, settings);
+    this.traits = traits;
+    this.state = new ConnectionState(!isTransient(settings.database));
     this.guard = new Guard(settings.unsafe);
-    this.version = started.version;
-    this.pid = started.terminal.process.pid;
-    started.terminal.process.exited.then(() => {
-      this.transaction = undefined;
+    this.pid = terminal.process.pid;
+    this.#queue = new RequestQueue(terminal, limits, settings.busyTimeout);
+    this.#internal = new InternalQueries(this.#queue, this.guard, this.state);
+    this.#pin = new SchemaPin(this.#queue, this.#internal, this.state);
+    terminal.process.exited.then(() => {
+      this.state.transaction = undefined;
       for (const listener of this.onExit) listener();
     });
   }
@@ -80,11 +89,11 @@ export class Connection {
     try {
       for (const pragma of settings.pragmas) await connection.#setPragma(pragma);
       // The CLI opens lazily, so this is also what finds a file that is no database.
-      await connection.guard.inspect((sql) => connection.#ask(sql, false), "main");
-      connection.altered = false;
+      await connection.guard.inspect((sql) => connection.ask(sql), "main");
+      connection.state.altered = false;
       return connection;
     } catch (error) {
-      await connection.queue.close();
+      await connection.#queue.close();
       if (!(error instanceof SqliteError)) throw error;
       throw new SqliteError(error.message, error.errcode);
     }
@@ -104,9 +113,44 @@ export class Connection {
     }
   }
 
+  get open(): boolean {
+    return this.#queue.open;
+  }
+
+  /** Why nothing can run any more. */
+  get error(): Error | undefined {
+    return this.#queue.error;
+  }
+
+  /** The statement that is running writes. */
+  get writing(): boolean {
+    return this.#queue.writing;
+  }
+
+  /** A stream is running, and the child waits for its reader. */
+  get waitsForReader(): boolean {
+    return this.#queue.waitsForReader;
+  }
+
+  /** How many bytes of statements may be sent as one request. 0: one statement only. */
+  get groupSize(): number {
+    if (this.settings.queryTimeout !== undefined) return 0;
+    return Math.max(0, this.traits.inputBuffer - GROUP_OVERHEAD);
+  }
+
+  /** While `isNeeded` says so, a stream is buffered and the child does not wait for its reader. */
+  hurryStreamsWhen(isNeeded: () => boolean): void {
+    this.#queue.hasOutsideWaiter = isNeeded;
+  }
+
+  /** Has a stream that waits for its reader ask again whether it must hurry. */
+  wakeStream(): void {
+    if (this.waitsForReader) this.#queue.updateBackpressure();
+  }
+
   /** Cancels the call that is running. */
   interrupt(): void {
-    (this.queue.running() ?? this.#stepping)?.interrupt();
+    (this.#queue.running() ?? this.#stepping)?.interrupt();
   }
 
   /** Runs a call of many statements, which counts as running between them too. */
@@ -123,235 +167,196 @@ export class Connection {
   /** Ends the process once everything that is queued has run. */
   async close(): Promise<void> {
     await this.settled(new Call()).catch(() => {});
-    await this.queue.close();
+    await this.#queue.close();
   }
 
-  /** Whether a statement's success changes nothing that is followed here. */
+  /** Whether a statement can share a request with others: it needs nothing done before or after. */
   groupable(statement: ParsedStatement): boolean {
-    return !statement.local && !statement.pragma && !this.guard.needsPermit(statement) &&
-      !this.guard.importsSchema(statement);
+    return !statement.local && !statement.pragma && !statement.star && !statement.explained &&
+      !this.guard.needsPermit(statement) && !this.guard.importsSchema(statement);
   }
 
   /** Screens and runs one statement. `text` has its values written in. */
-  run(call: Call, statement: ParsedStatement, text: Text, receiver?: Receiver): Promise<Changes> {
+  run(
+    call: Call,
+    statement: ParsedStatement,
+    text: Text,
+    options: SendOptions = {},
+  ): Promise<Changes> {
     this.guard.screen(statement);
-    const lines = [toLine(text, statement.plain)];
-    const running = this.send(call, { statements: [statement], lines, receiver });
-    if (!statement.writes || ["UPDATE", "DELETE", "BEGIN"].includes(statement.verb)) return running;
+    const { verb, writes, plain, returning } = statement;
+    const line = toLine(text, plain);
+    if (!writes || verb === "UPDATE" || verb === "DELETE" || verb === "BEGIN") {
+      return this.send(call, [statement], [line], options);
+    }
+    const silent = verb === "INSERT" && !returning && !this.state.writesGiveRows;
+    if (silent && plain && typeof line === "string") {
+      const receiver = new RowIdReceiver();
+      return this.send(call, [statement], [followedBy(line, ROW_ID)], { ...options, receiver });
+    }
+    const running = this.send(call, [statement], [line], options);
     const asked = this.askRowId(call);
     return running.then((changes) => asked.then((id) => ({ ...changes, lastInsertRowId: id })));
   }
 
-  /** Runs a statement of the library's own, whatever has become of its call. */
+  /** Runs a statement of the library's own, whatever has become of its call, and follows it. */
   async control(call: Call, sql: string): Promise<void> {
-    const lines = [toLine(sql, false)];
-    await this.send(call, { statements: [compile(sql).statement], lines, steady: true });
+    const { statement } = compile(sql);
+    await this.send(call, [statement], [toLine(sql, statement.plain)], { uncancellable: true });
+  }
+
+  /** Runs a query of the library's own, and gives its rows. */
+  ask(sql: string): Promise<unknown[][]> {
+    return this.#internal.ask(sql, "in turn");
   }
 
   /** Resolves once everything that is queued has run. */
   async settled(call: Call): Promise<void> {
-    if (!this.queue.idle) await this.control(call, "");
+    if (!this.#queue.idle) await this.control(call, "");
   }
 
-  /** Brings `lastInsertRowId` up to date. If the process is gone, the write before it still counts. */
-  askRowId(call: Call, urgent = false): Promise<number | bigint> {
-    const receiver = new AllRows<[number | bigint]>();
-    return new Promise((resolve) => {
-      const request: Request = {
-        call,
-        lines: [ROW_ID],
-        receiver,
-        steady: true,
-        settle: (outcome) => {
-          if (outcome.type === "failed" && outcome.stray) return this.queue.retry(request);
-          if (outcome.type === "done") this.#count(outcome);
-          this.lastInsertRowId = receiver.rows[0]?.[0] ?? this.lastInsertRowId;
-          resolve(this.lastInsertRowId);
-        },
-      };
-      this.queue.push(request, urgent);
-    });
+  /** Brings `lastInsertRowId` up to date. */
+  askRowId(call: Call): Promise<number | bigint> {
+    return this.#internal.askRowId(call, "in turn");
   }
 
   /** Runs a command, and gives what it printed. */
   command(call: Call, { input, permitted }: Command): Promise<string[]> {
     return new Promise((resolve, reject) => {
-      this.queue.push({
-        call,
-        lines: [input],
-        command: true,
-        steady: true,
-        permitted: () => permitted,
-        settle: (outcome) => {
+      const options = { command: true, uncancellable: true, needsPermit: () => permitted };
+      this.#queue.push(
+        new Request(call, [input], options, (outcome) => {
           if (outcome.type === "printed") resolve(outcome.lines);
-          else if (outcome.type !== "done") reject(this.#errorOf(outcome, call.sql));
-        },
-      });
+          else if (outcome.type !== "done") reject(this.#internal.errorOf(outcome, call.sql));
+        }),
+      );
     });
+  }
+
+  /** Runs what `send` queues with the schema pinned. */
+  withSchemaPinned<T>(call: Call, writes: boolean, send: () => Promise<T>): Promise<T> {
+    const needless = !this.state.sharesSchema || call.transaction?.schemaPinned;
+    return needless ? send() : this.#pin.around(call, writes, send);
   }
 
   /** Screens the schemas again. Nothing else may be queued. */
   inspectSchemas(): Promise<void> {
-    return this.guard.inspect((sql) => this.#ask(sql, false));
+    return this.guard.inspect((sql) => this.ask(sql));
   }
 
   /** Rolls back all of the open transaction, and tells the calls in it why. */
   async abandon(call: Call, reason: unknown): Promise<void> {
-    if (!this.transaction) return;
-    this.transaction.ended ??= { reason };
+    if (!this.state.transaction) return;
+    this.state.transaction.ended ??= { reason };
     await this.control(call, "ROLLBACK").catch(() => {});
   }
 
-  /** Queues statements that have been screened. */
-  send(call: Call, job: Job): Promise<Changes> {
-    const { statements, lines, receiver, steady } = job;
-    const statement = statements[statements.length - 1];
-    const control = controlsTransaction(statement);
-    const writes = control || statements.some((each) => each.writes);
-    const importsSchema = this.guard.importsSchema(statement);
-    if (statement.local && !control) this.altered = true;
-    return new Promise((resolve, reject) => {
-      const request: Request = {
-        call,
-        lines,
-        receiver,
-        steady,
-        writes,
-        last: importsSchema || statement.verb === "RELEASE",
-        permitted: () => this.guard.needsPermit(statement),
-        settle: (outcome) => {
-          if (outcome.type === "printed") return;
-          if (outcome.type === "done") {
-            const total = this.#count(outcome);
-            const last = countsChanges(statement) ? outcome.changes : 0;
-            const changes = { last, total, lastInsertRowId: this.lastInsertRowId };
-            const checking = this.#follow(statement, importsSchema);
-            if (checking) return checking.then(() => resolve(changes), reject);
-            // A write that went through is reported as done, whatever was wished for since.
-            return call.cancelled && !writes && !steady
-              ? reject(call.cancelled.reason)
-              : resolve(changes);
-          }
-          if (outcome.type === "refused" && !outcome.started) return reject(outcome.reason);
-          return this.#afterFailure(request, job, outcome, reject);
-        },
-      };
-      this.queue.push(request);
-    });
-  }
-
-  /** Takes the counts from an acknowledgement, and gives how far the total has moved. */
-  #count({ changes, totalChanges }: { changes: number; totalChanges: number }): number {
-    const moved = totalChanges - this.totalChanges;
-    this.changes = changes;
-    this.totalChanges = totalChanges;
-    return moved;
-  }
-
-  /** Notes the effects of a statement that succeeded. Some have to be asked for. */
-  #follow({ verb, pragma }: ParsedStatement, importsSchema: boolean): Promise<void> | undefined {
-    if (importsSchema) return this.guard.inspect((sql) => this.#ask(sql)).catch(() => {});
-    if (verb === "RELEASE" && this.#begunBySavepoint) return this.#checkTransaction(undefined);
-    if (verb === "COMMIT" || verb === "ROLLBACK") this.#endTransaction(undefined);
-    if ((verb === "BEGIN" || verb === "SAVEPOINT") && !this.transaction) {
-      this.transaction = {};
-      this.#begunBySavepoint = verb === "SAVEPOINT";
+  /**
+   * Queues screened statements as one request, with a line for each. All but the last must be
+   * {@linkcode groupable}, and the last too if there are several.
+   */
+  send(
+    call: Call,
+    statements: readonly ParsedStatement[],
+    lines: readonly Text[],
+    options: SendOptions,
+  ): Promise<Changes> {
+    const { star, explained, writes, plain } = statements[0];
+    const needsPin = (explained || (star && this.traits.countsColumnsEarly)) &&
+      this.state.sharesSchema && !call.transaction?.schemaPinned;
+    if (!needsPin) return this.#request(call, statements, lines, options, false);
+    const room = this.traits.inputBuffer - PIN_OVERHEAD;
+    if (!writes && plain && sizeOf(lines[0], room) <= room) {
+      return this.#request(call, statements, lines, options, true);
     }
-    if (pragma?.name === "busy_timeout" && pragma.local) {
-      this.queue.stopper.busyTimeout = Number(pragma.value) || 0;
-    }
-  }
-
-  /** Runs while the queue is held, so that nothing is sent before the damage is known. */
-  async #afterFailure(
-    request: Request,
-    { statements, lines, steady, locate }: Job,
-    outcome: Extract<Outcome, { type: "failed" | "refused" }>,
-    reject: (error: unknown) => void,
-  ): Promise<void> {
-    const { call, writes } = request;
-    const index = outcome.type === "failed" ? outcome.index : 0;
-    const statement = statements[index];
-    const cancelled = steady ? undefined : call.cancelled;
-    const sql = call.sql ?? statement.text;
-    let error = cancelled && outcome.type === "failed"
-      ? cancelled.reason
-      : this.#errorOf(outcome, sql);
-    const transaction = this.transaction;
-    if (writes) await this.askRowId(call, true);
-    if (transaction && cancelled && statement.writes) {
-      await this.#ask("ROLLBACK").catch(() => {});
-      this.#endTransaction(error);
-    } else if (transaction) {
-      await this.#checkTransaction(error);
-    }
-    if (outcome.type === "failed" && outcome.stray && this.transaction === transaction) {
-      request.receiver?.clear();
-      return this.queue.retry(request);
-    }
-    if (!cancelled && isSyntaxError(error) && lines[index] !== lineOf(statement)) {
-      error = await this.#syntaxErrorOf(statement, sql) ?? error;
-    }
-    if (error !== call.signal?.reason) locate?.(error, index);
-    call.failed ??= { reason: error };
-    reject(error);
-  }
-
-  /** SQLite's complaint about a statement as it was written, which names no value or rewriting. */
-  #syntaxErrorOf(statement: ParsedStatement, sql: string): Promise<unknown> {
-    return this.#ask(explain(statement).text).then(
-      () => undefined,
-      (error) =>
-        isSyntaxError(error) ? new SqliteError(error.message, CODE.ERROR, { sql }) : undefined,
+    return this.#pin.around(
+      call,
+      writes,
+      () => this.#request(call, statements, lines, options, false),
     );
   }
 
-  #errorOf(outcome: Extract<Outcome, { type: "failed" | "refused" }>, sql?: string): unknown {
-    if (outcome.type === "refused") return outcome.reason;
-    const { message, errcode } = outcome.failure;
-    return this.guard.translate(message, sql) ?? new SqliteError(message, errcode, { sql });
-  }
-
-  /** `BEGIN` fails only inside a transaction. */
-  async #checkTransaction(cause: unknown): Promise<void> {
-    try {
-      await this.#ask("BEGIN");
-      this.#endTransaction(cause);
-      await this.#ask("COMMIT");
-    } catch {
-      // Still open, or the process is gone and every later call says so.
-    }
-  }
-
-  #endTransaction(reason: unknown): void {
-    if (this.transaction) this.transaction.ended ??= { reason };
-    this.transaction = undefined;
-  }
-
-  /** Runs a query whose effects are not followed: by default, while the queue is held. */
-  #ask(sql: string, urgent = true): Promise<unknown[][]> {
-    const receiver = new AllRows<unknown[]>();
-    const { statement } = compile(sql);
+  #request(
+    call: Call,
+    statements: readonly ParsedStatement[],
+    lines: readonly Text[],
+    { receiver, uncancellable, asWritten, locate }: SendOptions,
+    pinned: boolean,
+  ): Promise<Changes> {
+    const statement = statements[statements.length - 1];
+    const control = controlsTransaction(statement);
+    const writes = control || statement.writes || statements.some((each) => each.writes);
+    const endsFlight = this.#needsFollowUp(statement);
+    const needsPermit = (): boolean => this.guard.needsPermit(statement);
+    const options = { receiver, uncancellable, writes, endsFlight, needsPermit, pinned };
+    if (statement.local && !control) this.state.expect(statement);
+    let attempt: Attempt = "first";
+    /** How many of the statements ran in earlier attempts. */
+    let behind = 0;
     return new Promise((resolve, reject) => {
-      this.queue.push({
-        call: new Call(),
-        lines: [lineOf(statement)],
-        receiver,
-        steady: true,
-        permitted: () => this.guard.needsPermit(statement),
-        settle: (outcome) => {
-          if (outcome.type === "done" || outcome.type === "printed") resolve(receiver.rows);
-          else reject(this.#errorOf(outcome));
-        },
-      }, urgent);
+      const settle: Settle = (outcome, request) => {
+        if (outcome.type === "printed") return;
+        if (outcome.type === "done") {
+          const changes = this.#succeeded(statement, outcome, receiver);
+          if (endsFlight) return this.#followUp(statement).then(() => resolve(changes), reject);
+          // A write that went through is reported as done, whatever was wished for since.
+          const stop = writes || uncancellable ? undefined : call.cancelled;
+          return stop ? reject(stop.reason) : resolve(changes);
+        }
+        if (outcome.type === "refused" && !outcome.started) return reject(outcome.reason);
+        const index = outcome.type === "failed" ? outcome.index : 0;
+        if (index > 0) attempt = "first";
+        behind += index;
+        const limited = asWritten !== undefined;
+        const failed = { request, outcome, statement: statements[behind], attempt, limited };
+        return judgeFailure(failed, this.#internal, this.state).then((verdict) => {
+          if (verdict.type === "fail") {
+            if (verdict.error !== call.signal?.reason) locate?.(verdict.error, behind);
+            call.failed ??= { reason: verdict.error };
+            return reject(verdict.error);
+          }
+          attempt = verdict.attempt;
+          receiver?.clear();
+          const rest = attempt === "as written"
+            ? [toLine(asWritten!(), statement.plain)]
+            : lines.slice(behind);
+          this.#queue.pushFirst(new Request(call, rest, options, settle));
+        });
+      };
+      this.#queue.push(new Request(call, lines, options, settle));
     });
   }
+
+  #succeeded(statement: ParsedStatement, outcome: Done, receiver: Receiver | undefined): Changes {
+    const { state } = this;
+    if (receiver instanceof RowIdReceiver) state.lastInsertRowId = receiver.rows[0][0];
+    if (statement.local) state.follow(statement);
+    if (statement.pragma?.name === "busy_timeout" && statement.pragma.local) {
+      this.#queue.stopper.busyTimeout = Number(statement.pragma.value) || 0;
+    }
+    const total = state.count(outcome);
+    const last = countsChanges(statement) ? outcome.changes : 0;
+    return { last, total, lastInsertRowId: state.lastInsertRowId };
+  }
+
+  /** Whether something must be asked or done between a statement's success and the next. */
+  #needsFollowUp(statement: ParsedStatement): boolean {
+    return statement.verb === "RELEASE" || endsSchemaWriting(statement) ||
+      this.guard.importsSchema(statement);
+  }
+
+  async #followUp(statement: ParsedStatement): Promise<void> {
+    const ask = (sql: string): Promise<unknown[][]> => this.#internal.ask(sql, "follow-up");
+    if (statement.verb === "RELEASE") {
+      if (this.state.begunBySavepoint) await this.#internal.checkTransaction(undefined);
+    } else if (endsSchemaWriting(statement)) {
+      for (const sql of REREAD_SCHEMA) await ask(sql).catch(() => {});
+    } else {
+      await this.guard.inspect(ask).catch(() => {});
+    }
+  }
 }
 
-function lineOf({ text, plain }: ParsedStatement): Text {
-  return toLine(text, plain);
-}
-
-function isSyntaxError(error: unknown): error is SqliteError {
-  return error instanceof SqliteError && /syntax error$|^incomplete input$/.test(error.message);
+function endsSchemaWriting({ pragma }: ParsedStatement): boolean {
+  return pragma?.name === "writable_schema" && /^(0|off|no|false)$/.test(pragma.value ?? "");
 }

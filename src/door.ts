@@ -7,8 +7,8 @@ export function asCall<T>(
   entry: (...args: never[]) => unknown,
   options: QueryOptions | undefined,
   body: (call: Call) => Promise<T>,
+  call: Call = new Call(options),
 ): Promise<T> {
-  const call = new Call(options);
   let result: Promise<T>;
   try {
     if (options !== undefined && options !== null) checkQueryOptions(options);

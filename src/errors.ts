@@ -51,12 +51,7 @@ export function locate<T>(error: T, { index, line }: { index?: number; line?: nu
     return error;
   }
   if (index === undefined && line === undefined) return error;
-  const place = index === undefined ? { line } : { index };
-  Object.assign(error, place);
-  // Deno prints an uncaught error without its stack's first line, and with only these properties.
-  Object.defineProperty(error, Symbol.for("errorAdditionalPropertyKeys"), {
-    value: Object.keys(place),
-  });
+  Object.assign(error, index === undefined ? { line } : { index });
   error.stack = error.stack?.replace(`${error.name}: ${error.message}`, () => headingOf(error));
   return error;
 }

@@ -41,6 +41,11 @@ export class Guard {
     this.#unsafe = unsafe;
   }
 
+  /** `trusted_schema` must stay off. */
+  get tainted(): boolean {
+    return this.#tainted;
+  }
+
   /** Throws `SQLITE_AUTH` for a statement that must not be sent. */
   screen({ text, verb, explained, pragma = explained?.pragma }: ParsedStatement): void {
     const name = findRefused(text, this.#unsafe) ??

@@ -31,6 +31,11 @@ export interface ShellOptions {
    * Past that it fails with `BUFFER_FULL`. 256 MiB by default.
    */
   maxBuffer?: number;
+  /**
+   * How long a stream may wait for its reader, in ms. After that it fails with `SQLITE_INTERRUPT` and
+   * frees its shell. No limit by default.
+   */
+  stallTimeout?: number;
   /** How integers are read. `"auto"` by default. */
   integers?: IntegerMode;
   /** If true, extensions can be loaded, and SQL can use the CLI's file and editor functions. */
@@ -44,6 +49,7 @@ export interface Settings extends CliSettings {
   /** Statements to run on opening. */
   readonly pragmas: readonly string[];
   readonly maxBuffer: number;
+  readonly stallTimeout: number | undefined;
   readonly integers: IntegerMode;
 }
 
@@ -51,7 +57,7 @@ export interface Settings extends CliSettings {
 const KNOWN = [
   ...["databasePath", "sqliteProgram", "readonly", "create", "busyTimeout", "queryTimeout"],
   ...["pragmas", "doubleQuotedStrings", "maxBuffer", "integers", "unsafe", "download"],
-  ...["max", "acquireTimeout", "idleTimeout", "maxWaiting"],
+  ...["max", "acquireTimeout", "idleTimeout", "maxWaiting", "stallTimeout"],
 ];
 
 export function checkObject(name: string, value: unknown): void {
@@ -109,11 +115,12 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
   const { databasePath = ":memory:", sqliteProgram = "sqlite3", pragmas = {} } = options;
   const { readonly = false, create = true, doubleQuotedStrings = false, unsafe = false } = options;
   const { busyTimeout = 5000, queryTimeout = Infinity } = options;
-  const { maxBuffer = 256 * 2 ** 20, integers = "auto" } = options;
+  const { maxBuffer = 256 * 2 ** 20, stallTimeout = Infinity, integers = "auto" } = options;
   checkName("sqliteProgram", sqliteProgram);
   checkNumber("busyTimeout", busyTimeout, 0);
   checkNumber("queryTimeout", queryTimeout, 1);
   checkNumber("maxBuffer", maxBuffer, 0);
+  checkNumber("stallTimeout", stallTimeout, 1);
   checkChoice("integers", integers, ["auto", "bigint"]);
   checkObject("pragmas", pragmas);
   const uri = toUri(databasePath, "The database's path");
@@ -128,6 +135,7 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
     queryTimeout: queryTimeout > MAX_MS ? undefined : queryTimeout,
     pragmas: pragmaStatements({ foreign_keys: true, ...defaultPragmas }, pragmas),
     maxBuffer,
+    stallTimeout: stallTimeout > MAX_MS ? undefined : stallTimeout,
     integers,
   };
 }

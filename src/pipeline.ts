@@ -41,7 +41,7 @@ export class Pipeline {
   /** Queues a screened statement, in a group with its neighbours if `groupable`. */
   add(statement: ParsedStatement, text: Text, groupable: boolean, position: number): void {
     const line = toLine(text, statement.plain);
-    const room = groupable ? this.#connection.queue.groupSize : 0;
+    const room = groupable ? this.#connection.groupSize : 0;
     const size = sizeOf(line, room);
     if (this.#size + size > room) this.flush();
     this.#statements.push(statement);
@@ -57,9 +57,7 @@ export class Pipeline {
     const call = this.#call;
     const size = this.#size;
     const positions = this.#positions;
-    const sent = this.#connection.send(call, {
-      statements: this.#statements,
-      lines: this.#lines,
+    const sent = this.#connection.send(call, this.#statements, this.#lines, {
       locate: (error, index) => this.#listener.locate(error, positions[index]),
     });
     this.#backlog += size;

@@ -1,12 +1,14 @@
-import type { Call } from "./call.ts";
+import { Call } from "./call.ts";
+import type { Database } from "./database.ts";
 import { asCall } from "./door.ts";
 import { checkChoice, checkFunction, checkObject } from "./options.ts";
-import { QueryRows, RowBuffer } from "./rows.ts";
-import type { Submit, Work } from "./scope.ts";
-import { Source } from "./source.ts";
+import { RowBuffer } from "./row_buffer.ts";
+import { QueryRows } from "./rows.ts";
+import type { Executor, Work } from "./scope.ts";
 import { fromTemplate, type SqlFragment } from "./sql/fragment.ts";
 import { check, columnsOf, PreparedStatement } from "./statement.ts";
 import { transact } from "./transaction.ts";
+import { watched } from "./transaction_writes.ts";
 import type {
   BatchResult,
   BatchStatement,
@@ -32,24 +34,45 @@ import * as work from "./work.ts";
  * @internal
  */
 export class Queries implements Queryable {
-  readonly #submit: Submit;
+  readonly #executor: Executor;
+  readonly #database: Database;
 
   /** @ignore */
-  constructor(submit: unknown) {
-    this.#submit = submit as Submit;
+  constructor(executor: unknown, database: unknown) {
+    this.#executor = executor as Executor;
+    this.#database = database as Database;
   }
 
   #perform<T>(
     entry: (...args: never[]) => unknown,
     options: QueryOptions | undefined,
-    build: (call: Call) => Work<T>,
+    build: (db: Database, call: Call) => Work<T>,
   ): Promise<T> {
-    return asCall(entry, options, (call) => this.#submit(build(call)));
+    const call = new Call(options);
+    const result = this.#submit(entry, call, options, build);
+    return this.#joinsTransaction(call, result) ? watched(call, result) : result;
+  }
+
+  #submit<T>(
+    entry: (...args: never[]) => unknown,
+    call: Call,
+    options: QueryOptions | undefined,
+    build: (db: Database, call: Call) => Work<T>,
+  ): Promise<T> {
+    return asCall(entry, options, () => this.#executor.submit(build(this.#database, call)), call);
+  }
+
+  /** If the call is a write in a transaction, has that follow it. */
+  #joinsTransaction(call: Call, result: Promise<unknown>): boolean {
+    const scope = call.mayWrite ? this.#executor.current : undefined;
+    const writes = scope?.open ? scope.rules.writes : undefined;
+    writes?.follow(call, result);
+    return writes !== undefined;
   }
 
   /** See {@linkcode Queryable.execute}. */
   execute(sql: Sql, params?: Params, options?: QueryOptions): Promise<ExecuteResult> {
-    return this.#perform(OWN.execute, options, (c) => work.execute(c, sql, params));
+    return this.#perform(OWN.execute, options, (db, c) => work.execute(db, c, sql, params));
   }
 
   /** See {@linkcode Queryable.query}. */
@@ -68,26 +91,33 @@ export class Queries implements Queryable {
     params?: Params,
     options?: QueryOptions,
   ): Rows<T> {
-    const buffer = new RowBuffer<T>();
-    buffer.finished = this
-      .#perform(entry, options, (c) => work.stream(c, sql(), params, buffer))
-      .then(() => buffer.end(), (reason) => buffer.end({ reason }));
-    return new QueryRows(buffer);
+    const call = new Call(options);
+    const buffer = new RowBuffer<T>(call);
+    const rows = new QueryRows(buffer);
+    const result = this.#submit(
+      entry,
+      call,
+      options,
+      (db) => work.stream(db, call, sql(), params, buffer),
+    );
+    const joins = this.#joinsTransaction(call, result);
+    buffer.endWith(result, call.mayWrite && !joins ? this.#database.unseenFailures : undefined);
+    return rows;
   }
 
   /** See {@linkcode Queryable.all}. */
   all<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]> {
-    return this.#perform(OWN.all, options, (c) => work.all(c, sql, params, false));
+    return this.#perform(OWN.all, options, (db, c) => work.all(db, c, sql, params, false));
   }
 
   /** See {@linkcode Queryable.get}. */
   get<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined> {
-    return this.#perform(OWN.get, options, (c) => work.first(c, sql, params, false));
+    return this.#perform(OWN.get, options, (db, c) => work.first(db, c, sql, params, false));
   }
 
   /** See {@linkcode Queryable.values}. */
   values<T = ColumnValue[]>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]> {
-    return this.#perform(OWN.values, options, (c) => work.all(c, sql, params, true));
+    return this.#perform(OWN.values, options, (db, c) => work.all(db, c, sql, params, true));
   }
 
   /** See {@linkcode Queryable.value}. */
@@ -96,7 +126,7 @@ export class Queries implements Queryable {
     params?: Params,
     options?: QueryOptions,
   ): Promise<T | undefined> {
-    return this.#perform(OWN.value, options, (c) => work.first(c, sql, params, true));
+    return this.#perform(OWN.value, options, (db, c) => work.first(db, c, sql, params, true));
   }
 
   /** See {@linkcode Queryable.executeMany}. */
@@ -105,8 +135,8 @@ export class Queries implements Queryable {
     paramSets: Iterable<Params> | AsyncIterable<Params>,
     options?: QueryOptions,
   ): Promise<ExecuteResult> {
-    return this.#perform(OWN.executeMany, options, (call) => {
-      return work.executeMany(call, sql, paramSets);
+    return this.#perform(OWN.executeMany, options, (db, call) => {
+      return work.executeMany(db, call, sql, paramSets);
     });
   }
 
@@ -115,33 +145,29 @@ export class Queries implements Queryable {
     statements: readonly BatchStatement[],
     options?: QueryOptions,
   ): Promise<BatchResult<T>[]> {
-    return this.#perform(OWN.batch, options, (c) => work.batch(c, statements));
+    return this.#perform(OWN.batch, options, (db, c) => work.batch(db, c, statements));
   }
 
   /** See {@linkcode Queryable.prepare}. */
   prepare(sql: Sql): Promise<Statement> {
-    return this.#perform(OWN.prepare, undefined, (call) => {
-      const source = Source.from(sql);
-      const { statement } = source.compiled;
+    return this.#perform(OWN.prepare, undefined, (db, call) => {
+      const input = work.inputOf(db, call, sql);
+      const { statement } = input.compiled;
       const columns = (): Promise<ColumnInfo[]> =>
-        this.#perform(columns, undefined, (call) => {
-          call.sql = source.compiled.sql;
+        this.#perform(columns, undefined, (_, call) => {
+          call.sql = input.compiled.sql;
+          call.mayWrite = false;
           return work.exclusive(
             call,
             false,
             (scope) => columnsOf(scope.connection, call, statement),
           );
         });
-      call.sql = source.compiled.sql;
-      return {
-        call,
-        writes: false,
-        exclusive: false,
-        run: async (scope) => {
-          await check(scope.connection, call, statement);
-          return new PreparedStatement(this, source, columns);
-        },
-      };
+      call.mayWrite = false;
+      return work.exclusive(call, false, async (scope) => {
+        await check(scope.connection, call, statement);
+        return new PreparedStatement(this, input, columns, db.exactDecimals);
+      });
     });
   }
 
@@ -150,13 +176,13 @@ export class Queries implements Queryable {
     fn: (tx: Queryable) => T | PromiseLike<T>,
     options: TransactionOptions = {},
   ): Promise<T> {
-    return this.#perform(OWN.transaction, undefined, (call) => {
+    return this.#perform(OWN.transaction, undefined, (db, call) => {
       checkFunction("The transaction's callback", fn);
       checkObject("options", options);
       const { mode } = options;
       checkChoice("mode", mode, ["immediate", "deferred", "exclusive"]);
       return work.exclusive(call, true, (scope) => {
-        return transact(scope, call, mode, (inner) => fn(new Queries(inner.submit)));
+        return transact(scope, call, mode, (inner) => fn(new Queries(inner, db)));
       });
     });
   }

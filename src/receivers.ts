@@ -33,14 +33,14 @@ export class AllRows<T> implements Receiver {
   }
 }
 
-/** Keeps the first row. With `stop`, it has the statement stopped once that has come. */
+/** Keeps the first row. */
 export class FirstRow<T> extends AllRows<T> {
-  readonly #stop: (() => void) | undefined;
+  #stop: (() => void) | undefined;
 
-  constructor(shape: RowShape, stop?: () => void) {
-    super(shape);
+  /** For a query that may give more rows: `stop` is called when the first has come. */
+  stopWith(stop: () => void): void {
     this.#stop = stop;
-    this.streaming = stop !== undefined;
+    this.streaming = true;
   }
 
   override push(row: unknown): void {

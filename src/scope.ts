@@ -6,6 +6,7 @@ import type { Connection } from "./connection.ts";
 import { ShellError } from "./errors.ts";
 import { Fifo } from "./fifo.ts";
 import type { ParsedStatement } from "./sql/classify.ts";
+import type { TransactionWrites } from "./transaction_writes.ts";
 
 /** What a call has to do once it has a connection. */
 export interface Work<T> {
@@ -22,11 +23,20 @@ export interface Work<T> {
 /** Finds a scope for work, and runs it there. */
 export type Submit = <T>(work: Work<T>) => Promise<T>;
 
+/** Where the calls of a `Queryable` go. */
+export interface Executor {
+  readonly submit: Submit;
+  /** The scope that a call made from here would run in, if that is settled already. */
+  readonly current: Scope | undefined;
+}
+
 export interface ScopeRules {
   /** The scope that this one is nested in. */
   readonly parent?: Scope;
   /** The transaction that all its calls belong to. */
   readonly transaction?: TransactionState;
+  /** Follows the writes of that transaction. */
+  readonly writes?: TransactionWrites;
   /** The connection is a pool's, and the next call may get another. */
   readonly shared?: boolean;
   /** Gets the turn to write, if there is any waiting to do. Each is matched by an `endWork(true)`. */
@@ -35,18 +45,12 @@ export interface ScopeRules {
   endWork?(wrote: boolean): void;
 }
 
-interface Context {
-  readonly scope: Scope;
-  readonly outer: Context | undefined;
-}
-
-const contexts = new AsyncLocalStorage<Context>();
+/** The scopes that the running code is inside, the innermost first. */
+const contexts = new AsyncLocalStorage<readonly Scope[]>();
 
 /** The innermost open scope that the caller is inside, among those that `matches`. */
 export function enclosingScope(matches: (scope: Scope) => boolean): Scope | undefined {
-  for (let context = contexts.getStore(); context; context = context.outer) {
-    if (context.scope.open && matches(context.scope)) return context.scope;
-  }
+  return contexts.getStore()?.find((scope) => scope.open && matches(scope));
 }
 
 /** The error for a method that would wait for the very callback that it is called from. */
@@ -57,7 +61,7 @@ export function insideTransaction(method: string): ShellError {
 }
 
 /** Calls run in the order they were made. An exclusive one holds back those behind it. */
-export class Scope {
+export class Scope implements Executor {
   readonly connection: Connection;
   readonly rules: ScopeRules;
   /** Called before each call is queued. */
@@ -78,7 +82,9 @@ export class Scope {
 
   /** Runs `fn` so that the calls it makes, however they are made, come to this scope. */
   enter<T>(fn: () => T): T {
-    return contexts.run({ scope: this, outer: contexts.getStore() }, fn);
+    // A loop that starts each transaction from inside the last would otherwise keep them all.
+    const outer = contexts.getStore()?.filter((scope) => scope.open) ?? [];
+    return contexts.run([this, ...outer], fn);
   }
 
   /** The scope that a call made from here through this scope's handle belongs to. */
@@ -134,16 +140,20 @@ export class Scope {
   }
 
   #wait<T>(work: Work<T>): Promise<T> {
-    const { call } = work;
+    if (!work.exclusive) return this.#inTurn(work.call, () => this.#start(work));
+    // It may run the caller's code, which must see the caller's context, as a `then` does. Binding
+    // the context instead would have Deno keep every earlier one of a chain of transactions.
+    return this.#inTurn(work.call, () => void (this.#held = true)).then(() => this.#start(work));
+  }
+
+  #inTurn<T>(call: Call, start: () => T | Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       const onCancel = (): void => reject(call.cancelled!.reason);
-      const start = (): void => {
-        call.unwatch(onCancel);
-        if (!call.cancelled) resolve(this.#start(work));
-      };
       call.watch(onCancel);
-      // Exclusive work may run the caller's code, which must see the caller's context.
-      this.#waiting.push(work.exclusive ? AsyncLocalStorage.bind(start) : start);
+      this.#waiting.push(() => {
+        call.unwatch(onCancel);
+        if (!call.cancelled) resolve(start());
+      });
     });
   }
 

@@ -6,19 +6,19 @@ import { Fragment } from "./sql/fragment.ts";
 import type { Text } from "./sql/text.ts";
 
 /** One statement, perhaps with its values. A `Statement` passes one in place of SQL. */
-export class Source {
+export class SqlInput {
   constructor(readonly compiled: Compiled, readonly literals?: readonly Text[]) {}
 
-  static from(sql: unknown): Source {
-    if (sql instanceof Source) return sql;
+  static from(sql: unknown, exactDecimals: boolean): SqlInput {
+    if (sql instanceof SqlInput) return sql;
     const compiled = compile(textOf(sql));
-    const bound = sql instanceof Fragment && sql.values.length > 0;
-    return new Source(compiled, bound ? compiled.template.bind(sql.values) : undefined);
+    if (!(sql instanceof Fragment) || sql.values.length === 0) return new SqlInput(compiled);
+    return new SqlInput(compiled, compiled.template.bind(sql.values, exactDecimals));
   }
 
   /** The literals for one call. They are made now, so later changes to `params` have no effect. */
-  bind(params: unknown): readonly Text[] {
-    if (!this.literals) return this.compiled.template.bind(params);
+  bind(params: unknown, exactDecimals: boolean): readonly Text[] {
+    if (!this.literals) return this.compiled.template.bind(params, exactDecimals);
     if (params === undefined || (Array.isArray(params) && params.length === 0)) {
       return this.literals;
     }
@@ -30,7 +30,7 @@ export class Source {
 export function textOf(sql: unknown): string {
   if (typeof sql === "string") return sql;
   if (sql instanceof Fragment) return sql.text;
-  if (sql instanceof Source) return sql.compiled.sql;
+  if (sql instanceof SqlInput) return sql.compiled.sql;
   throw new TypeError(`SQL must be a string or a fragment from the sql tag, not ${describe(sql)}`);
 }
 

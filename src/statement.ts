@@ -2,7 +2,9 @@ import type { Call } from "./call.ts";
 import { DESCRIBE_COLUMNS, readColumns, STOP_DESCRIBING } from "./cli/commands.ts";
 import { toLine } from "./cli/line.ts";
 import type { Connection } from "./connection.ts";
-import { Source } from "./source.ts";
+import { SqliteError } from "./errors.ts";
+import { AllRows } from "./receivers.ts";
+import { SqlInput } from "./source.ts";
 import { explain, type ParsedStatement } from "./sql/classify.ts";
 import { noRows } from "./sql/limit.ts";
 import type {
@@ -16,7 +18,7 @@ import type {
   Statement,
 } from "./types.ts";
 
-/** Has SQLite compile a statement, and not run it. */
+/** Has SQLite compile a statement, and not run it. The caller must hold the connection exclusively. */
 export async function check(
   connection: Connection,
   call: Call,
@@ -24,7 +26,29 @@ export async function check(
 ): Promise<void> {
   if (statement.verb === "") return;
   const checked = explain(statement);
-  await connection.run(call, checked, checked.text);
+  const program = new AllRows<unknown[]>();
+  await connection.run(call, checked, checked.text, { receiver: program });
+  // In the official build, `EXPLAIN` puts this in the place of a function that does not exist.
+  if (statement.explained || !program.rows.some((row) => row[5] === "unknown(-1)")) return;
+  try {
+    await withoutWriting(connection, () => connection.run(call, statement, statement.text));
+  } catch (error) {
+    if (!(error instanceof SqliteError && error.code === "SQLITE_READONLY")) throw error;
+  }
+}
+
+/** Runs `action` so that any write fails with `SQLITE_READONLY`, once it has been compiled. */
+async function withoutWriting<T>(
+  connection: Connection,
+  action: () => Promise<T>,
+): Promise<T> {
+  const [[before]] = await connection.ask("PRAGMA query_only");
+  await connection.ask("PRAGMA query_only = 1");
+  try {
+    return await action();
+  } finally {
+    await connection.ask(`PRAGMA query_only = ${before}`);
+  }
 }
 
 /** The columns of a `SELECT`. The caller must hold the connection exclusively. */
@@ -34,14 +58,24 @@ export async function columnsOf(
   statement: ParsedStatement,
 ): Promise<ColumnInfo[]> {
   if (statement.verb !== "SELECT") return [];
-  const input = toLine(noRows(statement.text), false);
   const permitted = connection.guard.needsPermit(statement);
-  await connection.command(call, DESCRIBE_COLUMNS);
-  try {
-    return readColumns(await connection.command(call, { input, permitted }));
-  } finally {
-    await connection.command(call, STOP_DESCRIBING);
-  }
+  const describe = async ([text, ...others]: string[]): Promise<ColumnInfo[]> => {
+    try {
+      const printed = await connection.withSchemaPinned(call, false, () => {
+        const commands = [
+          DESCRIBE_COLUMNS,
+          { input: toLine(text, false), permitted },
+          STOP_DESCRIBING,
+        ];
+        return Promise.all(commands.map((command) => connection.command(call, command)));
+      });
+      return readColumns(printed[1]);
+    } catch (error) {
+      if (others.length === 0) throw error;
+      return await describe(others);
+    }
+  };
+  return await describe(noRows(statement.text));
 }
 
 /** Hands its calls to the object that prepared it, with its compiled form in place of the SQL. */
@@ -50,23 +84,31 @@ export class PreparedStatement implements Statement {
   readonly readonly: boolean;
   readonly parameterCount: number;
   readonly #db: Queryable;
-  readonly #source: Source & Sql;
+  readonly #input: SqlInput & Sql;
   readonly #columns: () => Promise<ColumnInfo[]>;
 
-  constructor(db: Queryable, source: Source, columns: () => Promise<ColumnInfo[]>) {
-    const { sql, statement, template } = source.compiled;
+  readonly #exactDecimals: boolean;
+
+  constructor(
+    db: Queryable,
+    input: SqlInput,
+    columns: () => Promise<ColumnInfo[]>,
+    exactDecimals: boolean,
+  ) {
+    this.#exactDecimals = exactDecimals;
+    const { sql, statement, template } = input.compiled;
     this.sql = sql;
     this.readonly = !statement.writes;
     this.parameterCount = template.parameterCount;
     this.#db = db;
-    this.#source = source as Source & Sql;
+    this.#input = input as SqlInput & Sql;
     this.#columns = columns;
   }
 
   bind(params: Params): Statement {
-    const { compiled } = this.#source;
-    const source = new Source(compiled, compiled.template.bind(params));
-    return new PreparedStatement(this.#db, source, this.#columns);
+    const { compiled } = this.#input;
+    const input = new SqlInput(compiled, compiled.template.bind(params, this.#exactDecimals));
+    return new PreparedStatement(this.#db, input, this.#columns, this.#exactDecimals);
   }
 
   columns(): Promise<ColumnInfo[]> {
@@ -74,33 +116,33 @@ export class PreparedStatement implements Statement {
   }
 
   execute(params?: Params, options?: QueryOptions): Promise<ExecuteResult> {
-    return this.#db.execute(this.#source, params, options);
+    return this.#db.execute(this.#input, params, options);
   }
 
   executeMany(
     paramSets: Iterable<Params> | AsyncIterable<Params>,
     options?: QueryOptions,
   ): Promise<ExecuteResult> {
-    return this.#db.executeMany(this.#source, paramSets, options);
+    return this.#db.executeMany(this.#input, paramSets, options);
   }
 
   query<T>(params?: Params, options?: QueryOptions): Rows<T> {
-    return this.#db.query<T>(this.#source, params, options);
+    return this.#db.query<T>(this.#input, params, options);
   }
 
   all<T>(params?: Params, options?: QueryOptions): Promise<T[]> {
-    return this.#db.all<T>(this.#source, params, options);
+    return this.#db.all<T>(this.#input, params, options);
   }
 
   get<T>(params?: Params, options?: QueryOptions): Promise<T | undefined> {
-    return this.#db.get<T>(this.#source, params, options);
+    return this.#db.get<T>(this.#input, params, options);
   }
 
   values<T>(params?: Params, options?: QueryOptions): Promise<T[]> {
-    return this.#db.values<T>(this.#source, params, options);
+    return this.#db.values<T>(this.#input, params, options);
   }
 
   value<T>(params?: Params, options?: QueryOptions): Promise<T | undefined> {
-    return this.#db.value<T>(this.#source, params, options);
+    return this.#db.value<T>(this.#input, params, options);
   }
 }

@@ -1,5 +1,6 @@
 import type { Call } from "./call.ts";
 import { Scope } from "./scope.ts";
+import { TransactionWrites } from "./transaction_writes.ts";
 import type { TransactionMode } from "./types.ts";
 
 interface Steps {
@@ -31,10 +32,11 @@ export async function transact<T>(
   await connection.settled(call);
   if (call.refusal) throw call.refusal.reason;
   const usual = connection.settings.readonly ? "deferred" : "immediate";
-  const steps = connection.transaction ? NESTED : outermost(mode ?? usual);
+  const steps = connection.state.transaction ? NESTED : outermost(mode ?? usual);
   await connection.control(call, steps.begin);
-  const transaction = call.transaction = connection.transaction ?? {};
-  const scope = new Scope(connection, { parent, transaction });
+  const transaction = call.transaction = connection.state.transaction ?? {};
+  const writes = new TransactionWrites();
+  const scope = new Scope(connection, { parent, transaction, writes });
 
   const rollback = async (reason: unknown): Promise<never> => {
     await connection.settled(call).catch(() => {});
@@ -47,6 +49,13 @@ export async function transact<T>(
     throw reason;
   };
   const commit = async (result: T): Promise<T> => {
+    if (writes.anyPending) {
+      // Queueing something has a stream stop waiting for its reader.
+      await connection.settled(call).catch(() => {});
+      await writes.allSettled();
+    }
+    const unseen = writes.firstUnseenFailure;
+    if (unseen) return await rollback(unseen.reason);
     try {
       if (!transaction.ended) {
         return await connection.control(call, steps.commit).then(() => result);

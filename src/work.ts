@@ -2,15 +2,17 @@
 
 import { type Filled, runBatch, runMany } from "./bulk.ts";
 import type { Call } from "./call.ts";
+import type { Database } from "./database.ts";
 import { describe, locate } from "./errors.ts";
 import { checkObject } from "./options.ts";
 import { AllRows, FirstRow, type RowShape } from "./receivers.ts";
-import { LEFT, type RowBuffer } from "./rows.ts";
+import { READER_LEFT, type RowBuffer } from "./row_buffer.ts";
 import type { Scope, Work } from "./scope.ts";
 import { runScript } from "./script.ts";
-import { isBare, Source, textOf } from "./source.ts";
+import { isBare, SqlInput, textOf } from "./source.ts";
 import { type Compiled, compileIfSingle } from "./sql/compile.ts";
 import { lineAt, splitStatements } from "./sql/split.ts";
+import type { Text } from "./sql/text.ts";
 import type { BatchResult, BatchStatement, ExecuteResult } from "./types.ts";
 
 /** Work that takes several steps. */
@@ -24,8 +26,7 @@ function many<T>(call: Call, writes: boolean, run: Work<T>["run"]): Work<T> {
 }
 
 /** Work that queues one statement. */
-function single<T>(call: Call, { sql, statement }: Compiled, run: Work<T>["run"]): Work<T> {
-  call.sql = sql;
+function single<T>(call: Call, { statement }: Compiled, run: Work<T>["run"]): Work<T> {
   return {
     call,
     writes: statement.writes,
@@ -51,20 +52,42 @@ function resultFor(
   return { changes, lastInsertRowId: shapeFor(scope, call).bigints ? BigInt(rowId) : rowId };
 }
 
-function fill(sql: unknown, params: unknown): Filled {
-  const source = Source.from(sql);
-  return { compiled: source.compiled, text: source.compiled.template.fill(source.bind(params)) };
+/** Whether stopping the statement undoes nothing. */
+function isStoppable({ statement }: Compiled): boolean {
+  return statement.verb === "SELECT" && !statement.writes;
 }
 
-export function execute(call: Call, sql: unknown, params: unknown): Work<ExecuteResult> {
+/** Takes the `sql` argument of a call that runs one statement. */
+export function inputOf({ exactDecimals }: Database, call: Call, sql: unknown): SqlInput {
+  const input = SqlInput.from(sql, exactDecimals);
+  call.sql = input.compiled.sql;
+  call.mayWrite = input.compiled.statement.writes;
+  return input;
+}
+
+function fill({ exactDecimals }: Database, input: SqlInput, params: unknown): Filled {
+  const { compiled } = input;
+  return { compiled, text: compiled.template.fill(input.bind(params, exactDecimals)) };
+}
+
+export function execute(
+  db: Database,
+  call: Call,
+  sql: unknown,
+  params: unknown,
+): Work<ExecuteResult> {
   const compiledAlone = params === undefined && isBare(sql) ? compileIfSingle(textOf(sql)) : null;
   if (compiledAlone === undefined) {
     return many(call, true, async (scope) => {
       const changes = await runScript(scope, call, textOf(sql));
-      return resultFor(scope, call, changes, scope.connection.lastInsertRowId);
+      return resultFor(scope, call, changes, scope.connection.state.lastInsertRowId);
     });
   }
-  const { compiled, text } = fill(compiledAlone ? new Source(compiledAlone) : sql, params);
+  const { compiled, text } = fill(
+    db,
+    inputOf(db, call, compiledAlone ? new SqlInput(compiledAlone) : sql),
+    params,
+  );
   return single(call, compiled, async (scope) => {
     try {
       const { last, lastInsertRowId } = await scope.connection.run(call, compiled.statement, text);
@@ -78,55 +101,80 @@ export function execute(call: Call, sql: unknown, params: unknown): Work<Execute
   });
 }
 
-export function all<T>(call: Call, sql: unknown, params: unknown, arrays: boolean): Work<T[]> {
-  const { compiled, text } = fill(sql, params);
+export function all<T>(
+  db: Database,
+  call: Call,
+  sql: unknown,
+  params: unknown,
+  arrays: boolean,
+): Work<T[]> {
+  const { compiled, text } = fill(db, inputOf(db, call, sql), params);
   return single(call, compiled, (scope) => {
     const receiver = new AllRows<T>(shapeFor(scope, call, arrays));
-    return scope.connection.run(call, compiled.statement, text, receiver).then(() => receiver.rows);
+    return scope.connection.run(call, compiled.statement, text, { receiver }).then(() =>
+      receiver.rows
+    );
   });
 }
 
 /** The first row as an object, or with `column` its first column. */
 export function first<T>(
+  db: Database,
   call: Call,
   sql: unknown,
   params: unknown,
   column: boolean,
 ): Work<T | undefined> {
-  const source = Source.from(sql);
-  const { compiled, compiled: { statement, template, firstRow } } = source;
-  const text = (firstRow ?? template).fill(source.bind(params));
-  const stop = statement.verb === "SELECT" && !firstRow ? () => call.cancel(LEFT, true) : undefined;
+  const input = inputOf(db, call, sql);
+  const { compiled, compiled: { statement, template, firstRow } } = input;
+  const literals = input.bind(params, db.exactDecimals);
+  const text = (firstRow ?? template).fill(literals);
   return single(call, compiled, (scope) => {
-    const receiver = new FirstRow<T>(shapeFor(scope, call, column), stop);
+    const receiver = new FirstRow<T>(shapeFor(scope, call, column));
+    const stopEarly = (): void => {
+      if (isStoppable(compiled)) receiver.stopWith(() => call.cancel(READER_LEFT, true));
+    };
+    if (!firstRow) stopEarly();
+    const asWritten = (): Text => {
+      compiled.dropFirstRow();
+      stopEarly();
+      return template.fill(literals);
+    };
+    const options = { receiver, asWritten: firstRow ? asWritten : undefined };
     const result = (): T | undefined => column ? (receiver.rows[0] as T[])?.[0] : receiver.rows[0];
-    return scope.connection.run(call, statement, text, receiver).then(result, (error) => {
-      if (call.cancelled?.reason !== LEFT) throw error;
+    return scope.connection.run(call, statement, text, options).then(result, (error) => {
+      if (call.cancelled?.reason !== READER_LEFT) throw error;
       return result();
     });
   });
 }
 
 export function stream<T>(
+  db: Database,
   call: Call,
   sql: unknown,
   params: unknown,
   buffer: RowBuffer<T>,
 ): Work<unknown> {
-  const { compiled, text } = fill(sql, params);
-  buffer.attach(call, compiled.statement.verb === "SELECT");
+  const { compiled, text } = fill(db, inputOf(db, call, sql), params);
+  buffer.stoppable = isStoppable(compiled);
   const work = single(call, compiled, (scope) => {
     Object.assign(buffer, shapeFor(scope, call));
-    buffer.maxBuffer = scope.connection.settings.maxBuffer;
-    return scope.connection.run(call, compiled.statement, text, buffer);
+    buffer.maxBuffer = db.settings.maxBuffer;
+    buffer.stallTimeout = db.settings.stallTimeout;
+    return scope.connection.run(call, compiled.statement, text, { receiver: buffer });
   });
   return { ...work, abandon: (error) => buffer.abandon(call.trace(error)) };
 }
 
-export function executeMany(call: Call, sql: unknown, paramSets: unknown): Work<ExecuteResult> {
-  const source = Source.from(sql);
-  const { compiled } = source;
-  if (source.literals) {
+export function executeMany(
+  db: Database,
+  call: Call,
+  sql: unknown,
+  paramSets: unknown,
+): Work<ExecuteResult> {
+  const { compiled, literals } = inputOf(db, call, sql);
+  if (literals) {
     throw new TypeError("executeMany takes a statement without values of its own");
   }
   const iterable = typeof paramSets === "object" && paramSets !== null &&
@@ -136,14 +184,14 @@ export function executeMany(call: Call, sql: unknown, paramSets: unknown): Work<
       `executeMany takes an iterable of parameter sets, not ${describe(paramSets)}`,
     );
   }
-  call.sql = compiled.sql;
   return many(call, compiled.statement.writes, async (scope) => {
     const changes = await runMany(scope, call, compiled, paramSets as Iterable<unknown>);
-    return resultFor(scope, call, changes, scope.connection.lastInsertRowId);
+    return resultFor(scope, call, changes, scope.connection.state.lastInsertRowId);
   });
 }
 
 export function batch<T>(
+  db: Database,
   call: Call,
   statements: readonly BatchStatement[],
 ): Work<BatchResult<T>[]> {
@@ -152,9 +200,9 @@ export function batch<T>(
   }
   const items = Array.from(statements, (item: BatchStatement, i) => {
     checkObject(`The batch's statement at index ${i}`, item);
-    return fill(item.sql, item.params);
+    return fill(db, SqlInput.from(item.sql, db.exactDecimals), item.params);
   });
-  const writes = items.some(({ compiled }) => compiled.statement.writes);
+  const writes = call.mayWrite = items.some(({ compiled }) => compiled.statement.writes);
   return many(call, writes, async (scope) => {
     const results = await runBatch<T>(scope, call, items, shapeFor(scope, call));
     return results.map(({ rows, changes, lastInsertRowId }) => ({

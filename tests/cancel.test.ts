@@ -114,8 +114,8 @@ Deno.test("a write is reported as cancelled only if it did not happen", interrup
   await using db = await openWith(SCHEMA);
   const succeeded = [];
   // The statements take from less to more time than it takes to stop them.
-  for (const n of range(36)) {
-    const slow = `INSERT INTO t SELECT ${n} FROM (${upTo(n * 12_000 + 1)}) ORDER BY x DESC LIMIT 1`;
+  for (const n of range(18)) {
+    const slow = `INSERT INTO t SELECT ${n} FROM (${upTo(n * 24_000 + 1)}) ORDER BY x DESC LIMIT 1`;
     const calls = [
       db.execute(slow, [], n % 2 ? { timeout: 1 } : {}),
       db.execute(slow.replace(`${n}`, "-1")),
@@ -125,6 +125,11 @@ Deno.test("a write is reported as cancelled only if it did not happen", interrup
     [n, -1].forEach((value, i) => results[i] === "SQLITE_INTERRUPT" || succeeded.push(value));
     assert(results.some((result) => result.changes === 1));
   }
+  // Last, one that only a signal can end.
+  await rejects(
+    db.execute(`INSERT INTO t ${upTo(50_000_000)}`, [], { timeout: 1 }),
+    "SQLITE_INTERRUPT",
+  );
   assert.deepEqual(await stored(db), succeeded);
 });
 

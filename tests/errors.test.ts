@@ -119,3 +119,9 @@ Deno.test("an error's stack leads to the line that made the call", async () => {
     assert(error.stack.includes(error.message));
   }
 });
+
+Deno.test("a trigger's message that reads like a refusal keeps its own code", async () => {
+  await using db = await openWith(`CREATE TABLE t (a);
+    CREATE TRIGGER r BEFORE INSERT ON t BEGIN SELECT RAISE(ABORT, 'unsafe use of edit()'); END`);
+  await rejects(db.execute("INSERT INTO t VALUES (1)"), "SQLITE_CONSTRAINT_TRIGGER");
+});

@@ -37,6 +37,9 @@ export const can = await (async () => {
   };
 })();
 
+/** The path of a real extension, which the test task has fetched: "vec" or "js". */
+export const extension = (name) => Deno.env.get(`SQLITE_EXTENSION_${name.toUpperCase()}`);
+
 export const COUNT = "WITH RECURSIVE c(x) AS (SELECT 1 UNION ALL SELECT x + 1 FROM c)";
 /** Rows without end. */
 export const ENDLESS = `${COUNT} SELECT x FROM c`;

@@ -283,3 +283,23 @@ Deno.test("a pragma that is set for every shell reaches idle ones and later ones
   await Promise.all(leases.map((lease) => lease.release()));
   assert.deepEqual(sizes, [8, 8, 8]);
 });
+
+Deno.test("on :memory: a lease's pragmas, temporary objects and attachments are undone", async () => {
+  await using pool = await openPool({ pragmas: { cache_size: 77 } });
+  await pool.execute("CREATE TABLE t (n); INSERT INTO t VALUES ('a')");
+  await pool.use((lease) =>
+    lease.execute(
+      `CREATE TEMP TABLE t (n); CREATE TEMP VIEW "v""" AS SELECT 1; ATTACH ':memory:' AS m;
+      CREATE TEMP TRIGGER r AFTER INSERT ON main.t BEGIN SELECT RAISE(ABORT, 'no'); END;
+      PRAGMA foreign_keys = OFF; PRAGMA cache_size = 5; PRAGMA case_sensitive_like = ON;
+      PRAGMA query_only = ON`,
+    )
+  );
+  await add(pool, "b");
+  assert.deepEqual(
+    await pool.values(`SELECT (SELECT count(*) FROM t), 'a' LIKE 'A', *,
+      (SELECT count(*) FROM temp.sqlite_master), (SELECT max(seq) FROM pragma_database_list)
+      FROM pragma_foreign_keys, pragma_cache_size`),
+    [[2, 1, 1, 77, 0, 1]],
+  );
+});

@@ -117,9 +117,8 @@ Deno.test("the output of .dump loads, with an FTS5 table", { ignore: !can.fts5 }
   );
   const { stdout: dump } = await exec(program, [dir.db, ".dump"]);
   const databasePath = `${dir.path}/copy.db`;
-  await (await openWith(dump, { databasePath })).close();
-  // The dump writes the table into the schema directly, which only a new connection sees.
-  await using copy = await open({ databasePath });
+  // The dump writes the table into the schema directly.
+  await using copy = await openWith(dump, { databasePath });
   assert.deepEqual(await copy.all("SELECT * FROM t"), await original.all("SELECT * FROM t"));
   assert.equal(
     await copy.value("SELECT body FROM notes WHERE notes MATCH ?", ["hello"]),

@@ -4,10 +4,11 @@ import {
   ENDLESS,
   eventually,
   open,
+  openPool,
   openWith,
-  processes,
   range,
   rejects,
+  sleep,
   upTo,
 } from "./helpers.ts";
 
@@ -18,13 +19,27 @@ Deno.test("a stream gives every row in order", async () => {
   assert.equal(expected, 100_001);
 });
 
-Deno.test("the child waits for a slow reader", { ignore: !can.interrupt }, async () => {
-  await using db = await open({ maxBuffer: 1000 });
-  const rows = db.query(ENDLESS)[Symbol.asyncIterator]();
+Deno.test("the child waits for a slow reader", async () => {
+  await using db = await openWith("CREATE TABLE t (x)");
+  // A write shows how far the child has come: it is counted only at its end.
+  const rows = db.query(`INSERT INTO t ${upTo(100_000)} RETURNING x`)[Symbol.asyncIterator]();
   await rows.next();
-  await eventually(async () => (await processes()).find(({ pid }) => pid === db.pid).state === "S");
-  for (let x = 2; x < 100_000; x++) assert.equal((await rows.next()).value.x, x);
-  await rows.return();
+  await sleep(500);
+  assert.equal(db.totalChanges, 0);
+  assert.equal((await Array.fromAsync(rows)).length, 99_999);
+  assert.equal(db.totalChanges, 100_000);
+});
+
+Deno.test("a stream that stalls fails and frees its shell, and a slow one does not", async () => {
+  await using pool = await openPool({ stallTimeout: 200 });
+  const rows = pool.query(upTo(300_000))[Symbol.asyncIterator]();
+  for (const _ of range(30)) await Promise.all([rows.next(), sleep(15)]);
+  assert.equal(pool.stats.busy, 1);
+  await eventually(() => pool.stats.busy === 0);
+  await rejects(rows.next(), "SQLITE_INTERRUPT", /waited 200 ms for its reader/);
+  const short = pool.query(upTo(10));
+  await sleep(300);
+  assert.equal((await short).length, 10);
 });
 
 Deno.test("a query runs in its turn even if nobody reads it", async () => {

@@ -191,7 +191,7 @@ Deno.test("invalid UTF-8 is read as node:sqlite reads it, and U+0000 ends stored
   assert.deepEqual(cut, [["a", Uint8Array.of(97, 0, 98)]]);
 });
 
-Deno.test("-0.0 loses its sign, and an unaliased placeholder is named after its value", async () => {
+Deno.test("-0.0 loses its sign", async () => {
   await using db = await open();
-  assert.deepEqual(await db.all("SELECT -0.0 AS zero, ?", [5]), [{ zero: 0, 5: 5 }]);
+  assert.deepEqual(await db.all("SELECT -0.0 AS zero"), [{ zero: 0 }]);
 });

@@ -3,6 +3,7 @@
 import { ShellError, SqliteError } from "../errors.ts";
 import { MAX_TEXT } from "../limits.ts";
 import { CODE } from "../result_codes.ts";
+import { asArithmetic } from "../sql/literal.ts";
 import { lastWords, readFailure } from "./error_text.ts";
 import { InsertRows } from "./insert_rows.ts";
 import { JsonRows } from "./json_rows.ts";
@@ -23,12 +24,21 @@ export interface CliSettings {
   readonly busyTimeout: number;
 }
 
+/** What a CLI has been found to do. */
+export interface CliTraits {
+  readonly version: string;
+  /** How many bytes it takes from the pipe at once. 0 if it cannot be sent statements ahead. */
+  readonly inputBuffer: number;
+  /** It counts a result's columns before the statement starts: see `pin.ts`. */
+  readonly countsColumnsEarly: boolean;
+  /** It reads every decimal as the nearest double. */
+  readonly exactDecimals: boolean;
+}
+
 /** A CLI that is ready for statements. */
 export interface Started {
   readonly terminal: Terminal;
-  readonly version: string;
-  /** How many bytes it takes from the pipe at once. 0 if it cannot be sent statements ahead. */
-  readonly window: number;
+  readonly traits: CliTraits;
 }
 
 /** How long a program may take to answer, in ms, besides any wait for a lock. */
@@ -42,8 +52,12 @@ const FORMATS: [setup: string, Decoder: new () => RowDecoder][] = [
 ];
 
 const PROBE_TEXT = `\x01\\u0041'"é\r\n${"long ".repeat(70)}`;
+/** Doubles whose shortest decimal form one version or another has misread. */
+const HARD_DECIMALS = [292.4273073146841, 1.417793093550579e238]
+  .map((value) => `${value} = ${asArithmetic(value)}`).join(" AND ");
 const PROBE = <string> toLine(
-  `SELECT sqlite_version(), x'00', x'41', 'A', '${PROBE_TEXT.replaceAll("'", "''")}' AS text, ` +
+  `SELECT sqlite_version(), ${HARD_DECIMALS} AS exact, ` +
+    `x'00', x'41', 'A', '${PROBE_TEXT.replaceAll("'", "''")}' AS text, ` +
     "9007199254740993, 1./3, 2.0, -9e999, NULL",
   true,
 );
@@ -76,10 +90,10 @@ export async function start(settings: CliSettings): Promise<Started> {
     try {
       await terminal.descend();
       watchdog.left += settings.busyTimeout;
-      const version = await configure(terminal, settings);
-      const window = launch.nested ? await measureWindow(terminal) : 0;
+      const found = await configure(terminal, settings);
+      const inputBuffer = launch.nested ? await measureInputBuffer(terminal) : 0;
       await terminal.ready();
-      return { terminal, version, window };
+      return { terminal, traits: { ...found, inputBuffer } };
     } catch (error) {
       terminal.process.signal("SIGKILL");
       await terminal.process.exited;
@@ -116,7 +130,7 @@ class Watchdog {
  * question, and the write's last line must vanish with it. That is 4096 bytes with glibc and 1024 with
  * musl. It leaves a fresh level, which `.bail on` needs: errors from before would count against it.
  */
-async function measureWindow(terminal: Terminal): Promise<number> {
+async function measureInputBuffer(terminal: Terminal): Promise<number> {
   for (const size of [4096, 1024]) {
     const tail = ".print ~spilt\n";
     await terminal.ask("", ".quit\n".padEnd(size - MARKER_SIZE - tail.length, "\n") + tail);
@@ -127,7 +141,10 @@ async function measureWindow(terminal: Terminal): Promise<number> {
 }
 
 /** Makes every version behave as SQLite's library does, and picks the wire format. */
-async function configure(terminal: Terminal, settings: CliSettings): Promise<string> {
+async function configure(
+  terminal: Terminal,
+  settings: CliSettings,
+): Promise<Omit<CliTraits, "inputBuffer">> {
   const dqs = settings.doubleQuotedStrings ? "on" : "off";
   await terminal.ask(
     `.timeout ${settings.busyTimeout}\n.explain off\n.limit length ${MAX_TEXT}\n` +
@@ -136,10 +153,16 @@ async function configure(terminal: Terminal, settings: CliSettings): Promise<str
   );
   for (const [setup, Decoder] of FORMATS) {
     const printed = await terminal.ask(setup + PROBE);
-    const [version, ...row] = decodeRow(new Decoder(), printed);
+    const [version, exact, ...row] = decodeRow(new Decoder(), printed);
     if (Deno.inspect(row) === PROBE_ROW) {
       terminal.output.decoder = new Decoder();
-      return String(version);
+      // Exact JSON came with the output code that counts early, and with the exact parser.
+      const recent = Decoder === JsonRows;
+      return {
+        version: `${version}`,
+        countsColumnsEarly: recent,
+        exactDecimals: recent && !!exact,
+      };
     }
   }
   // Some versions read the database even for a query that names no table.

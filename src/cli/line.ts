@@ -69,6 +69,13 @@ function toLongLine(sql: LongText, plain: boolean): LongText {
   };
 }
 
+/** Adds a statement to a line of one `plain` statement. The two get one answer. */
+export function followedBy(line: string, sql: string): string {
+  return line.endsWith(TERMINATOR)
+    ? `${line.slice(0, -TERMINATOR.length)};${sql}\n`
+    : `${line.slice(0, -1)}${sql}\n`;
+}
+
 /** The size of a line in bytes. Past `enough`, only that it is more. */
 export function sizeOf(line: Text, enough: number): number {
   return typeof line !== "string" || line.length > enough ? line.length : Buffer.byteLength(line);

@@ -1,4 +1,4 @@
-import type { Call } from "../call.ts";
+import type { Call, Stop } from "../call.ts";
 import type { Text } from "../sql/text.ts";
 import type { Failure } from "./error_text.ts";
 import type { RowSink } from "./row_decoder.ts";
@@ -18,32 +18,88 @@ export interface Receiver extends RowSink {
 }
 
 /** How a request ended. */
-export type Outcome =
-  /** `changes` is the last statement's; `totalChanges` the connection's. */
-  | { type: "done"; changes: number; totalChanges: number }
-  /** For a command: what it printed. */
-  | { type: "printed"; lines: string[] }
-  /** `index` says which of its statements failed. A `stray` signal was meant for another call. */
-  | { type: "failed"; failure: Omit<Failure, "line">; index: number; stray: boolean }
-  /** It did not run to its end, or not at all. */
-  | { type: "refused"; reason: unknown; started: boolean };
+export type Outcome = Done | Printed | Failed | Refused;
 
-/** Lines for the CLI that get one answer. */
-export interface Request {
-  readonly call: Call;
-  /** Statements from `toLine`, or a command's input. Only the last one's success is reported. */
-  readonly lines: readonly Text[];
+export interface Done {
+  readonly type: "done";
+  /** By its last statement. */
+  readonly changes: number;
+  /** By the connection, since it was opened. */
+  readonly totalChanges: number;
+}
+
+/** What a command printed. */
+export interface Printed {
+  readonly type: "printed";
+  readonly lines: string[];
+}
+
+export interface Failed {
+  readonly type: "failed";
+  readonly failure: Omit<Failure, "line">;
+  /** Which of the request's statements failed. */
+  readonly index: number;
+  /** SQLite could not compile it, so none of it ran. */
+  readonly whileCompiling: boolean;
+  /** It was stopped by a signal that was meant for another call. */
+  readonly hitByOthersSignal: boolean;
+}
+
+/** It did not run to its end, or not at all. */
+export interface Refused {
+  readonly type: "refused";
+  readonly reason: unknown;
+  readonly started: boolean;
+}
+
+/** If it returns a promise, the queue is held: only follow-ups run until that settles. */
+export type Settle = (outcome: Outcome, request: Request) => void | Promise<void>;
+
+export interface RequestOptions {
   readonly receiver?: Receiver;
   /** Its output is text, not rows. */
   readonly command?: boolean;
-  /** `-safe` must be lifted for it. Asked just before it is sent. */
-  readonly permitted?: () => boolean;
+  /** Whether `-safe` must be lifted for it. Asked just before it is sent. */
+  readonly needsPermit?: () => boolean;
   /** It keeps the connection in order, so it runs even if its call is cancelled. */
-  readonly steady?: boolean;
-  /** Its `settle` may hold up the queue even on success, so nothing is sent along behind it. */
-  readonly last?: boolean;
+  readonly uncancellable?: boolean;
+  /** Its outcome decides what runs next, so nothing is sent along behind it. */
+  readonly endsFlight?: boolean;
   /** It may commit something, so it is never reported as cancelled unless that is known. */
   readonly writes?: boolean;
-  /** If this returns a promise, only urgent requests run until that settles. */
-  settle(outcome: Outcome): void | Promise<void>;
+  /** It is one short read, and must run with the schema pinned: see `pin.ts`. */
+  readonly pinned?: boolean;
+  /** It only tidies up after the request before it, which it gives no reason to hurry. */
+  readonly trailing?: boolean;
+}
+
+/** Lines for the CLI that get one answer. */
+export class Request {
+  readonly call: Call;
+  /** Statements from `toLine`, or a command's input. Only the last one's success is reported. */
+  readonly lines: readonly Text[];
+  readonly options: RequestOptions;
+  readonly settle: Settle;
+
+  // The rest is the queue's.
+  state: "new" | "waiting" | "sent" | "settled" = "new";
+  /** The number that the CLI gives to the line of its first statement. */
+  firstLine = 0;
+  /** It goes out in several lines that the CLI's buffer cannot hold at once. */
+  exceedsInputBuffer = false;
+  /** One of its rows was too long. */
+  overflowed = false;
+  onCancel: (() => void) | undefined;
+
+  constructor(call: Call, lines: readonly Text[], options: RequestOptions, settle: Settle) {
+    this.call = call;
+    this.lines = lines;
+    this.options = options;
+    this.settle = settle;
+  }
+
+  /** Why it must not start, if that is so. */
+  get refusal(): Stop | undefined {
+    return this.options.uncancellable ? undefined : this.call.refusal;
+  }
 }

@@ -72,8 +72,8 @@ export class Stopper {
   }
 
   /** Waits for a statement that cannot be signalled. */
-  outwait(patient: boolean): void {
-    if (this.#giveUpTimer === undefined) this.#giveUpIn(patient ? DRAIN_LIMIT : FINISH_LIMIT);
+  outwait(mayRunToEnd: boolean): void {
+    if (this.#giveUpTimer === undefined) this.#giveUpIn(mayRunToEnd ? DRAIN_LIMIT : FINISH_LIMIT);
   }
 
   #giveUpIn(ms: number): void {

@@ -1,11 +1,21 @@
 /** What a pool does, behind its public face. */
 
 import { Call } from "../call.ts";
+import { isTransient } from "../cli/uri.ts";
 import type { Connection } from "../connection.ts";
+import { Database } from "../database.ts";
 import { ShellError } from "../errors.ts";
 import { Queries } from "../queries.ts";
 import type { Row } from "../types.ts";
-import { enclosingScope, insideTransaction, Scope, type Submit, type Work } from "../scope.ts";
+import {
+  enclosingScope,
+  type Executor,
+  insideTransaction,
+  Scope,
+  type Submit,
+  type Work,
+} from "../scope.ts";
+import { CleanState } from "./clean_state.ts";
 import { PoolLease } from "./lease.ts";
 import type { PoolLimits } from "./options.ts";
 import { type Need, Scheduler } from "./scheduler.ts";
@@ -14,7 +24,8 @@ import { Stock } from "./stock.ts";
 /** How long a call goes without a shell before slow streams must give theirs up, in ms. */
 const STARVED = 250;
 
-export class PoolCore {
+export class PoolCore implements Executor {
+  readonly database: Database;
   readonly scheduler: Scheduler;
   readonly stock: Stock;
   readonly #readonly: boolean;
@@ -26,23 +37,30 @@ export class PoolCore {
   #closing: Promise<void> | undefined;
   #onQuiet: (() => void) | undefined;
 
-  constructor(first: Connection, wal: boolean, limits: PoolLimits) {
+  static async open(first: Connection, limits: PoolLimits): Promise<PoolCore> {
+    const [[mode]] = await first.ask("PRAGMA journal_mode");
+    const clean = isTransient(first.settings.database) ? await CleanState.of(first) : undefined;
+    return new PoolCore(first, mode === "wal", limits, clean);
+  }
+
+  private constructor(first: Connection, wal: boolean, limits: PoolLimits, clean?: CleanState) {
+    this.database = new Database(first);
     this.#readonly = first.settings.readonly;
     this.#wal = wal;
     this.scheduler = new Scheduler(limits);
     this.scheduler.onChange = () => this.#wakeStreams();
-    this.stock = new Stock(first, limits.idleTimeout, (connection) => {
+    this.stock = new Stock(first, limits.idleTimeout, clean, (connection) => {
       this.#members.add(connection);
-      connection.queue.wanted = () => this.#wanted(connection);
+      connection.hurryStreamsWhen(() => this.#wanted(connection));
     });
   }
 
   /** The lease or transaction of this pool that the caller is inside. */
-  get #holder(): Scope | undefined {
+  get current(): Scope | undefined {
     return enclosingScope((scope) => this.#members.has(scope.connection));
   }
 
-  readonly submit: Submit = (work) => this.#holder?.submit(work) ?? this.#run(work);
+  readonly submit: Submit = (work) => this.current?.submit(work) ?? this.#run(work);
 
   async #run<T>(work: Work<T>): Promise<T> {
     const need = work.writes && !this.#readonly ? "both" : "shell";
@@ -58,23 +76,28 @@ export class PoolCore {
 
   /** Inside a holder, waiting for another shell or for the turn could mean waiting for oneself. */
   async acquire(call: Call): Promise<PoolLease> {
-    const holder = this.#holder;
-    if (holder && (holder.connection.transaction || this.scheduler.full || this.#closing)) {
-      return PoolLease.borrowed(holder);
+    const holder = this.current;
+    if (holder && (holder.connection.state.transaction || this.scheduler.full || this.#closing)) {
+      return PoolLease.borrowed(holder, this.database);
     }
     const connection = await this.#take("shell", call);
     if (call.cancelled) {
       this.#give("shell", connection);
       throw call.cancelled.reason;
     }
-    return PoolLease.own(connection, this.scheduler, () => this.#give("shell", connection));
+    return PoolLease.own(
+      connection,
+      this.database,
+      this.scheduler,
+      () => this.#give("shell", connection),
+    );
   }
 
   async setOnEveryShell(pragma: string): Promise<Row[]> {
-    const holder = this.#holder;
+    const holder = this.current;
     const connection = holder?.connection ?? await this.#take("shell", new Call());
     try {
-      const rows = await new Queries((holder ?? new Scope(connection)).submit).all(pragma);
+      const rows = await new Queries(holder ?? new Scope(connection), this.database).all(pragma);
       this.stock.addPragma(pragma);
       return rows;
     } finally {
@@ -83,12 +106,12 @@ export class PoolCore {
   }
 
   close(): Promise<void> {
-    if (this.#holder) return Promise.reject(insideTransaction("close()"));
+    if (this.current) return Promise.reject(insideTransaction("close()"));
     if (this.#closing) return this.#closing;
     this.#closing = new Promise<void>((resolve) => this.#onQuiet = resolve).then(() => {
       clearTimeout(this.#timer);
       return this.stock.close();
-    });
+    }).finally(() => this.database.unseenFailures.reportAll());
     this.#wakeStreams();
     if (this.scheduler.taken === 0) this.#onQuiet!();
     return this.#closing;
@@ -120,19 +143,19 @@ export class PoolCore {
     const { scheduler } = this;
     // Without WAL a reader blocks the writer. A stream of `RETURNING` rows is the writer.
     if (!this.#wal && scheduler.writing) return true;
-    if (connection.queue.writing && scheduler.waitingWriters > 0) return true;
+    if (connection.writing && scheduler.waitingWriters > 0) return true;
     if (!this.#running.has(connection)) return false;
     if (this.#closing) return true;
     const starvedFor = scheduler.starvedFor;
     if (starvedFor < 0) return false;
     // If every other shell waits for a reader too, none will come free by itself.
-    const stuck = [...this.#running].filter((each) => each === connection || each.queue.paused);
+    const stuck = [...this.#running].filter((each) => each === connection || each.waitsForReader);
     return starvedFor > STARVED || stuck.length === scheduler.taken;
   }
 
   /** Has paused streams ask {@linkcode #wanted} again: now, and for as long as anyone waits. */
   #wakeStreams(): void {
-    for (const { queue } of this.stock.all) if (queue.paused) queue.reconsider();
+    for (const connection of this.stock.all) connection.wakeStream();
     if (this.#timer !== undefined || this.scheduler.waiting === 0) return;
     this.#timer = setTimeout(() => {
       this.#timer = undefined;

@@ -1,8 +1,9 @@
 import { Call } from "../call.ts";
 import type { Connection } from "../connection.ts";
+import type { Database } from "../database.ts";
 import { ShellError } from "../errors.ts";
 import { Queries } from "../queries.ts";
-import { insideTransaction, Scope, type Submit } from "../scope.ts";
+import { type Executor, insideTransaction, Scope, type Submit } from "../scope.ts";
 import type { Queryable } from "../types.ts";
 import type { Scheduler } from "./scheduler.ts";
 
@@ -21,19 +22,29 @@ export class PoolLease extends Queries implements Lease {
   readonly #release: () => Promise<void>;
   readonly #scope: Scope;
 
-  private constructor(scope: Scope, submit: Submit, release: () => Promise<void>) {
-    super(submit);
+  private constructor(
+    scope: Scope,
+    executor: Executor,
+    database: Database,
+    release: () => Promise<void>,
+  ) {
+    super(executor, database);
     this.#scope = scope;
     this.#release = release;
   }
 
   /** A lease on a connection. `giveBack` is called when that is clean again. */
-  static own(connection: Connection, scheduler: Scheduler, giveBack: () => void): PoolLease {
+  static own(
+    connection: Connection,
+    database: Database,
+    scheduler: Scheduler,
+    giveBack: () => void,
+  ): PoolLease {
     let writes = 0;
     let hasTurn = false;
     // The turn is kept for as long as SQLite's own lock may be: to the end of a transaction.
     const endTurn = (): void => {
-      if (!hasTurn || writes > 0 || connection.transaction) return;
+      if (!hasTurn || writes > 0 || connection.state.transaction) return;
       hasTurn = false;
       scheduler.give("turn");
     };
@@ -55,13 +66,13 @@ export class PoolLease extends Queries implements Lease {
       await connection.settled(new Call()).catch(() => {});
       await connection.abandon(new Call(), undefined);
       // A shell that cannot roll back must not be handed on.
-      if (connection.transaction || !connection.queue.open) await connection.close();
+      if (connection.state.transaction || !connection.open) await connection.close();
       connection.onExit.delete(endTurn);
       endTurn();
       giveBack();
     };
     let releasing: Promise<void> | undefined;
-    return new PoolLease(scope, scope.submit, () => {
+    return new PoolLease(scope, scope, database, () => {
       if (scope.current !== scope) return Promise.reject(insideTransaction("release()"));
       scope.abandonStreams(RELEASED);
       return releasing ??= scope.close(RELEASED, clean);
@@ -69,11 +80,17 @@ export class PoolLease extends Queries implements Lease {
   }
 
   /** A lease on the shell that the caller holds already. The holder cleans up. */
-  static borrowed(holder: Scope): PoolLease {
+  static borrowed(holder: Scope, database: Database): PoolLease {
     let released = false;
     const submit: Submit = (work) =>
       released ? Promise.reject(new ShellError(RELEASED, "CLOSED")) : holder.submit(work);
-    return new PoolLease(holder, submit, () => (released = true, Promise.resolve()));
+    const executor = {
+      submit,
+      get current(): Scope | undefined {
+        return released ? undefined : holder.current;
+      },
+    };
+    return new PoolLease(holder, executor, database, () => (released = true, Promise.resolve()));
   }
 
   /** Runs `fn` so that the pool's own methods use this lease, and then releases it. */

@@ -1,11 +1,12 @@
 /** The pool's connections: started on demand, kept while idle, and retired. */
 
-import { isTransient, withMode } from "../cli/uri.ts";
+import { withMode } from "../cli/uri.ts";
 import { Call } from "../call.ts";
 import { Connection } from "../connection.ts";
 import { MAX_MS } from "../limits.ts";
 import type { Settings } from "../options.ts";
 import { compile } from "../sql/compile.ts";
+import type { CleanState } from "./clean_state.ts";
 
 /** Only the first connection may create the file or write to it while opening: it has no rivals. */
 function laterSettings(settings: Settings): Settings {
@@ -25,6 +26,7 @@ export class Stock {
   readonly #prepare: (connection: Connection) => void;
   /** The only connection to an in-memory database. A replacement would be silently empty. */
   readonly #only: Connection | undefined;
+  readonly #clean: CleanState | undefined;
   /** The one that was used last is at the end, and is taken first, so that spare ones retire. */
   readonly #idle: { connection: Connection; since: number }[] = [];
   readonly #retiring = new Set<Promise<void>>();
@@ -33,9 +35,15 @@ export class Stock {
   readonly #applied = new WeakMap<Connection, ReadonlyMap<string, string>>();
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(first: Connection, idleTimeout: number, prepare: (connection: Connection) => void) {
+  constructor(
+    first: Connection,
+    idleTimeout: number,
+    clean: CleanState | undefined,
+    prepare: (connection: Connection) => void,
+  ) {
     this.#settings = laterSettings(first.settings);
-    this.#only = isTransient(first.settings.database) ? first : undefined;
+    this.#only = clean && first;
+    this.#clean = clean;
     this.#idleTimeout = this.#only ? Infinity : idleTimeout;
     this.#prepare = prepare;
     this.give(this.#adopt(first));
@@ -47,6 +55,10 @@ export class Stock {
 
   take(): Connection | Promise<Connection> {
     const idle = this.#idle.pop()?.connection ?? this.#only;
+    if (idle?.state.altered && this.#clean) {
+      this.#applied.delete(idle);
+      return this.#clean.restore(idle).then(() => this.#upToDate(idle));
+    }
     if (idle) return this.#upToDate(idle);
     return Connection.open(this.#settings).then((opened) => this.#upToDate(this.#adopt(opened)));
   }
@@ -63,18 +75,18 @@ export class Stock {
     if (pragmas.size === 0 || this.#applied.get(connection) === pragmas) return connection;
     const setting = [...pragmas.values()].map((sql) => connection.control(new Call(), sql));
     return Promise.all(setting).then(() => {
-      connection.altered = false;
+      connection.state.altered = false;
       this.#applied.set(connection, pragmas);
       return connection;
     }, (error) => {
-      this.#retire(connection);
+      if (!this.#only) this.#retire(connection);
       throw error;
     });
   }
 
   /** Takes back a connection. One that its holder altered would behave unlike the others. */
   give(connection: Connection): void {
-    if (!connection.queue.open || (connection.altered && !this.#only)) {
+    if (!connection.open || (connection.state.altered && !this.#only)) {
       return this.#retire(connection);
     }
     this.#idle.push({ connection, since: performance.now() });

@@ -1,5 +1,6 @@
 import { placesOf } from "./clauses.ts";
 import { parsePragma, type Pragma } from "./pragmas.ts";
+import { shapeOf } from "./result_columns.ts";
 import { splitStatements, type StatementText } from "./split.ts";
 import { nameOf, outermost, tokenize } from "./tokenizer.ts";
 
@@ -14,6 +15,10 @@ export interface ParsedStatement extends StatementText {
   readonly writes: boolean;
   /** It makes sense on one connection only. */
   readonly local: boolean;
+  /** It is a write with a `RETURNING` clause. */
+  readonly returning: boolean;
+  /** A `*` stands among the columns of its rows, so their number depends on the schema. */
+  readonly star: boolean;
   /** For `EXPLAIN`, the statement that is explained. */
   readonly explained?: ParsedStatement;
   readonly pragma?: Pragma;
@@ -21,6 +26,8 @@ export interface ParsedStatement extends StatementText {
 
 const SYNONYMS = new Map([["VALUES", "SELECT"], ["REPLACE", "INSERT"], ["END", "COMMIT"]]);
 const AFTER_WITH = new Set(["SELECT", "VALUES", "INSERT", "REPLACE", "UPDATE", "DELETE"]);
+const GIVE_ROWS = new Set(["SELECT", "INSERT", "UPDATE", "DELETE"]);
+const NO_ROWS = { returning: false, star: false };
 const TRANSACTION = new Set(["BEGIN", "COMMIT", "ROLLBACK", "ROLLBACK TO", "SAVEPOINT", "RELEASE"]);
 
 /** Whether the statement begins or ends a transaction or a savepoint. */
@@ -40,7 +47,10 @@ export function classify(statement: StatementText): ParsedStatement {
   const verb = SYNONYMS.get(keyword) ?? keyword;
   const effects = effectsOf(verb, text);
   const { writes = true, local = false, explained, pragma } = effects;
+  const { returning, star } = GIVE_ROWS.has(verb) ? shapeOf(verb, text) : NO_ROWS;
   return {
+    returning,
+    star,
     text,
     first,
     plain,

@@ -27,6 +27,11 @@ export class Compiled {
     }
     return this.#firstRow;
   }
+
+  /** SQLite has objected to {@linkcode firstRow}, so it is not offered again. */
+  dropFirstRow(): void {
+    this.#firstRow = null;
+  }
 }
 
 const CACHE_ENTRIES = 512;
@@ -42,6 +47,8 @@ const EMPTY: ParsedStatement = {
   verb: "",
   writes: false,
   local: false,
+  returning: false,
+  star: false,
 };
 
 /** Compiles `sql`, or gives undefined if it holds more than one statement. */

@@ -48,15 +48,21 @@ export function firstRowOnly({ verb, text }: ParsedStatement): string | undefine
   const { body, tokens, limit, endsInValues } = dissect(text);
   if (endsInValues || tokenize(text).at(-1)?.kind === "illegal") return undefined;
   if (limit < 0) return `${body} LIMIT 1`;
+  // A virtual table is told the limit. To a search for the nearest rows, it is part of the question.
+  if (tokenize(text).some((token) => token.key === "MATCH")) return undefined;
   const [count, next] = tokens.slice(limit + 1);
   if (!count || (next && next.key !== "OFFSET")) return undefined;
   if (!/^[1-9]\d{0,14}$/.test(text.slice(count.start, count.end))) return undefined;
   return `${text.slice(0, count.start)}1${text.slice(count.end)}`;
 }
 
-/** A query with the same columns and no rows. */
-export function noRows(text: string): string {
+/**
+ * Queries with the same columns and no rows, the best first. The subquery is for a virtual table that
+ * objects to a `LIMIT`. It would rename a column whose name is repeated.
+ */
+export function noRows(text: string): string[] {
   const { body, tokens, limit, endsInValues } = dissect(text);
-  if (endsInValues) return `SELECT * FROM (${body}) LIMIT 0`;
-  return `${limit < 0 ? body : text.slice(0, tokens[limit].start)} LIMIT 0`;
+  const subquery = `SELECT * FROM (${body}) WHERE 0`;
+  if (endsInValues) return [subquery];
+  return [`${limit < 0 ? body : text.slice(0, tokens[limit].start)} LIMIT 0`, subquery];
 }

@@ -9,11 +9,20 @@ const bits = new DataView(new ArrayBuffer(8));
 /** 2^0 to 2^62, the powers of two that are integers in SQLite. */
 const POWERS = Array.from({ length: 63 }, (_, n) => String(1n << BigInt(n)));
 
+/**
+ * How to write a double that needs all its digits.
+ *
+ * - `decimal` is for CLIs that round every decimal to the nearest double. Older ones do not.
+ * - `arithmetic` is exact on all. SQLite compares each such constant in a statement with each.
+ * - `bits` is exact too, and takes linear time. But the planner does not take it for a constant.
+ */
+export type RealForm = "decimal" | "arithmetic" | "bits";
+
 /** `name` says which parameter this is, for errors. */
-export function literal(value: unknown, name: string): Text {
+export function literal(value: unknown, name: string, form: RealForm): Text {
   switch (typeof value) {
     case "number":
-      return Number.isSafeInteger(value) ? String(value) : real(value);
+      return Number.isSafeInteger(value) ? String(value) : real(value, form);
     case "string":
       return text(value, name);
     case "bigint":
@@ -39,16 +48,20 @@ export function literal(value: unknown, name: string): Text {
   );
 }
 
-/**
- * SQLite's parser does not round every decimal fraction to the nearest double, but its arithmetic is
- * exact IEEE 754. `ieee754_from_blob` is exact too, but SQLite does not treat it as a constant.
- */
-function real(value: number): string {
+function real(value: number, form: RealForm): string {
   if (Number.isNaN(value)) return "NULL";
   if (!Number.isFinite(value)) return value > 0 ? "9e999" : "-9e999";
   // A number with three decimals is at least 1/250 of a step from halfway between two doubles, which
   // is more than any version's parser is off by.
   if (Math.abs(value) < 1e12 && Math.round(value * 1000) / 1000 === value) return String(value);
+  if (form === "decimal") return Number.isInteger(value) ? value.toExponential() : String(value);
+  if (form === "arithmetic") return asArithmetic(value);
+  bits.setFloat64(0, value);
+  return `ieee754_from_blob(x'${new Uint8Array(bits.buffer).toHex()}')`;
+}
+
+/** A double as its mantissa, scaled by powers of two. */
+export function asArithmetic(value: number): string {
   bits.setFloat64(0, value);
   const high = bits.getUint32(0);
   const biased = (high >>> 20) & 0x7ff;

@@ -4,12 +4,16 @@ import { describe, SqliteError } from "../errors.ts";
 import { CODE } from "../result_codes.ts";
 import type { ParsedStatement } from "./classify.ts";
 import { type Place, placesOf } from "./clauses.ts";
-import { literal } from "./literal.ts";
+import { literal, type RealForm } from "./literal.ts";
+import { namesToKeep } from "./result_columns.ts";
 import { concat, PIECE, type Text } from "./text.ts";
 import { type Token, tokenize } from "./tokenizer.ts";
 
 /** The highest `?NNN` that any common build of SQLite accepts. */
 const MAX_INDEX = 250_000;
+
+/** An insert with more parameters than this would compile slowly with its doubles as arithmetic. */
+const MANY_PARAMETERS = 200;
 
 /** In other statements a placeholder is an error, which is left for SQLite to report. */
 const BINDS = new Set(
@@ -17,6 +21,8 @@ const BINDS = new Set(
 );
 const OPERATORS = new Set("= == != <> < <= > >= || * / % & | << >> -> ->> LIMIT".split(" "));
 const AFTER_ITEM = new Set([",", ")", ";", "AS", "FROM"]);
+const COMPOUND = new Set(["UNION", "INTERSECT", "EXCEPT"]);
+const UNKNOWN_TYPE: [string, string] = ["CASE WHEN 1 THEN ", " ELSE ?1 END"];
 
 /**
  * What to write before and after a literal so that it acts as a bound value does.
@@ -26,7 +32,13 @@ const AFTER_ITEM = new Set([",", ")", ";", "AS", "FROM"]);
  * default is a `CASE`, which is valid only where a placeholder is, with a dead branch that makes its
  * type as unknown as a placeholder's. Literals stand bare, which is faster, only where it is sure.
  */
-function wrapping(verb: string, tokens: Token[], at: number, place: Place): [string, string] {
+function wrapping(
+  verb: string,
+  tokens: Token[],
+  at: number,
+  place: Place,
+  ordersCompound: boolean,
+): [string, string] {
   const before = tokens[at - 1].key;
   const after = tokens[at + 1]?.key ?? ";";
   if (OPERATORS.has(before) && after !== ".") return ["", ""];
@@ -35,8 +47,10 @@ function wrapping(verb: string, tokens: Token[], at: number, place: Place): [str
   const inList = place.clause === "IN" ||
     (place.clause === "ROW" && place.depth === 1 && verb !== "CREATE AS") ||
     (place.clause === "SELECT" && place.depth === 0 && verb !== "CREATE AS");
+  // A term in the `ORDER BY` of a compound query must be spelt just as a result column is.
+  if (ordersCompound && place.clause !== "IN") return UNKNOWN_TYPE;
   if (inList && ["(", ",", "SELECT"].includes(before) && AFTER_ITEM.has(after)) return ["", ""];
-  return ["CASE WHEN 1 THEN ", " ELSE ?1 END"];
+  return UNKNOWN_TYPE;
 }
 
 /** The text around the placeholders of one statement, and which parameter goes in each. */
@@ -48,7 +62,9 @@ export class Template {
   readonly #names: string[] = [];
   readonly #sql: string;
   /** It has placeholders where none can be. SQLite's own error says more than a count would. */
-  readonly #doomed: boolean;
+  readonly #misplacedParameters: boolean;
+  /** How to write doubles for a CLI that misreads decimals. */
+  #inexactForm: RealForm = "arithmetic";
 
   /**
    * `text` is the statement's own, or a rewritten form with the same placeholders. What stands before
@@ -56,8 +72,9 @@ export class Template {
    */
   constructor(statement: ParsedStatement, text: string = statement.text, from = 0) {
     this.#sql = statement.text;
-    this.#doomed = statement.hasVariables && !BINDS.has((statement.explained ?? statement).verb);
-    if (statement.hasVariables && !this.#doomed) this.#cut(statement.verb, text, from);
+    const { verb } = statement.explained ?? statement;
+    this.#misplacedParameters = statement.hasVariables && !BINDS.has(verb);
+    if (statement.hasVariables && !this.#misplacedParameters) this.#cut(verb, text, from);
     else this.#chunks.push(text.slice(from));
   }
 
@@ -69,10 +86,20 @@ export class Template {
     const tokens = tokenize(text);
     const places = placesOf(tokens);
     const indexes = new Map<string, number>();
+    const names = namesToKeep(text, tokens);
+    const variableIn = (clause: string): boolean =>
+      tokens.some(({ kind }, at) => kind === "variable" && places[at].clause === clause);
+    const ordersCompound = tokens.some(({ key }) => COMPOUND.has(key)) && variableIn("ORDER");
     let closing = "";
+    const keepName = (at: number): void => {
+      const name = names.get(at);
+      if (name === undefined) return;
+      closing += `${text.slice(from, tokens[at].end)} AS "${name.replaceAll('"', '""')}" `;
+      from = tokens[at].end;
+    };
     tokens.forEach((token, at) => {
-      if (token.kind !== "variable") return;
-      const [open, close] = wrapping(verb, tokens, at, places[at]);
+      if (token.kind !== "variable") return keepName(at);
+      const [open, close] = wrapping(verb, tokens, at, places[at], ordersCompound);
       // Spaces keep a literal from fusing with its neighbours, as in `LIMIT?` and `?e1`.
       const left = /[\s(,=]/.test(text[token.start - 1]) ? "" : " ";
       const right = /[\s),;]/.test(text[token.end] ?? " ") ? "" : " ";
@@ -80,8 +107,13 @@ export class Template {
       this.#slots.push(this.#number(text.slice(token.start, token.end), indexes));
       from = token.end;
       closing = close + right;
+      keepName(at);
     });
     this.#chunks.push(closing + text.slice(from));
+    // A list of constants is searched as a tree, and any other list item by item.
+    if (verb === "INSERT" && this.#slots.length > MANY_PARAMETERS && !variableIn("IN")) {
+      this.#inexactForm = "bits";
+    }
   }
 
   #number(name: string, indexes: Map<string, number>): number {
@@ -100,18 +132,21 @@ export class Template {
   }
 
   /** Checks `params` against the placeholders, and gives a literal for each parameter. */
-  bind(params: unknown): Text[] {
+  bind(params: unknown, exactDecimals: boolean): Text[] {
+    const form = exactDecimals ? "decimal" : this.#inexactForm;
     const names = this.#names;
     const values = params ?? [];
-    if (this.#doomed) return [];
+    if (this.#misplacedParameters) return [];
     if (Array.isArray(values)) {
       if (values.length !== names.length) throw this.#wrongCount(values.length);
-      return names.map((name, i) => literal(values[i], name));
+      return names.map((name, i) => literal(values[i], name, form));
     }
     if (Object.prototype.toString.call(values) !== "[object Object]") {
       throw new TypeError(`Parameters must be an array or an object, not ${describe(values)}`);
     }
-    return names.map((name) => literal(valueNamed(values as Record<string, unknown>, name), name));
+    return names.map((name) =>
+      literal(valueNamed(values as Record<string, unknown>, name), name, form)
+    );
   }
 
   #wrongCount(given: number): RangeError {

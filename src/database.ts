@@ -1,0 +1,15 @@
+import type { Connection } from "./connection.ts";
+import type { Settings } from "./options.ts";
+import { UnseenFailures } from "./unseen_failures.ts";
+
+/** What all the `Queryable`s of one shell or pool share, whichever connection runs their calls. */
+export class Database {
+  readonly settings: Settings;
+  readonly exactDecimals: boolean;
+  readonly unseenFailures = new UnseenFailures();
+
+  constructor({ settings, traits }: Connection) {
+    this.settings = settings;
+    this.exactDecimals = traits.exactDecimals;
+  }
+}
