@@ -4,12 +4,19 @@
  * @module
  */
 
-import { defaultCacheDir, isInstalled, programPath } from "./src/binary/cache.ts";
-import { obtain } from "./src/binary/obtain.ts";
-import { checkDownloadOptions, type DownloadOptions, releaseFor } from "./src/binary/release.ts";
+import {
+  checkDownloadOptions,
+  defaultCacheDir,
+  type DownloadOptions,
+  isInstalled,
+  obtain,
+  programPath,
+  releaseFor,
+} from "./src/binary/mod.ts";
+import { runtime } from "./src/runtime/mod.ts";
 
-export type { DownloadOptions, DownloadProgress } from "./src/binary/release.ts";
-export { DownloadError, type DownloadErrorCode } from "./src/errors.ts";
+export { DownloadError, type DownloadErrorCode } from "./src/base/errors.ts";
+export type { DownloadOptions, DownloadProgress } from "./src/binary/mod.ts";
 
 /**
  * Gives the path of the `sqlite3` binary in the cache. If it is missing or damaged, it is downloaded
@@ -29,15 +36,7 @@ export async function download(options: DownloadOptions = {}): Promise<string> {
   checkDownloadOptions(options);
   options.signal?.throwIfAborted();
   const release = releaseFor(options);
-  const program = programPath(options.cacheDir ?? defaultCacheDir(readVariable), release);
+  const program = programPath(options.cacheDir ?? defaultCacheDir(runtime.variable), release);
   if (!await isInstalled(program)) await obtain(release, program, options);
   return program;
-}
-
-function readVariable(name: string): string | undefined {
-  try {
-    return Deno.env.get(name);
-  } catch {
-    return undefined;
-  }
 }

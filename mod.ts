@@ -16,15 +16,15 @@
 
 import { Pool, type PoolOptions } from "./pool.ts";
 import { Shell, type ShellOptions } from "./shell.ts";
-import { openWithProgram } from "./src/binary/locate.ts";
-import { checkDownloadOptions, type DownloadOptions } from "./src/binary/release.ts";
-import { checkObject, toSettings } from "./src/options.ts";
-import { toPoolSettings } from "./src/pool/options.ts";
+import { checkObject } from "./src/base/checks.ts";
+import { checkDownloadOptions, type DownloadOptions, openWithProgram } from "./src/binary/mod.ts";
+import { toSettings } from "./src/connection/mod.ts";
+import { toPoolSettings } from "./src/pool/mod.ts";
 
 export { type Lease, Pool, type PoolOptions, type PoolStats } from "./pool.ts";
 export * from "./shell.ts";
-export type { DownloadOptions, DownloadProgress } from "./src/binary/release.ts";
-export { DownloadError, type DownloadErrorCode } from "./src/errors.ts";
+export { DownloadError, type DownloadErrorCode } from "./src/base/errors.ts";
+export type { DownloadOptions, DownloadProgress } from "./src/binary/mod.ts";
 
 /** The options of {@linkcode connect}. */
 export interface ConnectOptions extends Omit<ShellOptions, "databasePath"> {

@@ -5,21 +5,23 @@
  * @module
  */
 
-import { Connection } from "./src/connection.ts";
-import { asCall } from "./src/door.ts";
-import { checkFunction } from "./src/options.ts";
-import { PoolCore } from "./src/pool/core.ts";
-import { offerSetter } from "./src/pool/every_shell.ts";
-import { type Lease, PoolLease } from "./src/pool/lease.ts";
-import { type PoolOptions, toPoolSettings } from "./src/pool/options.ts";
-import { Queries } from "./src/queries.ts";
+import { checkFunction } from "./src/base/checks.ts";
+import { Connection } from "./src/connection/mod.ts";
+import {
+  type Lease,
+  offerSetter,
+  PoolCore,
+  PoolLease,
+  type PoolOptions,
+  toPoolSettings,
+} from "./src/pool/mod.ts";
+import { asCall, Queries } from "./src/query/mod.ts";
 
-export { ShellError, type ShellErrorCode, SqliteError } from "./src/errors.ts";
-export type { ShellOptions } from "./src/options.ts";
-export type { Lease } from "./src/pool/lease.ts";
-export type { PoolOptions } from "./src/pool/options.ts";
-export { sql, type SqlFragment, type SqlTag } from "./src/sql/fragment.ts";
-export type * from "./src/types.ts";
+export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
+export type { ShellOptions } from "./src/base/options.ts";
+export type { Lease, PoolOptions } from "./src/pool/mod.ts";
+export { sql } from "./src/sql/mod.ts";
+export type * from "./src/base/types.ts";
 
 /** A pool's state at one moment. */
 export interface PoolStats {
@@ -70,7 +72,7 @@ export class Pool extends Queries {
 
   /** How many shells it has, and how many calls are waiting. */
   get stats(): PoolStats {
-    const { stock: { idle }, scheduler: { taken, waiting } } = this.#core;
+    const { connections: { idle }, scheduler: { taken, waiting } } = this.#core;
     return { size: idle + taken, idle, busy: taken, waiting };
   }
 

@@ -6,22 +6,18 @@
  */
 
 import { fileURLToPath } from "node:url";
-import { backUp, restore } from "./src/backup.ts";
-import { load } from "./src/cli/commands.ts";
-import { Connection } from "./src/connection.ts";
-import { Database } from "./src/database.ts";
-import { asCall } from "./src/door.ts";
-import { SqliteError } from "./src/errors.ts";
-import { checkName, type ShellOptions, toSettings } from "./src/options.ts";
-import { Queries } from "./src/queries.ts";
-import { CODE } from "./src/result_codes.ts";
-import { insideTransaction, Scope } from "./src/scope.ts";
-import { exclusive } from "./src/work.ts";
+import { checkName } from "./src/base/checks.ts";
+import { SqliteError } from "./src/base/errors.ts";
+import type { ShellOptions } from "./src/base/options.ts";
+import { CODE } from "./src/base/result_codes.ts";
+import { loadCommand } from "./src/cli/mod.ts";
+import { Connection, insideTransaction, Scope, toSettings } from "./src/connection/mod.ts";
+import { asCall, backUp, Database, exclusive, Queries, restore } from "./src/query/mod.ts";
 
-export { ShellError, type ShellErrorCode, SqliteError } from "./src/errors.ts";
-export type { ShellOptions } from "./src/options.ts";
-export { sql, type SqlFragment, type SqlTag } from "./src/sql/fragment.ts";
-export type * from "./src/types.ts";
+export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
+export type { ShellOptions } from "./src/base/options.ts";
+export { sql } from "./src/sql/mod.ts";
+export type * from "./src/base/types.ts";
 
 /**
  * One connection to a database. Calls run in the order they are made.
@@ -130,7 +126,7 @@ export class Shell extends Queries {
       checkName("The extension's path", file);
       if (entryPoint !== undefined) checkName("entryPoint", entryPoint);
       return this.#scope.submit(exclusive(call, false, async ({ connection }) => {
-        await connection.command(call, load(file, entryPoint));
+        await connection.command(call, loadCommand(file, entryPoint));
       }));
     });
   }

@@ -1,8 +1,12 @@
 /** What the query builders need to know about SQL that their users wrote by hand. */
 
-import { controlsTransaction, countsChanges } from "../src/sql/classify.ts";
-import { compile, type Compiled } from "../src/sql/compile.ts";
-import { tokenize } from "../src/sql/tokenizer.ts";
+import {
+  compile,
+  type Compiled,
+  controlsTransaction,
+  countsChanges,
+  tokenize,
+} from "../src/sql/mod.ts";
 
 /** What one statement does. */
 export interface RawStatement {

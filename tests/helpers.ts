@@ -3,7 +3,7 @@ import { fileURLToPath } from "node:url";
 import { DatabaseSync } from "node:sqlite";
 import { Pool, Shell } from "../mod.ts";
 import { start } from "../src/cli/handshake.ts";
-import { toSettings } from "../src/options.ts";
+import { toSettings } from "../src/connection/settings.ts";
 
 export { assert };
 export const program = Deno.env.get("SQLITE_SHELL_PROGRAM") ?? "sqlite3";

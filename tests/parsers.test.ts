@@ -1,10 +1,10 @@
 /** Our own parsers, fuzzed on their own. differential.test.ts checks them against real CLIs. */
 
-import { InsertRows } from "../src/cli/insert_rows.ts";
-import { JsonRows } from "../src/cli/json_rows.ts";
+import { InsertRows } from "../src/cli/decode/insert_rows.ts";
+import { JsonRows } from "../src/cli/decode/json_rows.ts";
 import { toLine } from "../src/cli/line.ts";
-import { Output } from "../src/cli/output.ts";
-import { QuoteRows } from "../src/cli/quote_rows.ts";
+import { Output } from "../src/cli/decode/output.ts";
+import { QuoteRows } from "../src/cli/decode/quote_rows.ts";
 import { literal } from "../src/sql/literal.ts";
 import { splitStatements } from "../src/sql/split.ts";
 import { concat, PIECE, piecesOf } from "../src/sql/text.ts";

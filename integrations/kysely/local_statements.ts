@@ -1,7 +1,7 @@
 /** Statements for one connection, sent to a pool outside `connection()` and `transaction()`. */
 
 import { type Pool, type Row, ShellError, SqliteError } from "../../pool.ts";
-import { setOnEveryShell } from "../../src/pool/every_shell.ts";
+import { setOnEveryShell } from "../../src/pool/mod.ts";
 import { describeSql } from "../raw_sql.ts";
 
 /** Gives `sql` the meaning that it has on Kysely's one connection, or refuses it. */

@@ -1,7 +1,6 @@
 /** Finds comments and statements where SQLite would. */
 
-import { splitStatements } from "../../src/sql/split.ts";
-import { tokenize, Tokenizer } from "../../src/sql/tokenizer.ts";
+import { splitStatements, tokenize, Tokenizer } from "../../src/sql/mod.ts";
 
 export interface Span {
   readonly start: number;

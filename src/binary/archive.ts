@@ -1,4 +1,4 @@
-import { DownloadError, messageOf } from "../errors.ts";
+import { DownloadError, messageOf } from "../base/errors.ts";
 
 /** The `sqlite3` program in a zip archive. Older archives keep it in a folder. */
 export async function unpack(

@@ -2,10 +2,11 @@
 
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { DownloadError, messageOf } from "../errors.ts";
+import { DownloadError, messageOf } from "../base/errors.ts";
+import { runtime, WINDOWS } from "../runtime/mod.ts";
 import { type Release, sha256Of } from "./release.ts";
 
-const WINDOWS = Deno.build.os === "windows";
+const { files } = runtime;
 
 /** Binaries that have been hashed by this process, with their size and time then. */
 const verified = new Map<string, string>();
@@ -18,7 +19,7 @@ export function defaultCacheDir(env: (name: string) => string | undefined): stri
   };
   const base = WINDOWS
     ? env("LOCALAPPDATA")
-    : Deno.build.os === "darwin"
+    : runtime.platform.os === "darwin"
     ? inHome("Library", "Caches")
     : env("XDG_CACHE_HOME") || inHome(".cache");
   if (base) return join(base, "sqlite-shell");
@@ -38,12 +39,12 @@ export function programPath(cacheDir: string | URL, release: Release): string {
 /** Whether the binary is there, executable, and as it was when it was installed. */
 export async function isInstalled(program: string): Promise<boolean> {
   try {
-    const { size, mtime, mode } = await Deno.stat(program);
+    const { size, mtime, mode } = await files.stat(program);
     if (!WINDOWS && !(mode! & 0o100)) return false;
     const state = `${size} ${mtime?.getTime()}`;
     if (verified.get(program) === state) return true;
-    const expected = (await Deno.readTextFile(`${program}.sha256`)).trim();
-    if (await sha256Of(await Deno.readFile(program)) !== expected) return false;
+    const expected = new TextDecoder().decode(await files.read(`${program}.sha256`)).trim();
+    if (await sha256Of(await files.read(program)) !== expected) return false;
     verified.set(program, state);
     return true;
   } catch {
@@ -53,7 +54,7 @@ export async function isInstalled(program: string): Promise<boolean> {
 
 /** Makes the binary's folder, so that a cache that cannot be written fails before the download. */
 export function prepare(program: string): Promise<void> {
-  return inCache(program, () => Deno.mkdir(dirname(program), { recursive: true }));
+  return inCache(program, () => files.makeFolder(dirname(program)));
 }
 
 /** Rivals write the same bytes, and each file appears whole or not at all. */
@@ -68,10 +69,10 @@ export function install(program: string, binary: Uint8Array<ArrayBuffer>): Promi
 async function writeAtomically(path: string, bytes: Uint8Array, mode: number): Promise<void> {
   const temporary = `${path}.${crypto.randomUUID()}.tmp`;
   try {
-    await Deno.writeFile(temporary, bytes, { mode });
-    await Deno.rename(temporary, path);
+    await files.write(temporary, bytes, mode);
+    await files.rename(temporary, path);
   } catch (error) {
-    await Deno.remove(temporary).catch(() => {});
+    await files.remove(temporary).catch(() => {});
     throw error;
   }
 }

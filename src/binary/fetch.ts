@@ -1,7 +1,8 @@
 /** Fetches an archive, within limits of time and size. */
 
-import { DownloadError, messageOf } from "../errors.ts";
-import { MAX_MS } from "../limits.ts";
+import { DownloadError, messageOf } from "../base/errors.ts";
+import { MAX_MS } from "../base/limits.ts";
+import { runtime } from "../runtime/mod.ts";
 import type { DownloadOptions, DownloadProgress } from "./release.ts";
 
 /** The official archives are under 10 MB. */
@@ -24,7 +25,8 @@ export async function fetchArchive(
   const silent = `the server sent nothing for ${timeout} ms`;
   const overall = expire(MAX_TIME, `it took more than ${MAX_TIME / 60_000} minutes`);
   let silence = expire(timeout, silent);
-  const line = onProgress || !Deno.stderr.isTerminal() ? undefined : new ProgressLine();
+  const terminal = onProgress ? undefined : runtime.terminal();
+  const line = terminal && new ProgressLine(terminal);
   try {
     const response = await fetch(url, {
       signal: signal ? AbortSignal.any([signal, limit.signal]) : limit.signal,
@@ -63,7 +65,12 @@ function tooLarge(url: URL): DownloadError {
 
 /** One line on a terminal, written over as the download goes. */
 class ProgressLine {
+  readonly #write: (text: string) => void;
   #text = "";
+
+  constructor(write: (text: string) => void) {
+    this.#write = write;
+  }
 
   show = ({ received, total }: DownloadProgress): void => {
     const megabytes = (bytes: number): string => (bytes / 1e6).toFixed(1);
@@ -75,9 +82,5 @@ class ProgressLine {
 
   end(): void {
     if (this.#text) this.#write("\n");
-  }
-
-  #write(text: string): void {
-    Deno.stderr.writeSync(new TextEncoder().encode(text));
   }
 }

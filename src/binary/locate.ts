@@ -1,8 +1,8 @@
 /** Finds a `sqlite3` that works. It uses only permissions that are granted, and never prompts. */
 
 import { dirname } from "node:path";
-import { lacksPermission } from "../cli/process.ts";
-import { DownloadError, ShellError } from "../errors.ts";
+import { DownloadError, ShellError } from "../base/errors.ts";
+import { type Permission, runtime } from "../runtime/mod.ts";
 import { defaultCacheDir, isInstalled, programPath } from "./cache.ts";
 import { obtain } from "./obtain.ts";
 import { type DownloadOptions, type Release, releaseFor } from "./release.ts";
@@ -19,16 +19,14 @@ const attempts = new Map<string, Promise<void>>();
 /** A reason to go on to the next place. */
 class Unavailable extends Error {}
 
-function granted(permission: Deno.PermissionDescriptor): boolean {
-  return Deno.permissions.querySync(permission).state === "granted";
-}
-
-function need(permission: Deno.PermissionDescriptor, what: string): void {
-  if (!granted(permission)) throw new Unavailable(`needs --allow-${permission.name} for ${what}`);
+function need(permission: Permission, what: string): void {
+  if (!runtime.isGranted(permission)) {
+    throw new Unavailable(`needs --allow-${permission.name} for ${what}`);
+  }
 }
 
 function variable(name: string): string | undefined {
-  return granted({ name: "env", variable: name }) ? Deno.env.get(name) : undefined;
+  return runtime.isGranted({ name: "env", variable: name }) ? runtime.variable(name) : undefined;
 }
 
 function canGoOn(error: unknown): error is Error {
@@ -58,9 +56,9 @@ export async function openWithProgram<T>(
     return await open("sqlite3");
   } catch (error) {
     if (!(error instanceof ShellError && canGoOn(error))) throw error;
-    const advice = lacksPermission(error)
+    const advice = runtime.isPermissionError(error.cause)
       ? "Run Deno with `--allow-run=sqlite3`."
-      : `Install it with ${INSTALL[Deno.build.os] ?? "your package manager"}.`;
+      : `Install it with ${INSTALL[runtime.platform.os] ?? "your package manager"}.`;
     throw new ShellError(
       "No usable sqlite3 was found. Tried:\n" +
         "  - the sqliteProgram option and SQLITE_SHELL_PROGRAM: not set\n" +

@@ -1,4 +1,4 @@
-import { DownloadError } from "../errors.ts";
+import { DownloadError } from "../base/errors.ts";
 import { unpack } from "./archive.ts";
 import { install, prepare } from "./cache.ts";
 import { fetchArchive, shown } from "./fetch.ts";

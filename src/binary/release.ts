@@ -1,7 +1,8 @@
 /** Which archive to fetch: the pinned release, or the one that the application names. */
 
-import { describe, DownloadError } from "../errors.ts";
-import { checkFunction, checkName, checkNumber, checkObject } from "../options.ts";
+import { checkFunction, checkName, checkNumber, checkObject } from "../base/checks.ts";
+import { describe, DownloadError } from "../base/errors.ts";
+import { type Platform, runtime, toHex } from "../runtime/mod.ts";
 
 /** How far a download has come. */
 export interface DownloadProgress {
@@ -46,7 +47,7 @@ const CHECKSUMS: Record<string, string | undefined> = {
 };
 
 /** A platform as sqlite.org names it. */
-export function platformOf({ os, arch, env }: { os: string; arch: string; env?: string }): string {
+export function platformOf({ os, arch, env }: Platform): string {
   const system = { darwin: "osx", windows: "win" }[os] ?? os;
   const cpu = { x86_64: "x64", aarch64: "arm64" }[arch] ?? arch;
   return `${system}-${cpu}${env === "musl" ? "-musl" : ""}`;
@@ -69,7 +70,10 @@ export function checkDownloadOptions(options: DownloadOptions): void {
   if (timeout !== undefined) checkNumber("timeout", timeout, 1);
 }
 
-export function releaseFor(options: DownloadOptions, platform = platformOf(Deno.build)): Release {
+export function releaseFor(
+  options: DownloadOptions,
+  platform = platformOf(runtime.platform),
+): Release {
   const pinned = CHECKSUMS[platform];
   const sha256 = options.sha256?.toLowerCase() ?? pinned;
   if (!sha256) {
@@ -86,5 +90,5 @@ export function releaseFor(options: DownloadOptions, platform = platformOf(Deno.
 }
 
 export async function sha256Of(bytes: Uint8Array<ArrayBuffer>): Promise<string> {
-  return new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex();
+  return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)));
 }

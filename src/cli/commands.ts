@@ -1,7 +1,7 @@
 /** The dot-commands behind the features that SQL lacks. */
 
-import type { Text } from "../sql/text.ts";
-import type { ColumnInfo } from "../types.ts";
+import type { ColumnInfo } from "../base/types.ts";
+import type { Text } from "../sql/mod.ts";
 import { toArgument } from "./line.ts";
 import { withMode } from "./uri.ts";
 
@@ -12,16 +12,16 @@ export interface Command {
   readonly permitted: boolean;
 }
 
-export function backup(uri: string): Command {
+export function backupCommand(uri: string): Command {
   return { input: `.backup main ${toArgument(uri)}\n`, permitted: true };
 }
 
 /** Read-only, or the CLI would create a missing file and restore its emptiness. */
-export function restore(uri: string): Command {
+export function restoreCommand(uri: string): Command {
   return { input: `.restore main ${toArgument(withMode(uri, "ro"))}\n`, permitted: true };
 }
 
-export function load(path: string, entryPoint: string | undefined): Command {
+export function loadCommand(path: string, entryPoint: string | undefined): Command {
   const args = entryPoint === undefined ? [path] : [path, entryPoint];
   return { input: `.load ${args.map(toArgument).join(" ")}\n`, permitted: false };
 }

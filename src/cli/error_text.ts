@@ -1,6 +1,6 @@
 /** Reads SQLite's message and extended code out of what the CLI prints on stderr. */
 
-import { CODE, primaryCode } from "../result_codes.ts";
+import { CODE, primaryCode } from "../base/result_codes.ts";
 
 /** A failed statement, as the CLI reported it. */
 export interface Failure {

@@ -6,7 +6,7 @@
  * failed statement is known not to have run.
  */
 
-import { concat, type Text } from "../sql/text.ts";
+import { concat, type Text } from "../sql/mod.ts";
 import { followedBy, sizeOf } from "./line.ts";
 import { PIN, UNPIN } from "./pin.ts";
 import type { Request } from "./request.ts";

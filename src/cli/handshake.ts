@@ -1,17 +1,18 @@
 /** Starts the CLI, sets it up, and finds out by its behaviour what it can do. */
 
-import { ShellError, SqliteError } from "../errors.ts";
-import { MAX_TEXT } from "../limits.ts";
-import { CODE } from "../result_codes.ts";
-import { asArithmetic } from "../sql/literal.ts";
+import { ShellError, SqliteError } from "../base/errors.ts";
+import { MAX_TEXT } from "../base/limits.ts";
+import { CODE } from "../base/result_codes.ts";
+import { WINDOWS } from "../runtime/mod.ts";
+import { asArithmetic } from "../sql/mod.ts";
+import { InsertRows } from "./decode/insert_rows.ts";
+import { JsonRows } from "./decode/json_rows.ts";
+import { Output } from "./decode/output.ts";
+import { QuoteRows } from "./decode/quote_rows.ts";
+import type { RowDecoder } from "./decode/row_decoder.ts";
 import { lastWords, readFailure } from "./error_text.ts";
-import { InsertRows } from "./insert_rows.ts";
-import { JsonRows } from "./json_rows.ts";
 import { toLine } from "./line.ts";
-import { Output } from "./output.ts";
 import { Process } from "./process.ts";
-import { QuoteRows } from "./quote_rows.ts";
-import type { RowDecoder } from "./row_decoder.ts";
 import { Gone, type Launch, MARKER_SIZE, Terminal } from "./terminal.ts";
 
 export interface CliSettings {
@@ -61,24 +62,26 @@ const PROBE = <string> toLine(
     "9007199254740993, 1./3, 2.0, -9e999, NULL",
   true,
 );
-const PROBE_ROW = Deno.inspect(
-  [
-    Uint8Array.of(0),
-    Uint8Array.of(65),
-    "A",
-    PROBE_TEXT,
-    9007199254740993n,
-    1 / 3,
-    2,
-    -Infinity,
-    null,
-  ],
-);
+const PROBE_ROW = [
+  Uint8Array.of(0),
+  Uint8Array.of(65),
+  "A",
+  PROBE_TEXT,
+  9007199254740993n,
+  1 / 3,
+  2,
+  -Infinity,
+  null,
+];
+
+function spelt(row: unknown[]): string {
+  return JSON.stringify(row.map((value) => [typeof value, String(value)]));
+}
 
 /** Starts with all that a CLI may offer, and again with less for each thing that it turns down. */
 export async function start(settings: CliSettings): Promise<Started> {
   const { program, database, readonly } = settings;
-  const nested = Deno.build.os !== "windows";
+  const nested = !WINDOWS;
   let launch: Launch = { program, database, readonly, nested, safe: !settings.unsafe };
   while (true) {
     const terminal = new Terminal(launch);
@@ -154,7 +157,7 @@ async function configure(
   for (const [setup, Decoder] of FORMATS) {
     const printed = await terminal.ask(setup + PROBE);
     const [version, exact, ...row] = decodeRow(new Decoder(), printed);
-    if (Deno.inspect(row) === PROBE_ROW) {
+    if (spelt(row) === spelt(PROBE_ROW)) {
       terminal.output.decoder = new Decoder();
       // Exact JSON came with the output code that counts early, and with the exact parser.
       const recent = Decoder === JsonRows;

@@ -7,12 +7,13 @@
  */
 
 import { Buffer } from "node:buffer";
-import { MAX_TEXT, tooBig } from "../limits.ts";
-import { lazily, type LongText, PIECE, type Text } from "../sql/text.ts";
+import { MAX_TEXT, tooBig } from "../base/limits.ts";
+import { WINDOWS } from "../runtime/mod.ts";
+import { lazily, type LongText, PIECE, type Text } from "../sql/mod.ts";
 
 const LINE_BREAKERS = [["\\", "\\\\"], ["\n", "\\n"], ["\r", "\\r"]];
 // Ctrl-Z ends the input there.
-if (Deno.build.os === "windows") LINE_BREAKERS.push(["\x1a", "\\032"]);
+if (WINDOWS) LINE_BREAKERS.push(["\x1a", "\\032"]);
 // deno-lint-ignore no-control-regex
 const ANY_LINE_BREAKER = /[\\\n\r\x1a]/;
 /** The CLI needs the semicolon. SQLite stops at the NUL, so it sees the statement as written. */

@@ -1,9 +1,10 @@
 /** The request queue: sends requests to the CLI a flight at a time, and matches its answers to them. */
 
-import { Call } from "../call.ts";
-import { ShellError } from "../errors.ts";
-import { Fifo } from "../fifo.ts";
-import { MAX_TEXT, tooBig } from "../limits.ts";
+import { Call } from "../base/call.ts";
+import { ShellError } from "../base/errors.ts";
+import { Fifo } from "../base/fifo.ts";
+import { MAX_TEXT, tooBig } from "../base/limits.ts";
+import type { ExitStatus } from "../runtime/mod.ts";
 import { lastWords } from "./error_text.ts";
 import { type FlightLimits, FlightWriter, mayBeCancelled } from "./flight.ts";
 import { UNPIN } from "./pin.ts";
@@ -343,7 +344,7 @@ export class RequestQueue {
     this.#terminal.listener = { ...this.#terminal.listener!, sink: none, acknowledge: none };
   }
 
-  #exit({ code, signal }: Deno.CommandStatus): void {
+  #exit({ code, signal }: ExitStatus): void {
     const said = lastWords(this.#terminal.stderr);
     const how = signal ? `was killed by ${signal}` : `exited with code ${code}`;
     const message = `The sqlite3 process ${how}${said && `: ${said}`}`;

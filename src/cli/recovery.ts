@@ -1,7 +1,7 @@
 /** Finds out what became of a flight that ended in an error, a signal or a command. */
 
-import { CODE } from "../result_codes.ts";
-import { concat, piecesOf } from "../sql/text.ts";
+import { CODE } from "../base/result_codes.ts";
+import { concat, piecesOf } from "../sql/mod.ts";
 import { readCommandFailure, readFailure } from "./error_text.ts";
 import type { Outcome, Request } from "./request.ts";
 import type { Terminal } from "./terminal.ts";

@@ -1,7 +1,7 @@
-import type { Call, Stop } from "../call.ts";
-import type { Text } from "../sql/text.ts";
+import type { Call, Stop } from "../base/call.ts";
+import type { Text } from "../sql/mod.ts";
+import type { RowSink } from "./decode/row_decoder.ts";
 import type { Failure } from "./error_text.ts";
-import type { RowSink } from "./row_decoder.ts";
 
 /** A {@linkcode RowSink} as the queue sees it. */
 export interface Receiver extends RowSink {

@@ -1,6 +1,6 @@
 /** When to signal a statement that has been cancelled, and when to give up on it. */
 
-import { MAX_MS } from "../limits.ts";
+import { MAX_MS } from "../base/limits.ts";
 
 /**
  * SQLite forgets an interrupt that comes between the CLI reading a line and starting to run it, and

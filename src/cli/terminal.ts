@@ -7,8 +7,9 @@
  * interactive level outside survives both, and is used only to start the next `.read`.
  */
 
+import { type ExitStatus, NULL_DEVICE, toHex } from "../runtime/mod.ts";
+import { Output, type OutputListener } from "./decode/output.ts";
 import { mentionsFailure } from "./error_text.ts";
-import { Output, type OutputListener } from "./output.ts";
 import { Process } from "./process.ts";
 
 /** How the CLI is started. */
@@ -27,13 +28,12 @@ export interface TerminalListener extends OutputListener {
   read(): void;
   /** Stderr suggests that a statement failed. */
   alarm(): void;
-  exit(status: Deno.CommandStatus): void;
+  exit(status: ExitStatus): void;
 }
 
 /** Rejects whatever waits for an answer when the process has exited. */
 export class Gone extends Error {}
 
-const NULL_DEVICE = Deno.build.os === "windows" ? "NUL" : "/dev/null";
 const ENVIRONMENT = {
   // Not the null device itself: some line editors rename or chmod their history file.
   SQLITE_HISTORY: `${NULL_DEVICE}/history`,
@@ -49,7 +49,7 @@ const MAX_PRINTED = 20_000;
 export const MARKER_SIZE = ".print ~123456789abc\n".length;
 
 function randomHex(bytes: number): string {
-  return crypto.getRandomValues(new Uint8Array(bytes)).toHex();
+  return toHex(crypto.getRandomValues(new Uint8Array(bytes)));
 }
 
 export class Terminal {
@@ -67,7 +67,7 @@ export class Terminal {
   #printed: string[] = [];
   /** Called on any news from the process while someone waits for an answer. */
   #wake: (() => void) | undefined;
-  #status: Deno.CommandStatus | undefined;
+  #status: ExitStatus | undefined;
 
   constructor(launch: Launch) {
     const nonce = randomHex(6);
@@ -101,7 +101,7 @@ export class Terminal {
     });
   }
 
-  get status(): Deno.CommandStatus | undefined {
+  get status(): ExitStatus | undefined {
     return this.#status;
   }
 

@@ -3,7 +3,8 @@
  * folder, `x.sql` for a script to run, and a zip file for an archive to browse.
  */
 
-import { describe } from "../errors.ts";
+import { describe } from "../base/errors.ts";
+import { runtime, WINDOWS } from "../runtime/mod.ts";
 
 /** `what` names the argument in errors. */
 export function toUri(path: unknown, what: string): string {
@@ -20,7 +21,7 @@ export function toUri(path: unknown, what: string): string {
 /** Makes a relative URI, such as `file:a.db?mode=ro`, absolute. Its own escapes are left alone. */
 function anchored(uri: string): string {
   const rest = uri.slice("file:".length);
-  const root = Deno.build.os === "windows" ? /^([a-z](:|%3A))?([\\/]|%2F|%5C)/i : /^(\/|%2F)/i;
+  const root = WINDOWS ? /^([a-z](:|%3A))?([\\/]|%2F|%5C)/i : /^(\/|%2F)/i;
   return isTransient(uri) || root.test(rest) ? uri : pathToUri("").replace(/\/+$/, "/") + rest;
 }
 
@@ -31,8 +32,8 @@ function pathToUri(path: string): string {
 
 /** Fixed now, so that a pool's later shells open the same file after `Deno.chdir`. */
 function absolute(path: string): string {
-  if (Deno.build.os !== "windows") return path.startsWith("/") ? path : `${Deno.cwd()}/${path}`;
-  return (/^([a-z]:)?[\\/]/i.test(path) ? path : `${Deno.cwd()}/${path}`).replaceAll("\\", "/");
+  if (!WINDOWS) return path.startsWith("/") ? path : `${runtime.cwd()}/${path}`;
+  return (/^([a-z]:)?[\\/]/i.test(path) ? path : `${runtime.cwd()}/${path}`).replaceAll("\\", "/");
 }
 
 /** Whether the database lives and dies with its connection. */

@@ -3,8 +3,8 @@
  * ended, but this one's data would end with it.
  */
 
-import { Call } from "../call.ts";
-import type { Connection } from "../connection.ts";
+import { Call } from "../base/call.ts";
+import type { Connection } from "../connection/mod.ts";
 
 /** Every setting that can be both read and put back. `cache_size` decides what `cache_spill` reads. */
 const SETTINGS = (

@@ -1,25 +1,25 @@
 /** What a pool does, behind its public face. */
 
-import { Call } from "../call.ts";
-import { isTransient } from "../cli/uri.ts";
-import type { Connection } from "../connection.ts";
-import { Database } from "../database.ts";
-import { ShellError } from "../errors.ts";
-import { Queries } from "../queries.ts";
-import type { Row } from "../types.ts";
+import { Call } from "../base/call.ts";
+import { ShellError } from "../base/errors.ts";
+import type { Row } from "../base/types.ts";
+import { isTransient } from "../cli/mod.ts";
 import {
+  type Connection,
   enclosingScope,
   type Executor,
   insideTransaction,
   Scope,
   type Submit,
   type Work,
-} from "../scope.ts";
+} from "../connection/mod.ts";
+import { Database, Queries } from "../query/mod.ts";
+import { runtime } from "../runtime/mod.ts";
 import { CleanState } from "./clean_state.ts";
+import { IdleConnections } from "./idle_connections.ts";
 import { PoolLease } from "./lease.ts";
 import type { PoolLimits } from "./options.ts";
 import { type Need, Scheduler } from "./scheduler.ts";
-import { Stock } from "./stock.ts";
 
 /** How long a call goes without a shell before slow streams must give theirs up, in ms. */
 const STARVED = 250;
@@ -27,7 +27,7 @@ const STARVED = 250;
 export class PoolCore implements Executor {
   readonly database: Database;
   readonly scheduler: Scheduler;
-  readonly stock: Stock;
+  readonly connections: IdleConnections;
   readonly #readonly: boolean;
   readonly #wal: boolean;
   /** The connections that are running one of the pool's own calls. */
@@ -49,9 +49,9 @@ export class PoolCore implements Executor {
     this.#wal = wal;
     this.scheduler = new Scheduler(limits);
     this.scheduler.onChange = () => this.#wakeStreams();
-    this.stock = new Stock(first, limits.idleTimeout, clean, (connection) => {
+    this.connections = new IdleConnections(first, limits.idleTimeout, clean, (connection) => {
       this.#members.add(connection);
-      connection.hurryStreamsWhen(() => this.#wanted(connection));
+      connection.hurryStreamsWhen(() => this.#hasOutsideWaiter(connection));
     });
   }
 
@@ -98,7 +98,7 @@ export class PoolCore implements Executor {
     const connection = holder?.connection ?? await this.#take("shell", new Call());
     try {
       const rows = await new Queries(holder ?? new Scope(connection), this.database).all(pragma);
-      this.stock.addPragma(pragma);
+      this.connections.addPragma(pragma);
       return rows;
     } finally {
       if (!holder) this.#give("shell", connection);
@@ -110,7 +110,7 @@ export class PoolCore implements Executor {
     if (this.#closing) return this.#closing;
     this.#closing = new Promise<void>((resolve) => this.#onQuiet = resolve).then(() => {
       clearTimeout(this.#timer);
-      return this.stock.close();
+      return this.connections.close();
     }).finally(() => this.database.unseenFailures.reportAll());
     this.#wakeStreams();
     if (this.scheduler.taken === 0) this.#onQuiet!();
@@ -122,7 +122,7 @@ export class PoolCore implements Executor {
     const waiting = this.scheduler.take(need, call);
     if (waiting) await waiting;
     try {
-      return await this.stock.take();
+      return await this.connections.take();
     } catch (error) {
       this.#give(need);
       throw error;
@@ -130,7 +130,7 @@ export class PoolCore implements Executor {
   }
 
   #give(need: Need, connection?: Connection): void {
-    if (connection) this.stock.give(connection);
+    if (connection) this.connections.give(connection);
     this.scheduler.give(need);
     if (this.scheduler.taken === 0) this.#onQuiet?.();
   }
@@ -139,7 +139,7 @@ export class PoolCore implements Executor {
    * Whether a stream on this connection must be buffered and not wait for its reader, who may well
    * be the one who is waiting: for a call made from inside the loop.
    */
-  #wanted(connection: Connection): boolean {
+  #hasOutsideWaiter(connection: Connection): boolean {
     const { scheduler } = this;
     // Without WAL a reader blocks the writer. A stream of `RETURNING` rows is the writer.
     if (!this.#wal && scheduler.writing) return true;
@@ -153,14 +153,14 @@ export class PoolCore implements Executor {
     return starvedFor > STARVED || stuck.length === scheduler.taken;
   }
 
-  /** Has paused streams ask {@linkcode #wanted} again: now, and for as long as anyone waits. */
+  /** Has paused streams ask {@linkcode #hasOutsideWaiter} again: now, and for as long as anyone waits. */
   #wakeStreams(): void {
-    for (const connection of this.stock.all) connection.wakeStream();
+    for (const connection of this.connections.all) connection.wakeStream();
     if (this.#timer !== undefined || this.scheduler.waiting === 0) return;
     this.#timer = setTimeout(() => {
       this.#timer = undefined;
       this.#wakeStreams();
     }, STARVED / 2);
-    Deno.unrefTimer(this.#timer);
+    runtime.unref(this.#timer);
   }
 }

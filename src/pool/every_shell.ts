@@ -1,6 +1,6 @@
 /** The one thing that an integration needs of a pool and that its public face does not offer. */
 
-import type { Row } from "../types.ts";
+import type { Row } from "../base/types.ts";
 
 type Setter = (pragma: string) => Promise<Row[]>;
 

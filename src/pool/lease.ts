@@ -1,10 +1,14 @@
-import { Call } from "../call.ts";
-import type { Connection } from "../connection.ts";
-import type { Database } from "../database.ts";
-import { ShellError } from "../errors.ts";
-import { Queries } from "../queries.ts";
-import { type Executor, insideTransaction, Scope, type Submit } from "../scope.ts";
-import type { Queryable } from "../types.ts";
+import { Call } from "../base/call.ts";
+import { ShellError } from "../base/errors.ts";
+import type { Queryable } from "../base/types.ts";
+import {
+  type Connection,
+  type Executor,
+  insideTransaction,
+  Scope,
+  type Submit,
+} from "../connection/mod.ts";
+import { type Database, Queries } from "../query/mod.ts";
 import type { Scheduler } from "./scheduler.ts";
 
 /** One of a pool's shells, for one holder. Its writes still take their turn with the pool's. */

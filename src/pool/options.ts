@@ -1,5 +1,8 @@
-import { isTransient } from "../cli/uri.ts";
-import { checkNumber, type Settings, type ShellOptions, toSettings } from "../options.ts";
+import { checkNumber } from "../base/checks.ts";
+import type { ShellOptions } from "../base/options.ts";
+import { isTransient } from "../cli/mod.ts";
+import { type Settings, toSettings } from "../connection/mod.ts";
+import { runtime } from "../runtime/mod.ts";
 import type { Limits } from "./scheduler.ts";
 
 /** How to open a pool. Each of its shells gets the {@linkcode ShellOptions}. */
@@ -21,7 +24,7 @@ export interface PoolLimits extends Limits {
 export function toPoolSettings(options: PoolOptions): { settings: Settings; limits: PoolLimits } {
   const plain = toSettings(options);
   const transient = isTransient(plain.database);
-  const cores = Math.min(Math.max(navigator.hardwareConcurrency, 2), 8);
+  const cores = Math.min(Math.max(runtime.cores, 2), 8);
   const { max = cores, acquireTimeout = 30_000, idleTimeout = 60_000 } = options;
   const { maxWaiting = 10_000 } = options;
   checkNumber("max", max, 1);

@@ -1,8 +1,8 @@
 /** Hands out a pool's two scarce things in order of arrival: its shells, and the turn to write. */
 
-import type { Call } from "../call.ts";
-import { ShellError } from "../errors.ts";
-import { MAX_MS } from "../limits.ts";
+import type { Call } from "../base/call.ts";
+import { ShellError } from "../base/errors.ts";
+import { MAX_MS } from "../base/limits.ts";
 
 export interface Limits {
   readonly max: number;

@@ -1,29 +1,9 @@
-import { describe } from "../errors.ts";
-import type { SqlValue } from "../types.ts";
-
-/** SQL text together with the values that are bound in it. The {@linkcode sql} tag makes one. */
-export interface SqlFragment {
-  /** The SQL, with a `?` for each value. */
-  readonly text: string;
-  /** The values, in the order of their placeholders. */
-  readonly values: readonly SqlValue[];
-}
+import { describe } from "../base/errors.ts";
+import type { SqlFragment, SqlTag, SqlValue } from "../base/types.ts";
 
 /** A class, so that a parsed request body with `text` and `values` cannot pass for SQL. */
 export class Fragment implements SqlFragment {
   constructor(readonly text: string, readonly values: readonly SqlValue[]) {}
-}
-
-/** The type of {@linkcode sql}. */
-export interface SqlTag {
-  /** Builds a fragment. Each `${}` is a bound value, or another fragment to be spliced in. */
-  (strings: TemplateStringsArray, ...values: (SqlValue | SqlFragment)[]): SqlFragment;
-  /** Quotes the name of a table, column or other object. */
-  identifier(name: string): SqlFragment;
-  /** Gives `(?, ?, …)` with the values bound, as for `IN`. */
-  list(values: Iterable<SqlValue | SqlFragment>): SqlFragment;
-  /** Takes `text` as SQL, as written. Never pass it a user's input. */
-  raw(text: string): SqlFragment;
 }
 
 function interleave(strings: readonly string[], items: readonly unknown[]): Fragment {

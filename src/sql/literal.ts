@@ -1,8 +1,9 @@
 /** Writes JavaScript values as SQL that evaluates to exactly what `sqlite3_bind_*` would bind. */
 
 import { Buffer } from "node:buffer";
-import { describe } from "../errors.ts";
-import { MAX_VALUE, tooBig } from "../limits.ts";
+import { describe } from "../base/errors.ts";
+import { MAX_VALUE, tooBig } from "../base/limits.ts";
+import { toHex } from "../runtime/mod.ts";
 import { PIECE, piecesOf, type Text } from "./text.ts";
 
 const bits = new DataView(new ArrayBuffer(8));
@@ -57,7 +58,7 @@ function real(value: number, form: RealForm): string {
   if (form === "decimal") return Number.isInteger(value) ? value.toExponential() : String(value);
   if (form === "arithmetic") return asArithmetic(value);
   bits.setFloat64(0, value);
-  return `ieee754_from_blob(x'${new Uint8Array(bits.buffer).toHex()}')`;
+  return `ieee754_from_blob(x'${toHex(new Uint8Array(bits.buffer))}')`;
 }
 
 /** A double as its mantissa, scaled by powers of two. */
@@ -105,7 +106,7 @@ function doubleQuotes(text: string): string {
 
 function blob(bytes: Uint8Array, name: string): Text {
   const step = PIECE / 2;
-  if (bytes.length <= step) return `x'${bytes.toHex()}'`;
+  if (bytes.length <= step) return `x'${toHex(bytes)}'`;
   if (bytes.length > MAX_VALUE) throw tooBig(`parameter ${name}`, MAX_VALUE);
   // The caller may reuse the buffer as soon as the call is made.
   const copy = bytes.slice();
@@ -113,7 +114,7 @@ function blob(bytes: Uint8Array, name: string): Text {
     length: copy.length * 2,
     *pieces() {
       yield "x'";
-      for (let at = 0; at < copy.length; at += step) yield copy.subarray(at, at + step).toHex();
+      for (let at = 0; at < copy.length; at += step) yield toHex(copy.subarray(at, at + step));
       yield "'";
     },
   };

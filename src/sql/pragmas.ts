@@ -1,4 +1,4 @@
-import { describe } from "../errors.ts";
+import { describe } from "../base/errors.ts";
 import { nameOf, tokenize } from "./tokenizer.ts";
 
 /** A `PRAGMA` statement, taken apart. */

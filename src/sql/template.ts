@@ -1,7 +1,7 @@
 /** A statement cut at its placeholders, so that values can be written in. */
 
-import { describe, SqliteError } from "../errors.ts";
-import { CODE } from "../result_codes.ts";
+import { describe, SqliteError } from "../base/errors.ts";
+import { CODE } from "../base/result_codes.ts";
 import type { ParsedStatement } from "./classify.ts";
 import { type Place, placesOf } from "./clauses.ts";
 import { literal, type RealForm } from "./literal.ts";

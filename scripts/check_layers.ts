@@ -1,0 +1,53 @@
+/**
+ * Holds the source to its layout: a folder imports only from those below it, through their `mod.ts`,
+ * no files import each other in a circle, and only `src/runtime/` names the runtime.
+ */
+
+import { readdirSync, readFileSync } from "node:fs";
+import { posix } from "node:path";
+import { ROOT } from "./run.ts";
+
+/** From the top down. `base` has no `mod.ts`: each of its files is for everyone. */
+const LAYERS = ["pool", "query", "connection", "cli", "binary", "sql", "runtime", "base"];
+const RUNTIME_NAMES =
+  /\b(?:Deno|Bun|navigator)\.\w|(?<![.\w])process\.(?:env|platform|arch|cwd|on|exit)\b|"node:(?:child_process|fs|net|os|process)\b/;
+
+const files = readdirSync(`${ROOT}src`, { recursive: true, encoding: "utf8" })
+  .filter((name) => name.endsWith(".ts")).map((name) => `src/${name.replaceAll("\\", "/")}`);
+const layerOf = (file: string): string => file.split("/")[1];
+const faults: string[] = [];
+const imports = new Map<string, string[]>();
+
+for (const file of [...files, "mod.ts", "shell.ts", "pool.ts", "download.ts"]) {
+  const code = readFileSync(ROOT + file, "utf8").replace(/\/\*[^]*?\*\/|^\s*\/\/.*/gm, "");
+  const layer = layerOf(file);
+  const named = layer === "runtime" ? null : RUNTIME_NAMES.exec(code);
+  if (named) faults.push(`${file} names the runtime: ${named[0]}`);
+  if (layer !== undefined && !LAYERS.includes(layer)) faults.push(`${file} is in no layer`);
+  const targets = [...code.matchAll(/(?:from |import\()"(\.[^"]*)"/g)]
+    .map(([, path]) => posix.join(posix.dirname(file), path));
+  imports.set(file, targets);
+  for (const target of targets.filter((target) => layerOf(target) !== layer)) {
+    if (LAYERS.indexOf(layerOf(target)) < LAYERS.indexOf(layer)) {
+      faults.push(`${file} imports upward, from ${target}`);
+    } else if (layerOf(target) !== "base" && target !== `src/${layerOf(target)}/mod.ts`) {
+      faults.push(`${file} imports ${target}, and not its folder's mod.ts`);
+    }
+  }
+}
+
+const cleared = new Set<string>();
+function findCircles(file: string, path: string[]): void {
+  if (path.includes(file)) {
+    faults.push(`A circle: ${[...path.slice(path.indexOf(file)), file].join(" → ")}`);
+  } else if (!cleared.has(file)) {
+    for (const target of imports.get(file) ?? []) findCircles(target, [...path, file]);
+    cleared.add(file);
+  }
+}
+for (const file of files) findCircles(file, []);
+
+if (faults.length > 0) {
+  console.error(faults.join("\n"));
+  Deno.exitCode = 1;
+}

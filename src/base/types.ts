@@ -1,0 +1,248 @@
+/** The public types of running SQL. */
+
+/** A value that can be bound to a placeholder. */
+export type SqlValue =
+  | null
+  | undefined
+  | boolean
+  | number
+  | bigint
+  | string
+  | Date
+  | ArrayBufferView
+  | ArrayBufferLike;
+
+/** A value as it comes out of the database. */
+export type ColumnValue = null | number | bigint | string | Uint8Array;
+
+/** A row, by column name. Of columns with the same name, the last one counts. */
+export type Row = Record<string, ColumnValue>;
+
+/**
+ * Values for a statement's placeholders: an array for `?` and `?NNN`, or an object for `:a`, `@a` and
+ * `$a`, whose keys may leave out the prefix. An object may have keys that the statement does not use.
+ */
+export type Params = readonly SqlValue[] | object;
+
+/** SQL text together with the values that are bound in it. The `sql` tag makes one. */
+export interface SqlFragment {
+  /** The SQL, with a `?` for each value. */
+  readonly text: string;
+  /** The values, in the order of their placeholders. */
+  readonly values: readonly SqlValue[];
+}
+
+/** The type of the `sql` tag. */
+export interface SqlTag {
+  /** Builds a fragment. Each `${}` is a bound value, or another fragment to be spliced in. */
+  (strings: TemplateStringsArray, ...values: (SqlValue | SqlFragment)[]): SqlFragment;
+  /** Quotes the name of a table, column or other object. */
+  identifier(name: string): SqlFragment;
+  /** Gives `(?, ?, …)` with the values bound, as for `IN`. */
+  list(values: Iterable<SqlValue | SqlFragment>): SqlFragment;
+  /** Takes `text` as SQL, as written. Never pass it a user's input. */
+  raw(text: string): SqlFragment;
+}
+
+/** SQL text, or a fragment from the `sql` tag. */
+export type Sql = string | SqlFragment;
+
+/** `"auto"` gives a number where that is exact and a bigint otherwise. `"bigint"` always a bigint. */
+export type IntegerMode = "auto" | "bigint";
+
+/** Options of one call. */
+export interface QueryOptions {
+  /** Aborting it rejects the call with its `reason`. A call that is still waiting never runs. */
+  signal?: AbortSignal;
+  /**
+   * How long the call may run once it has started, in ms, in place of `queryTimeout`. After that it
+   * is stopped and rejects with `SQLITE_INTERRUPT`.
+   */
+  timeout?: number;
+  /** In place of the shell's `integers`. */
+  integers?: IntegerMode;
+  /** If true, `query`, `all`, `get` and `batch` give rows as arrays, as `values` does. */
+  arrays?: boolean;
+}
+
+/** What a write did. */
+export interface ExecuteResult {
+  /** How many rows it changed, not counting triggers. 0 unless it is an insert, update or delete. */
+  changes: number;
+  /** The rowid of the connection's latest insert, or 0. */
+  lastInsertRowId: number | bigint;
+}
+
+/** One statement of a batch. */
+export interface BatchStatement {
+  /** One statement. */
+  sql: Sql;
+  /** Its values. */
+  params?: Params;
+}
+
+/** What one statement of a batch gave. */
+export interface BatchResult<T = Row> extends ExecuteResult {
+  /** Its rows, if it has any. */
+  rows: T[];
+}
+
+/** A column of a query's result. */
+export interface ColumnInfo {
+  /** Its name in rows. */
+  name: string;
+  /** The type that its table declares. Null for an expression, or a column declared without one. */
+  type: string | null;
+}
+
+/** How a transaction takes its locks. See SQLite's `BEGIN`. */
+export type TransactionMode = "immediate" | "deferred" | "exclusive";
+
+/** Options of a transaction. */
+export interface TransactionOptions {
+  /** `"immediate"` by default, and `"deferred"` if read-only. A nested transaction ignores it. */
+  mode?: TransactionMode;
+}
+
+/**
+ * The result of a query, which can be consumed once: `for await` streams it in bounded memory, and
+ * `await` gives all its rows. Leaving the loop early stops a read, and lets a write finish.
+ */
+export interface Rows<T = Row> extends AsyncIterable<T>, Promise<T[]> {}
+
+/**
+ * What a shell, a pool, a lease and a transaction have in common.
+ *
+ * Every call is queued when it is made, so calls need not be awaited one by one. Only `execute`
+ * without parameters takes more than one statement. No method throws: bad arguments reject.
+ */
+export interface Queryable {
+  /** Runs a statement. Without `params` it runs a whole script, and stops at its first error. */
+  execute(sql: Sql, params?: Params, options?: QueryOptions): Promise<ExecuteResult>;
+
+  /**
+   * Runs a query, to be streamed with `for await` or collected with `await`.
+   *
+   * @example
+   * ```ts
+   * import { connect } from "@sqlite-shell/client";
+   *
+   * await using db = await connect();
+   * for await (const row of db.query("SELECT ? AS n UNION SELECT ?", [1, 2])) {
+   *   console.log(row.n);
+   * }
+   * ```
+   */
+  query<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Rows<T>;
+
+  /** Gives all rows as objects. */
+  all<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]>;
+
+  /** Gives the first row, or undefined. A `SELECT` is not read any further. */
+  get<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined>;
+
+  /** Gives all rows as arrays, which keeps columns that have the same name. */
+  values<T = ColumnValue[]>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]>;
+
+  /** Gives the first column of the first row, or undefined if there is no row. */
+  value<T = ColumnValue>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined>;
+
+  /** Like {@linkcode Queryable.query}, as a template tag with each `${}` bound. */
+  sql<T = Row>(strings: TemplateStringsArray, ...values: (SqlValue | SqlFragment)[]): Rows<T>;
+
+  /**
+   * Runs one statement for each set of values, all or nothing, and sums the changes. The sets are
+   * read as they are needed, so there may be more than fit in memory.
+   *
+   * @example
+   * ```ts
+   * import { connect } from "@sqlite-shell/client";
+   *
+   * await using db = await connect();
+   * await db.execute("CREATE TABLE squares (n, square)");
+   * function* squares() {
+   *   for (let n = 1; n <= 1000; n++) yield [n, n * n];
+   * }
+   * await db.executeMany("INSERT INTO squares VALUES (?, ?)", squares());
+   * ```
+   */
+  executeMany(
+    sql: Sql,
+    paramSets: Iterable<Params> | AsyncIterable<Params>,
+    options?: QueryOptions,
+  ): Promise<ExecuteResult>;
+
+  /** Runs several statements, all or nothing, and gives the result of each. */
+  batch<T = Row>(
+    statements: readonly BatchStatement[],
+    options?: QueryOptions,
+  ): Promise<BatchResult<T>[]>;
+
+  /** Has SQLite check a statement without running it, and gives it back for reuse. */
+  prepare(sql: Sql): Promise<Statement>;
+
+  /**
+   * Runs `fn` in a transaction, which commits if `fn` returns and rolls back if it throws. Calls made
+   * from inside `fn` join it, whether through `tx` or not; all others wait until it ends. A nested
+   * call makes a savepoint.
+   *
+   * @example
+   * ```ts
+   * import { connect } from "@sqlite-shell/client";
+   *
+   * await using db = await connect();
+   * await db.execute("CREATE TABLE accounts (id, cents); INSERT INTO accounts VALUES (1, 9), (2, 0)");
+   * await db.transaction(async (tx) => {
+   *   await tx.execute("UPDATE accounts SET cents = cents - 5 WHERE id = 1");
+   *   await tx.execute("UPDATE accounts SET cents = cents + 5 WHERE id = 2");
+   * });
+   * ```
+   */
+  transaction<T>(
+    fn: (tx: Queryable) => T | PromiseLike<T>,
+    options?: TransactionOptions,
+  ): Promise<T>;
+}
+
+/**
+ * A checked statement. It holds nothing in the `sqlite3` process, so there is nothing to finalize.
+ * Its methods are those of {@linkcode Queryable} without the SQL.
+ *
+ * @example
+ * ```ts
+ * import { connect } from "@sqlite-shell/client";
+ *
+ * await using db = await connect();
+ * const add = await db.prepare("SELECT :a + :b");
+ * console.log(await add.value({ a: 1, b: 2 })); // 3
+ * ```
+ */
+export interface Statement {
+  /** The SQL, as it was given. */
+  readonly sql: string;
+  /** Whether it leaves the database as it is. */
+  readonly readonly: boolean;
+  /** How many values it takes. A name that is repeated counts once. */
+  readonly parameterCount: number;
+  /** Gives a new statement with `params` as its values. Throws if they do not fit. */
+  bind(params: Params): Statement;
+  /** Gives the columns of a `SELECT`, and an empty list for any other statement. */
+  columns(): Promise<ColumnInfo[]>;
+  /** Runs it. */
+  execute(params?: Params, options?: QueryOptions): Promise<ExecuteResult>;
+  /** Runs it for each set of values, all or nothing. */
+  executeMany(
+    paramSets: Iterable<Params> | AsyncIterable<Params>,
+    options?: QueryOptions,
+  ): Promise<ExecuteResult>;
+  /** Runs it, to be streamed or awaited. */
+  query<T = Row>(params?: Params, options?: QueryOptions): Rows<T>;
+  /** Gives all rows as objects. */
+  all<T = Row>(params?: Params, options?: QueryOptions): Promise<T[]>;
+  /** Gives the first row, or undefined. */
+  get<T = Row>(params?: Params, options?: QueryOptions): Promise<T | undefined>;
+  /** Gives all rows as arrays. */
+  values<T = ColumnValue[]>(params?: Params, options?: QueryOptions): Promise<T[]>;
+  /** Gives the first column of the first row, or undefined. */
+  value<T = ColumnValue>(params?: Params, options?: QueryOptions): Promise<T | undefined>;
+}

@@ -1,0 +1,11 @@
+/** Finds the `sqlite3` program, or downloads it. */
+
+export { defaultCacheDir, isInstalled, programPath } from "./cache.ts";
+export { openWithProgram } from "./locate.ts";
+export { obtain } from "./obtain.ts";
+export {
+  checkDownloadOptions,
+  type DownloadOptions,
+  type DownloadProgress,
+  releaseFor,
+} from "./release.ts";

@@ -1,0 +1,27 @@
+/** The only code that knows the CLI: how to start it, send it requests and read its answers. */
+
+export {
+  backupCommand,
+  type Command,
+  DESCRIBE_COLUMNS,
+  loadCommand,
+  readColumns,
+  restoreCommand,
+  STOP_DESCRIBING,
+} from "./commands.ts";
+export { GROUP_OVERHEAD, PIN_OVERHEAD } from "./flight.ts";
+export { type CliSettings, type CliTraits, start, type Started } from "./handshake.ts";
+export { followedBy, sizeOf, toLine } from "./line.ts";
+export { PIN, RELOAD_SCHEMA, UNPIN } from "./pin.ts";
+export { RequestQueue } from "./queue.ts";
+export {
+  type Done,
+  type Failed,
+  type Outcome,
+  type Receiver,
+  type Refused,
+  Request,
+  type RequestOptions,
+  type Settle,
+} from "./request.ts";
+export { isTransient, toUri, withMode } from "./uri.ts";

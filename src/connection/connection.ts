@@ -1,0 +1,376 @@
+/** One SQLite connection: runs statements, and knows the state that they leave it in. */
+
+import { Call } from "../base/call.ts";
+import { SqliteError } from "../base/errors.ts";
+import { CODE, primaryCode } from "../base/result_codes.ts";
+import {
+  type CliTraits,
+  type Command,
+  type Done,
+  followedBy,
+  GROUP_OVERHEAD,
+  isTransient,
+  PIN_OVERHEAD,
+  type Receiver,
+  Request,
+  RequestQueue,
+  type Settle,
+  sizeOf,
+  start,
+  type Started,
+  toLine,
+} from "../cli/mod.ts";
+import {
+  compile,
+  controlsTransaction,
+  countsChanges,
+  type ParsedStatement,
+  type Text,
+} from "../sql/mod.ts";
+import { type Attempt, judgeFailure } from "./failure.ts";
+import { Guard } from "./guard.ts";
+import { InternalQueries, ROW_ID } from "./internal_queries.ts";
+import { AllRows } from "./receivers.ts";
+import { SchemaPin } from "./schema_pin.ts";
+import type { Settings } from "./settings.ts";
+import { ConnectionState } from "./state.ts";
+
+export interface SendOptions {
+  readonly receiver?: Receiver;
+  /** It runs even if its call is cancelled. */
+  readonly uncancellable?: boolean;
+  /** For a query that was given a `LIMIT`: its text without, in case SQLite objects. */
+  readonly asWritten?: () => Text;
+  /** Says in an error where the statement at `index` came from. */
+  readonly locate?: (error: unknown, index: number) => void;
+}
+
+/** The rows that the statements of one request changed. */
+export interface Changes {
+  /** By the last of them. */
+  readonly last: number;
+  /** By all of them, and their triggers. */
+  readonly total: number;
+  /** The connection's, as last asked for. */
+  readonly lastInsertRowId: number | bigint;
+}
+
+/**
+ * A dump writes its virtual tables straight into the schema, where SQLite does not see them. Undoing
+ * a change has it read the schema again, as `writable_schema = RESET` does only after 3.36.
+ */
+const REREAD_SCHEMA = [
+  "SAVEPOINT sqlite_shell_reread",
+  `CREATE TEMP VIEW "sqlite-shell reread" AS SELECT 1`,
+  "ROLLBACK TO sqlite_shell_reread",
+  "RELEASE sqlite_shell_reread",
+];
+
+/** Takes the answer to a rowid that was asked for on its insert's own line. */
+class RowIdReceiver extends AllRows<[number | bigint]> {}
+
+export class Connection {
+  readonly settings: Settings;
+  readonly traits: CliTraits;
+  readonly state: ConnectionState;
+  readonly guard: Guard;
+  readonly pid: number;
+  /** Called when the process has ended, for whatever reason. */
+  readonly onExit = new Set<() => void>();
+  readonly #queue: RequestQueue;
+  readonly #internal: InternalQueries;
+  readonly #pin: SchemaPin;
+  #stepping: Call | undefined;
+
+  private constructor({ terminal, traits }: Started, settings: Settings) {
+    const limits = { inputBuffer: traits.inputBuffer, queryTimeout: settings.queryTimeout };
+    this.settings = settings;
+    this.traits = traits;
+    this.state = new ConnectionState(!isTransient(settings.database));
+    this.guard = new Guard(settings.unsafe);
+    this.pid = terminal.process.pid;
+    this.#queue = new RequestQueue(terminal, limits, settings.busyTimeout);
+    this.#internal = new InternalQueries(this.#queue, this.guard, this.state);
+    this.#pin = new SchemaPin(this.#queue, this.#internal, this.state);
+    terminal.process.exited.then(() => {
+      this.state.transaction = undefined;
+      for (const listener of this.onExit) listener();
+    });
+  }
+
+  static async open(settings: Settings): Promise<Connection> {
+    const connection = new Connection(await start(settings), settings);
+    try {
+      for (const pragma of settings.pragmas) await connection.#setPragma(pragma);
+      // The CLI opens lazily, so this is also what finds a file that is no database.
+      await connection.guard.inspect((sql) => connection.ask(sql), "main");
+      connection.state.altered = false;
+      return connection;
+    } catch (error) {
+      await connection.#queue.close();
+      if (!(error instanceof SqliteError)) throw error;
+      throw new SqliteError(error.message, error.errcode);
+    }
+  }
+
+  /** When two processes switch to WAL together, SQLite fails one without waiting for the lock. */
+  async #setPragma(sql: string): Promise<void> {
+    const deadline = performance.now() + this.settings.busyTimeout;
+    while (true) {
+      try {
+        return await this.control(new Call(), sql);
+      } catch (error) {
+        const busy = error instanceof SqliteError && primaryCode(error.errcode) === CODE.BUSY;
+        if (!busy || performance.now() >= deadline) throw error;
+        await new Promise((resolve) => setTimeout(resolve, 2 + Math.random() * 20));
+      }
+    }
+  }
+
+  get open(): boolean {
+    return this.#queue.open;
+  }
+
+  /** Why nothing can run any more. */
+  get error(): Error | undefined {
+    return this.#queue.error;
+  }
+
+  /** The statement that is running writes. */
+  get writing(): boolean {
+    return this.#queue.writing;
+  }
+
+  /** A stream is running, and the child waits for its reader. */
+  get waitsForReader(): boolean {
+    return this.#queue.waitsForReader;
+  }
+
+  /** How many bytes of statements may be sent as one request. 0: one statement only. */
+  get groupSize(): number {
+    if (this.settings.queryTimeout !== undefined) return 0;
+    return Math.max(0, this.traits.inputBuffer - GROUP_OVERHEAD);
+  }
+
+  /** While `isNeeded` says so, a stream is buffered and the child does not wait for its reader. */
+  hurryStreamsWhen(isNeeded: () => boolean): void {
+    this.#queue.hasOutsideWaiter = isNeeded;
+  }
+
+  /** Has a stream that waits for its reader ask again whether it must hurry. */
+  wakeStream(): void {
+    if (this.waitsForReader) this.#queue.updateBackpressure();
+  }
+
+  /** Cancels the call that is running. */
+  interrupt(): void {
+    (this.#queue.running() ?? this.#stepping)?.interrupt();
+  }
+
+  /** Runs a call of many statements, which counts as running between them too. */
+  async inSteps<T>(call: Call, steps: () => Promise<T>): Promise<T> {
+    const outer = this.#stepping;
+    this.#stepping = call;
+    try {
+      return await steps();
+    } finally {
+      this.#stepping = outer;
+    }
+  }
+
+  /** Ends the process once everything that is queued has run. */
+  async close(): Promise<void> {
+    await this.settled(new Call()).catch(() => {});
+    await this.#queue.close();
+  }
+
+  /** Whether a statement can share a request with others: it needs nothing done before or after. */
+  groupable(statement: ParsedStatement): boolean {
+    return !statement.local && !statement.pragma && !statement.star && !statement.explained &&
+      !this.guard.needsPermit(statement) && !this.guard.importsSchema(statement);
+  }
+
+  /** Screens and runs one statement. `text` has its values written in. */
+  run(
+    call: Call,
+    statement: ParsedStatement,
+    text: Text,
+    options: SendOptions = {},
+  ): Promise<Changes> {
+    this.guard.screen(statement);
+    const { verb, writes, plain, returning } = statement;
+    const line = toLine(text, plain);
+    if (!writes || verb === "UPDATE" || verb === "DELETE" || verb === "BEGIN") {
+      return this.send(call, [statement], [line], options);
+    }
+    const silent = verb === "INSERT" && !returning && !this.state.writesGiveRows;
+    if (silent && plain && typeof line === "string") {
+      const receiver = new RowIdReceiver();
+      return this.send(call, [statement], [followedBy(line, ROW_ID)], { ...options, receiver });
+    }
+    const running = this.send(call, [statement], [line], options);
+    const asked = this.askRowId(call);
+    return running.then((changes) => asked.then((id) => ({ ...changes, lastInsertRowId: id })));
+  }
+
+  /** Runs a statement of the library's own, whatever has become of its call, and follows it. */
+  async control(call: Call, sql: string): Promise<void> {
+    const { statement } = compile(sql);
+    await this.send(call, [statement], [toLine(sql, statement.plain)], { uncancellable: true });
+  }
+
+  /** Runs a query of the library's own, and gives its rows. */
+  ask(sql: string): Promise<unknown[][]> {
+    return this.#internal.ask(sql, "in turn");
+  }
+
+  /** Resolves once everything that is queued has run. */
+  async settled(call: Call): Promise<void> {
+    if (!this.#queue.idle) await this.control(call, "");
+  }
+
+  /** Brings `lastInsertRowId` up to date. */
+  askRowId(call: Call): Promise<number | bigint> {
+    return this.#internal.askRowId(call, "in turn");
+  }
+
+  /** Runs a command, and gives what it printed. */
+  command(call: Call, { input, permitted }: Command): Promise<string[]> {
+    return new Promise((resolve, reject) => {
+      const options = { command: true, uncancellable: true, needsPermit: () => permitted };
+      this.#queue.push(
+        new Request(call, [input], options, (outcome) => {
+          if (outcome.type === "printed") resolve(outcome.lines);
+          else if (outcome.type !== "done") reject(this.#internal.errorOf(outcome, call.sql));
+        }),
+      );
+    });
+  }
+
+  /** Runs what `send` queues with the schema pinned. */
+  withSchemaPinned<T>(call: Call, writes: boolean, send: () => Promise<T>): Promise<T> {
+    const needless = !this.state.sharesSchema || call.transaction?.schemaPinned;
+    return needless ? send() : this.#pin.around(call, writes, send);
+  }
+
+  /** Screens the schemas again. Nothing else may be queued. */
+  inspectSchemas(): Promise<void> {
+    return this.guard.inspect((sql) => this.ask(sql));
+  }
+
+  /** Rolls back all of the open transaction, and tells the calls in it why. */
+  async abandon(call: Call, reason: unknown): Promise<void> {
+    if (!this.state.transaction) return;
+    this.state.transaction.ended ??= { reason };
+    await this.control(call, "ROLLBACK").catch(() => {});
+  }
+
+  /**
+   * Queues screened statements as one request, with a line for each. All but the last must be
+   * {@linkcode groupable}, and the last too if there are several.
+   */
+  send(
+    call: Call,
+    statements: readonly ParsedStatement[],
+    lines: readonly Text[],
+    options: SendOptions,
+  ): Promise<Changes> {
+    const { star, explained, writes, plain } = statements[0];
+    const needsPin = (explained || (star && this.traits.countsColumnsEarly)) &&
+      this.state.sharesSchema && !call.transaction?.schemaPinned;
+    if (!needsPin) return this.#request(call, statements, lines, options, false);
+    const room = this.traits.inputBuffer - PIN_OVERHEAD;
+    if (!writes && plain && sizeOf(lines[0], room) <= room) {
+      return this.#request(call, statements, lines, options, true);
+    }
+    return this.#pin.around(
+      call,
+      writes,
+      () => this.#request(call, statements, lines, options, false),
+    );
+  }
+
+  #request(
+    call: Call,
+    statements: readonly ParsedStatement[],
+    lines: readonly Text[],
+    { receiver, uncancellable, asWritten, locate }: SendOptions,
+    pinned: boolean,
+  ): Promise<Changes> {
+    const statement = statements[statements.length - 1];
+    const control = controlsTransaction(statement);
+    const writes = control || statement.writes || statements.some((each) => each.writes);
+    const endsFlight = this.#needsFollowUp(statement);
+    const needsPermit = (): boolean => this.guard.needsPermit(statement);
+    const options = { receiver, uncancellable, writes, endsFlight, needsPermit, pinned };
+    if (statement.local && !control) this.state.expect(statement);
+    let attempt: Attempt = "first";
+    /** How many of the statements ran in earlier attempts. */
+    let behind = 0;
+    return new Promise((resolve, reject) => {
+      const settle: Settle = (outcome, request) => {
+        if (outcome.type === "printed") return;
+        if (outcome.type === "done") {
+          const changes = this.#succeeded(statement, outcome, receiver);
+          if (endsFlight) return this.#followUp(statement).then(() => resolve(changes), reject);
+          // A write that went through is reported as done, whatever was wished for since.
+          const stop = writes || uncancellable ? undefined : call.cancelled;
+          return stop ? reject(stop.reason) : resolve(changes);
+        }
+        if (outcome.type === "refused" && !outcome.started) return reject(outcome.reason);
+        const index = outcome.type === "failed" ? outcome.index : 0;
+        if (index > 0) attempt = "first";
+        behind += index;
+        const limited = asWritten !== undefined;
+        const failed = { request, outcome, statement: statements[behind], attempt, limited };
+        return judgeFailure(failed, this.#internal, this.state).then((verdict) => {
+          if (verdict.type === "fail") {
+            if (verdict.error !== call.signal?.reason) locate?.(verdict.error, behind);
+            call.failed ??= { reason: verdict.error };
+            return reject(verdict.error);
+          }
+          attempt = verdict.attempt;
+          receiver?.clear();
+          const rest = attempt === "as written"
+            ? [toLine(asWritten!(), statement.plain)]
+            : lines.slice(behind);
+          this.#queue.pushFirst(new Request(call, rest, options, settle));
+        });
+      };
+      this.#queue.push(new Request(call, lines, options, settle));
+    });
+  }
+
+  #succeeded(statement: ParsedStatement, outcome: Done, receiver: Receiver | undefined): Changes {
+    const { state } = this;
+    if (receiver instanceof RowIdReceiver) state.lastInsertRowId = receiver.rows[0][0];
+    if (statement.local) state.follow(statement);
+    if (statement.pragma?.name === "busy_timeout" && statement.pragma.local) {
+      this.#queue.stopper.busyTimeout = Number(statement.pragma.value) || 0;
+    }
+    const total = state.count(outcome);
+    const last = countsChanges(statement) ? outcome.changes : 0;
+    return { last, total, lastInsertRowId: state.lastInsertRowId };
+  }
+
+  /** Whether something must be asked or done between a statement's success and the next. */
+  #needsFollowUp(statement: ParsedStatement): boolean {
+    return statement.verb === "RELEASE" || endsSchemaWriting(statement) ||
+      this.guard.importsSchema(statement);
+  }
+
+  async #followUp(statement: ParsedStatement): Promise<void> {
+    const ask = (sql: string): Promise<unknown[][]> => this.#internal.ask(sql, "follow-up");
+    if (statement.verb === "RELEASE") {
+      if (this.state.begunBySavepoint) await this.#internal.checkTransaction(undefined);
+    } else if (endsSchemaWriting(statement)) {
+      for (const sql of REREAD_SCHEMA) await ask(sql).catch(() => {});
+    } else {
+      await this.guard.inspect(ask).catch(() => {});
+    }
+  }
+}
+
+function endsSchemaWriting({ pragma }: ParsedStatement): boolean {
+  return pragma?.name === "writable_schema" && /^(0|off|no|false)$/.test(pragma.value ?? "");
+}

@@ -1,0 +1,97 @@
+/**
+ * What follows when a statement fails. All of it runs while the queue is held, so that nothing is
+ * sent before the damage is known.
+ */
+
+import { SqliteError } from "../base/errors.ts";
+import { CODE } from "../base/result_codes.ts";
+import { type Failed, type Refused, RELOAD_SCHEMA, type Request } from "../cli/mod.ts";
+import { explain, type ParsedStatement } from "../sql/mod.ts";
+import type { InternalQueries } from "./internal_queries.ts";
+import type { ConnectionState } from "./state.ts";
+
+/** Which form of a statement has been sent. Each may be followed by a later one. */
+export type Attempt = "first" | "with a fresh schema" | "as written";
+
+export type Verdict =
+  | { readonly type: "run again"; readonly attempt: Attempt }
+  | { readonly type: "fail"; readonly error: unknown };
+
+export interface FailedStatement {
+  readonly request: Request;
+  readonly outcome: Failed | Refused;
+  readonly statement: ParsedStatement;
+  readonly attempt: Attempt;
+  /** It was sent with a `LIMIT` that the caller did not write. */
+  readonly limited: boolean;
+}
+
+const SYNTAX_ERROR = /syntax error$|^incomplete input$|^unrecognized token/;
+
+export async function judgeFailure(
+  failed: FailedStatement,
+  internal: InternalQueries,
+  state: ConnectionState,
+): Promise<Verdict> {
+  const { request: { call, options }, outcome, statement, attempt } = failed;
+  const cancelled = options.uncancellable ? undefined : call.cancelled;
+  const sql = call.sql ?? statement.text;
+  const error = cancelled && outcome.type === "failed"
+    ? cancelled.reason
+    : internal.errorOf(outcome, sql);
+  const neverRan = outcome.type === "failed" && outcome.whileCompiling && !cancelled;
+  const next = neverRan ? await nextAttempt(failed, outcome, internal, state) : undefined;
+  if (next) return { type: "run again", attempt: next };
+
+  const { transaction } = state;
+  const counted = options.writes ? internal.askRowId(call, "follow-up") : undefined;
+  if (transaction && cancelled && statement.writes) {
+    await internal.ask("ROLLBACK", "follow-up").catch(() => {});
+    state.endTransaction(error);
+  } else if (transaction) {
+    await internal.checkTransaction(error);
+  }
+  await counted;
+
+  if (outcome.type === "failed" && outcome.hitByOthersSignal && state.transaction === transaction) {
+    return { type: "run again", attempt };
+  }
+  const rewritten = statement.hasVariables || failed.limited || options.pinned ||
+    statement.verb === "INSERT";
+  if (cancelled || !rewritten || !isSyntaxError(error)) return { type: "fail", error };
+  return { type: "fail", error: await syntaxErrorOf(statement, sql, internal) ?? error };
+}
+
+/** For a statement that SQLite could not compile: another try that may do better. */
+async function nextAttempt(
+  { attempt, limited, request }: FailedStatement,
+  { failure: { message } }: Failed,
+  internal: InternalQueries,
+  state: ConnectionState,
+): Promise<Attempt | undefined> {
+  if (SYNTAX_ERROR.test(message)) return undefined;
+  // SQLite looks for a newer schema only when it is a table or column that it cannot find.
+  if (attempt === "first" && state.sharesSchema && !request.options.pinned) {
+    const reloading = internal.ask(RELOAD_SCHEMA, "follow-up");
+    if (await reloading.then(() => true, () => false)) return "with a fresh schema";
+  }
+  // A virtual table is told of a `LIMIT`, and may object to it.
+  if (limited && attempt !== "as written" && !message.startsWith("no such ")) return "as written";
+}
+
+/** SQLite's complaint about a statement as it was written, which names no value or rewriting. */
+function syntaxErrorOf(
+  statement: ParsedStatement,
+  sql: string,
+  internal: InternalQueries,
+): Promise<unknown> {
+  return internal.ask(explain(statement).text, "follow-up").then(
+    () => undefined,
+    (error) =>
+      isSyntaxError(error) ? new SqliteError(error.message, CODE.ERROR, { sql }) : undefined,
+  );
+}
+
+function isSyntaxError(error: unknown): error is SqliteError {
+  return error instanceof SqliteError && SYNTAX_ERROR.test(error.message);
+}

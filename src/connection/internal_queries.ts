@@ -1,0 +1,103 @@
+/** The library's own questions to a connection. Their effects are not followed. */
+
+import { Call } from "../base/call.ts";
+import { SqliteError } from "../base/errors.ts";
+import { CODE } from "../base/result_codes.ts";
+import {
+  type Failed,
+  type Refused,
+  Request,
+  type RequestOptions,
+  type RequestQueue,
+  toLine,
+} from "../cli/mod.ts";
+import { compile } from "../sql/mod.ts";
+import type { Guard } from "./guard.ts";
+import { AllRows } from "./receivers.ts";
+import type { ConnectionState } from "./state.ts";
+
+export const ROW_ID = "SELECT last_insert_rowid();";
+
+/** A follow-up runs while a `settle` holds the queue. Anything else waits its turn. */
+export type Turn = "in turn" | "follow-up";
+
+export class InternalQueries {
+  readonly #queue: RequestQueue;
+  readonly #guard: Guard;
+  readonly #state: ConnectionState;
+
+  constructor(queue: RequestQueue, guard: Guard, state: ConnectionState) {
+    this.#queue = queue;
+    this.#guard = guard;
+    this.#state = state;
+  }
+
+  /** Runs one statement, and gives its rows. */
+  ask(sql: string, turn: Turn): Promise<unknown[][]> {
+    const { statement } = compile(sql);
+    const needsPermit = (): boolean => this.#guard.needsPermit(statement);
+    return this.#send(new Call(), toLine(sql, statement.plain) as string, turn, { needsPermit });
+  }
+
+  /** Brings `lastInsertRowId` up to date. If the process is gone, the write before it still counts. */
+  askRowId(call: Call, turn: Turn): Promise<number | bigint> {
+    const state = this.#state;
+    const receiver = new AllRows<[number | bigint]>();
+    return new Promise((resolve) => {
+      const options = { receiver, uncancellable: true, trailing: true };
+      this.#push(
+        turn,
+        new Request(call, [`${ROW_ID}\n`], options, (outcome) => {
+          if (outcome.type === "done") state.count(outcome);
+          resolve(state.lastInsertRowId = receiver.rows[0]?.[0] ?? state.lastInsertRowId);
+        }),
+      );
+    });
+  }
+
+  /**
+   * As a follow-up: finds out whether the open transaction is still open, and if not, notes `cause`.
+   * SQLite ignores `PRAGMA foreign_keys` only inside one. A `BEGIN` would tell too, but by failing,
+   * which costs many times more.
+   */
+  async checkTransaction(cause: unknown): Promise<void> {
+    const read = "PRAGMA foreign_keys;\n";
+    const lines = [read, `PRAGMA foreign_keys=0;${read}`, `PRAGMA foreign_keys=1;${read}`];
+    try {
+      const answers = lines.map((line) => this.#send(new Call(), line, "follow-up"));
+      const [before, off, on] = (await Promise.all(answers)).map(([[value]]) => value);
+      if (off === on) return;
+      this.#state.endTransaction(cause);
+      if (!before) await this.ask("PRAGMA foreign_keys=0", "follow-up");
+    } catch {
+      // The process is gone, and every later call says so.
+    }
+  }
+
+  errorOf(outcome: Failed | Refused, sql?: string): unknown {
+    if (outcome.type === "refused") return outcome.reason;
+    const { message, errcode } = outcome.failure;
+    // A trigger's own message may read like SQLite's refusal.
+    const refusal = errcode === CODE.ERROR ? this.#guard.translate(message, sql) : undefined;
+    return refusal ?? new SqliteError(message, errcode, { sql });
+  }
+
+  #send(call: Call, line: string, turn: Turn, options?: RequestOptions): Promise<unknown[][]> {
+    const receiver = new AllRows<unknown[]>();
+    return new Promise((resolve, reject) => {
+      const all = { ...options, receiver, uncancellable: true };
+      this.#push(
+        turn,
+        new Request(call, [line], all, (outcome) => {
+          if (outcome.type === "done" || outcome.type === "printed") resolve(receiver.rows);
+          else reject(this.errorOf(outcome));
+        }),
+      );
+    });
+  }
+
+  #push(turn: Turn, request: Request): void {
+    if (turn === "follow-up") this.#queue.pushFollowUp(request);
+    else this.#queue.push(request);
+  }
+}

@@ -1,0 +1,14 @@
+/** One connection: its state, its safety, and whose turn it is on it. */
+
+export { type Changes, Connection } from "./connection.ts";
+export { AllRows, FirstRow, type RowShape } from "./receivers.ts";
+export {
+  enclosingScope,
+  type Executor,
+  insideTransaction,
+  Scope,
+  type Submit,
+  type Work,
+} from "./scope.ts";
+export { type Settings, toSettings } from "./settings.ts";
+export { TransactionWrites, watched } from "./transaction_writes.ts";

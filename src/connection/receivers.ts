@@ -1,0 +1,51 @@
+/** Where the rows of a statement go when they are not streamed. */
+
+import type { Receiver } from "../cli/mod.ts";
+
+/** The form in which a caller wants rows. */
+export interface RowShape {
+  readonly arrays: boolean;
+  readonly bigints: boolean;
+}
+
+/** Keeps every row. */
+export class AllRows<T> implements Receiver {
+  readonly arrays: boolean;
+  readonly bigints: boolean;
+  readonly full = false;
+  streaming = false;
+  onDrain: (() => void) | undefined;
+  rows: T[] = [];
+
+  constructor(shape: RowShape = { arrays: true, bigints: false }) {
+    this.arrays = shape.arrays;
+    this.bigints = shape.bigints;
+  }
+
+  push(row: unknown): void {
+    this.rows.push(row as T);
+  }
+
+  overrun(): void {}
+
+  clear(): void {
+    this.rows = [];
+  }
+}
+
+/** Keeps the first row. */
+export class FirstRow<T> extends AllRows<T> {
+  #stop: (() => void) | undefined;
+
+  /** For a query that may give more rows: `stop` is called when the first has come. */
+  stopWith(stop: () => void): void {
+    this.#stop = stop;
+    this.streaming = true;
+  }
+
+  override push(row: unknown): void {
+    if (this.rows.length > 0) return;
+    super.push(row);
+    this.#stop?.();
+  }
+}

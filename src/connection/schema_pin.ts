@@ -1,0 +1,102 @@
+/**
+ * Pins the schema around a statement with requests of its own. A short read needs none of this: its
+ * flight pins it. `cli/pin.ts` says why it is done at all.
+ */
+
+import type { Call } from "../base/call.ts";
+import {
+  type Failed,
+  type Outcome,
+  PIN,
+  type Refused,
+  RELOAD_SCHEMA,
+  Request,
+  type RequestQueue,
+  UNPIN,
+} from "../cli/mod.ts";
+import type { InternalQueries } from "./internal_queries.ts";
+import type { ConnectionState } from "./state.ts";
+
+const TRAILING = { uncancellable: true, trailing: true };
+
+function isFailure(outcome: Outcome): outcome is Failed | Refused {
+  return outcome.type === "failed" || outcome.type === "refused";
+}
+
+function says(outcome: Outcome, text: string): boolean {
+  return outcome.type === "failed" && outcome.failure.message.includes(text);
+}
+
+export class SchemaPin {
+  readonly #queue: RequestQueue;
+  readonly #internal: InternalQueries;
+  readonly #state: ConnectionState;
+
+  constructor(queue: RequestQueue, internal: InternalQueries, state: ConnectionState) {
+    this.#queue = queue;
+    this.#internal = internal;
+    this.#state = state;
+  }
+
+  /** `send` queues the statement. */
+  around<T>(call: Call, writes: boolean, send: () => Promise<T>): Promise<T> {
+    const transaction = call.transaction ??
+      (this.#queue.idle ? this.#state.transaction : undefined);
+    if (transaction?.holdsWriteLock) {
+      this.#require(call, RELOAD_SCHEMA);
+      return send();
+    }
+    return writes ? this.#aroundWrite(call, send) : this.#aroundRead(call, send);
+  }
+
+  /** Queues a step without which the rest of the call must not run. */
+  #require(call: Call, sql: string): void {
+    this.#queue.push(new Request(call, [`${sql}\n`], {}, (outcome) => this.#check(call, outcome)));
+  }
+
+  #check(call: Call, outcome: Outcome): void {
+    if (isFailure(outcome)) call.failed ??= { reason: this.#internal.errorOf(outcome, call.sql) };
+  }
+
+  #aroundRead<T>(call: Call, send: () => Promise<T>): Promise<T> {
+    this.#require(call, PIN);
+    const running = send();
+    const { promise: released, resolve } = Promise.withResolvers<void>();
+    this.#queue.push(new Request(call, [`${UNPIN}\n`], TRAILING, () => resolve()));
+    return running.finally(() => released);
+  }
+
+  /**
+   * The lock to write comes first, since SQLite does not wait for it once a transaction has read.
+   * Inside a transaction `BEGIN IMMEDIATE` fails, but only after it has taken that lock.
+   */
+  async #aroundWrite<T>(call: Call, send: () => Promise<T>): Promise<T> {
+    const { promise: committed, resolve } = Promise.withResolvers<Failed | Refused | undefined>();
+    let begun = false;
+    const commit = new Request(call, ["COMMIT;\n"], TRAILING, (outcome) => {
+      // The statement may have failed in a way that ended the transaction.
+      if (!begun || !isFailure(outcome) || says(outcome, "no transaction")) {
+        return resolve(undefined);
+      }
+      return this.#internal.ask("ROLLBACK", "follow-up").catch(() => {}).then(() =>
+        resolve(outcome)
+      );
+    });
+    const begin = new Request(call, ["BEGIN IMMEDIATE;\n"], {}, (outcome) => {
+      begun = !isFailure(outcome);
+      if (begun) return;
+      this.#queue.withdraw(commit);
+      if (!says(outcome, "within a transaction")) this.#check(call, outcome);
+      else if (this.#state.transaction) this.#state.transaction.holdsWriteLock = true;
+    });
+    this.#queue.push(begin);
+    this.#require(call, RELOAD_SCHEMA);
+    const running = send();
+    if (begin.state === "settled") return await running;
+    this.#queue.push(commit);
+    return await running.finally(async () => {
+      const failure = await committed;
+      if (failure) throw this.#internal.errorOf(failure, call.sql);
+    });
+  }
+}

@@ -1,0 +1,189 @@
+/** Who may use a connection when: the shell's callers, a lease's holder, or a transaction. */
+
+import { AsyncLocalStorage } from "node:async_hooks";
+import { Call, type TransactionState } from "../base/call.ts";
+import { ShellError } from "../base/errors.ts";
+import { Fifo } from "../base/fifo.ts";
+import type { ParsedStatement } from "../sql/mod.ts";
+import type { Connection } from "./connection.ts";
+import type { TransactionWrites } from "./transaction_writes.ts";
+
+/** What a call has to do once it has a connection. */
+export interface Work<T> {
+  readonly call: Call;
+  /** In a pool, it must wait for its turn to write. */
+  readonly writes: boolean;
+  /** It takes several steps, with no other call between them. Otherwise `run` queues all at once. */
+  readonly exclusive: boolean;
+  run(scope: Scope): Promise<T>;
+  /** For a stream: its reader is not coming back. */
+  abandon?(error: Error): void;
+}
+
+/** Finds a scope for work, and runs it there. */
+export type Submit = <T>(work: Work<T>) => Promise<T>;
+
+/** Where the calls of a `Queryable` go. */
+export interface Executor {
+  readonly submit: Submit;
+  /** The scope that a call made from here would run in, if that is settled already. */
+  readonly current: Scope | undefined;
+}
+
+export interface ScopeRules {
+  /** The scope that this one is nested in. */
+  readonly parent?: Scope;
+  /** The transaction that all its calls belong to. */
+  readonly transaction?: TransactionState;
+  /** Follows the writes of that transaction. */
+  readonly writes?: TransactionWrites;
+  /** The connection is a pool's, and the next call may get another. */
+  readonly shared?: boolean;
+  /** Gets the turn to write, if there is any waiting to do. Each is matched by an `endWork(true)`. */
+  beginWrite?(call: Call): Promise<void> | undefined;
+  /** Called after any work, with whether it was a write. */
+  endWork?(wrote: boolean): void;
+}
+
+/** The scopes that the running code is inside, the innermost first. */
+const contexts = new AsyncLocalStorage<readonly Scope[]>();
+
+/** The innermost open scope that the caller is inside, among those that `matches`. */
+export function enclosingScope(matches: (scope: Scope) => boolean): Scope | undefined {
+  return contexts.getStore()?.find((scope) => scope.open && matches(scope));
+}
+
+/** The error for a method that would wait for the very callback that it is called from. */
+export function insideTransaction(method: string): ShellError {
+  const message =
+    `${method} waits for the transaction or lease that it is called from. Call it after`;
+  return new ShellError(message, "UNSUPPORTED");
+}
+
+/** Calls run in the order they were made. An exclusive one holds back those behind it. */
+export class Scope implements Executor {
+  readonly connection: Connection;
+  readonly rules: ScopeRules;
+  /** Called before each call is queued. */
+  onCall: (() => void) | undefined;
+  readonly #waiting = new Fifo<() => void>();
+  readonly #streams = new Set<Work<unknown>>();
+  #held = false;
+  #closedBecause: string | undefined;
+
+  constructor(connection: Connection, rules: ScopeRules = {}) {
+    this.connection = connection;
+    this.rules = rules;
+  }
+
+  get open(): boolean {
+    return this.#closedBecause === undefined;
+  }
+
+  /** Runs `fn` so that the calls it makes, however they are made, come to this scope. */
+  enter<T>(fn: () => T): T {
+    // A loop that starts each transaction from inside the last would otherwise keep them all.
+    const outer = contexts.getStore()?.filter((scope) => scope.open) ?? [];
+    return contexts.run([this, ...outer], fn);
+  }
+
+  /** The scope that a call made from here through this scope's handle belongs to. */
+  get current(): Scope {
+    return enclosingScope(this.#contains) ?? this;
+  }
+
+  #contains = (scope: Scope | undefined): boolean =>
+    scope !== undefined && (scope === this || this.#contains(scope.rules.parent));
+
+  readonly submit: Submit = (work) => {
+    const scope = this.current;
+    if (!scope.open) return Promise.reject(new ShellError(scope.#closedBecause!, "CLOSED"));
+    scope.onCall?.();
+    return scope.#enqueue(work);
+  };
+
+  /** Refuses new calls, and runs `last` after those that were made. */
+  close<T>(because: string, last: () => Promise<T>): Promise<T> {
+    this.#closedBecause = because;
+    return this.#enqueue({ call: new Call(), writes: false, exclusive: true, run: last });
+  }
+
+  /** Ends the streams that are still open. */
+  abandonStreams(because: string): void {
+    for (const stream of this.#streams) stream.abandon!(new ShellError(because, "CLOSED"));
+  }
+
+  /** Throws for a statement that would break the promise this scope makes. */
+  admit(statement: ParsedStatement, atomic = this.rules.transaction !== undefined): void {
+    const { verb, local, text } = statement;
+    if (local && this.rules.shared) {
+      throw new ShellError(
+        `${JSON.stringify(text.slice(0, 40))} only makes sense on one connection, and a pool has ` +
+          "several. Use pool.transaction(), pool.use() or the pragmas option",
+        "UNSUPPORTED",
+      );
+    }
+    if (atomic && (verb === "COMMIT" || verb === "ROLLBACK")) {
+      throw new ShellError(
+        `${verb} cannot run inside transaction(), batch() or executeMany(), which end their ` +
+          "transaction themselves. Return to commit, or throw to roll back",
+        "UNSUPPORTED",
+      );
+    }
+  }
+
+  #enqueue<T>(work: Work<T>): Promise<T> {
+    const result = this.#held ? this.#wait(work) : this.#start(work);
+    if (!work.abandon) return result;
+    this.#streams.add(work);
+    return result.finally(() => this.#streams.delete(work));
+  }
+
+  #wait<T>(work: Work<T>): Promise<T> {
+    if (!work.exclusive) return this.#inTurn(work.call, () => this.#start(work));
+    // It may run the caller's code, which must see the caller's context, as a `then` does. Binding
+    // the context instead would have Deno keep every earlier one of a chain of transactions.
+    return this.#inTurn(work.call, () => void (this.#held = true)).then(() => this.#start(work));
+  }
+
+  #inTurn<T>(call: Call, start: () => T | Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const onCancel = (): void => reject(call.cancelled!.reason);
+      call.watch(onCancel);
+      this.#waiting.push(() => {
+        call.unwatch(onCancel);
+        if (!call.cancelled) resolve(start());
+      });
+    });
+  }
+
+  #start<T>(work: Work<T>): Promise<T> {
+    const { transaction, beginWrite, endWork } = this.rules;
+    work.call.transaction = transaction;
+    const turn = work.writes ? beginWrite?.(work.call) : undefined;
+    const result = turn || work.exclusive ? this.#hold(work, turn) : attempt(work, this);
+    return endWork ? result.finally(() => endWork(work.writes)) : result;
+  }
+
+  async #hold<T>(work: Work<T>, turn: Promise<void> | undefined): Promise<T> {
+    this.#held = true;
+    let result: Promise<T>;
+    try {
+      if (turn) await turn;
+      result = work.run(this);
+      await (work.exclusive ? result : undefined);
+    } finally {
+      this.#held = false;
+      while (!this.#held && this.#waiting.size > 0) this.#waiting.shift()!();
+    }
+    return await result;
+  }
+}
+
+function attempt<T>(work: Work<T>, scope: Scope): Promise<T> {
+  try {
+    return work.run(scope);
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}

@@ -1,0 +1,55 @@
+import type { TransactionState } from "../base/call.ts";
+import type { Done } from "../cli/mod.ts";
+import type { ParsedStatement } from "../sql/mod.ts";
+
+/** What is known of a connection. The CLI cannot be asked, so this follows the statements. */
+export class ConnectionState {
+  /** The transaction that is open. */
+  transaction: TransactionState | undefined;
+  /** A savepoint began it, so any `RELEASE` may end it. */
+  begunBySavepoint = false;
+  changes = 0;
+  totalChanges = 0;
+  lastInsertRowId: number | bigint = 0;
+  /** A statement has changed its settings, attachments or temporary tables. */
+  altered = false;
+  /** Another connection may be able to change one of its schemas. */
+  sharesSchema: boolean;
+  /** `PRAGMA count_changes` may be on, and then every write gives a row. */
+  writesGiveRows = false;
+
+  constructor(sharesSchema: boolean) {
+    this.sharesSchema = sharesSchema;
+  }
+
+  /** Takes the counts from an acknowledgement, and gives how far the total has moved. */
+  count({ changes, totalChanges }: Done): number {
+    const moved = totalChanges - this.totalChanges;
+    this.changes = changes;
+    this.totalChanges = totalChanges;
+    return moved;
+  }
+
+  /** Notes what must be assumed from the moment that a statement for one connection is queued. */
+  expect({ verb, pragma }: ParsedStatement): void {
+    this.altered = true;
+    if (pragma?.name === "count_changes") this.writesGiveRows = true;
+    if (verb !== "ATTACH") return;
+    this.sharesSchema = true;
+    if (this.transaction) this.transaction.holdsWriteLock = this.transaction.schemaPinned = false;
+  }
+
+  /** Notes what a statement that succeeded has done to the transaction. */
+  follow({ verb, text }: ParsedStatement): void {
+    if (verb === "COMMIT" || verb === "ROLLBACK") this.endTransaction(undefined);
+    if ((verb === "BEGIN" || verb === "SAVEPOINT") && !this.transaction) {
+      this.transaction = { holdsWriteLock: /^begin\s+(immediate|exclusive)\b/i.test(text) };
+      this.begunBySavepoint = verb === "SAVEPOINT";
+    }
+  }
+
+  endTransaction(reason: unknown): void {
+    if (this.transaction) this.transaction.ended ??= { reason };
+    this.transaction = undefined;
+  }
+}

@@ -1,0 +1,14 @@
+import type { Connection, Settings } from "../connection/mod.ts";
+import { UnseenFailures } from "./unseen_failures.ts";
+
+/** What all the `Queryable`s of one shell or pool share, whichever connection runs their calls. */
+export class Database {
+  readonly settings: Settings;
+  readonly exactDecimals: boolean;
+  readonly unseenFailures = new UnseenFailures();
+
+  constructor({ settings, traits }: Connection) {
+    this.settings = settings;
+    this.exactDecimals = traits.exactDecimals;
+  }
+}

@@ -1,0 +1,92 @@
+import type { Call } from "../base/call.ts";
+import { sizeOf, toLine } from "../cli/mod.ts";
+import type { Changes, Connection } from "../connection/mod.ts";
+import type { ParsedStatement, Text } from "../sql/mod.ts";
+
+/** How many characters may be queued: enough for the next to be ready when the CLI wants more. */
+const BACKLOG = 128 * 1024;
+
+export interface PipelineListener {
+  /** Called for each request that succeeds: a statement, or a group of them. */
+  done(changes: Changes): void;
+  /** Called for a statement that failed, with the position that it was added with. */
+  locate(error: unknown, position: number): void;
+}
+
+/** Feeds many statements of one call to a connection, in bounded memory, up to the first error. */
+export class Pipeline {
+  readonly #connection: Connection;
+  readonly #call: Call;
+  readonly #listener: PipelineListener;
+  #unanswered = 0;
+  #onAnswer: (() => void) | undefined;
+  #backlog = 0;
+  #statements: ParsedStatement[] = [];
+  #lines: Text[] = [];
+  #positions: number[] = [];
+  #size = 0;
+
+  constructor(connection: Connection, call: Call, listener: PipelineListener) {
+    this.#connection = connection;
+    this.#call = call;
+    this.#listener = listener;
+  }
+
+  /** The caller should await {@linkcode drain} before it adds more. */
+  get full(): boolean {
+    return this.#backlog > BACKLOG || this.#call.refusal !== undefined;
+  }
+
+  /** Queues a screened statement, in a group with its neighbours if `groupable`. */
+  add(statement: ParsedStatement, text: Text, groupable: boolean, position: number): void {
+    const line = toLine(text, statement.plain);
+    const room = groupable ? this.#connection.groupSize : 0;
+    const size = sizeOf(line, room);
+    if (this.#size + size > room) this.flush();
+    this.#statements.push(statement);
+    this.#lines.push(line);
+    this.#positions.push(position);
+    this.#size += size;
+    if (this.#size >= room) this.flush();
+  }
+
+  /** Queues the group that is being filled. */
+  flush(): void {
+    if (this.#lines.length === 0) return;
+    const call = this.#call;
+    const size = this.#size;
+    const positions = this.#positions;
+    const sent = this.#connection.send(call, this.#statements, this.#lines, {
+      locate: (error, index) => this.#listener.locate(error, positions[index]),
+    });
+    this.#backlog += size;
+    this.#unanswered++;
+    this.#statements = [];
+    this.#lines = [];
+    this.#positions = [];
+    this.#size = 0;
+    sent.then(this.#listener.done, (reason) => void (call.failed ??= { reason })).then(() => {
+      this.#backlog -= size;
+      this.#unanswered--;
+      this.#onAnswer?.();
+    });
+  }
+
+  /** Waits for room. Rejects, once all that was sent has ended, if the call cannot go on. */
+  async drain(): Promise<void> {
+    while (this.full && this.#unanswered > 0) await this.#nextAnswer();
+    const stop = this.#call.failed ?? this.#call.refusal;
+    if (stop) throw stop.reason;
+  }
+
+  /** Waits for everything. If it all ran, a cancellation came too late to count. */
+  async end(): Promise<void> {
+    this.flush();
+    while (this.#unanswered > 0) await this.#nextAnswer();
+    if (this.#call.failed) throw this.#call.failed.reason;
+  }
+
+  #nextAnswer(): Promise<void> {
+    return new Promise((resolve) => this.#onAnswer = resolve);
+  }
+}

@@ -1,0 +1,32 @@
+import { Call } from "../base/call.ts";
+import { checkQueryOptions } from "../base/checks.ts";
+import type { QueryOptions } from "../base/types.ts";
+
+/** Runs the body of the public method `entry`. Whatever goes wrong rejects, with the caller's stack. */
+export function asCall<T>(
+  entry: (...args: never[]) => unknown,
+  options: QueryOptions | undefined,
+  body: (call: Call) => Promise<T>,
+  call: Call = new Call(options),
+): Promise<T> {
+  let result: Promise<T>;
+  try {
+    if (options !== undefined && options !== null) checkQueryOptions(options);
+    call.begin();
+    result = call.cancelled ? Promise.reject(call.cancelled.reason) : body(call);
+    // This is the slowest step here, so it comes once the statement is on its way.
+    call.locate(entry);
+  } catch (error) {
+    call.locate(entry);
+    // It was thrown so deep that the caller would not fit in its stack.
+    const bad = error instanceof TypeError || error instanceof RangeError;
+    result = Promise.reject(bad ? call.adopt(error) : error);
+  }
+  return result.then((value) => {
+    call.finish();
+    return value;
+  }, (error) => {
+    call.finish();
+    throw call.trace(error);
+  });
+}

@@ -1,0 +1,192 @@
+import { Call } from "../base/call.ts";
+import { checkChoice, checkFunction, checkObject } from "../base/checks.ts";
+import type {
+  BatchResult,
+  BatchStatement,
+  ColumnInfo,
+  ColumnValue,
+  ExecuteResult,
+  Params,
+  Queryable,
+  QueryOptions,
+  Row,
+  Rows,
+  Sql,
+  SqlFragment,
+  SqlValue,
+  Statement,
+  TransactionOptions,
+} from "../base/types.ts";
+import { type Executor, watched, type Work } from "../connection/mod.ts";
+import { fromTemplate } from "../sql/mod.ts";
+import type { Database } from "./database.ts";
+import { asCall } from "./public_call.ts";
+import { RowBuffer } from "./row_buffer.ts";
+import { QueryRows } from "./rows.ts";
+import { check, columnsOf, PreparedStatement } from "./statement.ts";
+import { transact } from "./transaction.ts";
+import * as work from "./work.ts";
+
+/**
+ * The methods of {@linkcode Queryable}. A shell, a pool, a lease and a transaction differ only in
+ * where they submit the work.
+ *
+ * @internal
+ */
+export class Queries implements Queryable {
+  readonly #executor: Executor;
+  readonly #database: Database;
+
+  /** @ignore */
+  constructor(executor: unknown, database: unknown) {
+    this.#executor = executor as Executor;
+    this.#database = database as Database;
+  }
+
+  #perform<T>(
+    entry: (...args: never[]) => unknown,
+    options: QueryOptions | undefined,
+    build: (db: Database, call: Call) => Work<T>,
+  ): Promise<T> {
+    const call = new Call(options);
+    const result = this.#submit(entry, call, options, build);
+    return this.#joinsTransaction(call, result) ? watched(call, result) : result;
+  }
+
+  #submit<T>(
+    entry: (...args: never[]) => unknown,
+    call: Call,
+    options: QueryOptions | undefined,
+    build: (db: Database, call: Call) => Work<T>,
+  ): Promise<T> {
+    return asCall(entry, options, () => this.#executor.submit(build(this.#database, call)), call);
+  }
+
+  /** If the call is a write in a transaction, has that follow it. */
+  #joinsTransaction(call: Call, result: Promise<unknown>): boolean {
+    const scope = call.mayWrite ? this.#executor.current : undefined;
+    const writes = scope?.open ? scope.rules.writes : undefined;
+    writes?.follow(call, result);
+    return writes !== undefined;
+  }
+
+  /** See {@linkcode Queryable.execute}. */
+  execute(sql: Sql, params?: Params, options?: QueryOptions): Promise<ExecuteResult> {
+    return this.#perform(OWN.execute, options, (db, c) => work.execute(db, c, sql, params));
+  }
+
+  /** See {@linkcode Queryable.query}. */
+  query<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Rows<T> {
+    return this.#stream(OWN.query, () => sql, params, options);
+  }
+
+  /** See {@linkcode Queryable.sql}. */
+  sql<T = Row>(strings: TemplateStringsArray, ...values: (SqlValue | SqlFragment)[]): Rows<T> {
+    return this.#stream(OWN.sql, () => fromTemplate(strings, values));
+  }
+
+  #stream<T>(
+    entry: (...args: never[]) => unknown,
+    sql: () => Sql,
+    params?: Params,
+    options?: QueryOptions,
+  ): Rows<T> {
+    const call = new Call(options);
+    const buffer = new RowBuffer<T>(call);
+    const rows = new QueryRows(buffer);
+    const result = this.#submit(
+      entry,
+      call,
+      options,
+      (db) => work.stream(db, call, sql(), params, buffer),
+    );
+    const joins = this.#joinsTransaction(call, result);
+    buffer.endWith(result, call.mayWrite && !joins ? this.#database.unseenFailures : undefined);
+    return rows;
+  }
+
+  /** See {@linkcode Queryable.all}. */
+  all<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]> {
+    return this.#perform(OWN.all, options, (db, c) => work.all(db, c, sql, params, false));
+  }
+
+  /** See {@linkcode Queryable.get}. */
+  get<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined> {
+    return this.#perform(OWN.get, options, (db, c) => work.first(db, c, sql, params, false));
+  }
+
+  /** See {@linkcode Queryable.values}. */
+  values<T = ColumnValue[]>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]> {
+    return this.#perform(OWN.values, options, (db, c) => work.all(db, c, sql, params, true));
+  }
+
+  /** See {@linkcode Queryable.value}. */
+  value<T = ColumnValue>(
+    sql: Sql,
+    params?: Params,
+    options?: QueryOptions,
+  ): Promise<T | undefined> {
+    return this.#perform(OWN.value, options, (db, c) => work.first(db, c, sql, params, true));
+  }
+
+  /** See {@linkcode Queryable.executeMany}. */
+  executeMany(
+    sql: Sql,
+    paramSets: Iterable<Params> | AsyncIterable<Params>,
+    options?: QueryOptions,
+  ): Promise<ExecuteResult> {
+    return this.#perform(OWN.executeMany, options, (db, call) => {
+      return work.executeMany(db, call, sql, paramSets);
+    });
+  }
+
+  /** See {@linkcode Queryable.batch}. */
+  batch<T = Row>(
+    statements: readonly BatchStatement[],
+    options?: QueryOptions,
+  ): Promise<BatchResult<T>[]> {
+    return this.#perform(OWN.batch, options, (db, c) => work.batch(db, c, statements));
+  }
+
+  /** See {@linkcode Queryable.prepare}. */
+  prepare(sql: Sql): Promise<Statement> {
+    return this.#perform(OWN.prepare, undefined, (db, call) => {
+      const input = work.inputOf(db, call, sql);
+      const { statement } = input.compiled;
+      const columns = (): Promise<ColumnInfo[]> =>
+        this.#perform(columns, undefined, (_, call) => {
+          call.sql = input.compiled.sql;
+          call.mayWrite = false;
+          return work.exclusive(
+            call,
+            false,
+            (scope) => columnsOf(scope.connection, call, statement),
+          );
+        });
+      call.mayWrite = false;
+      return work.exclusive(call, false, async (scope) => {
+        await check(scope.connection, call, statement);
+        return new PreparedStatement(this, input, columns, db.exactDecimals);
+      });
+    });
+  }
+
+  /** See {@linkcode Queryable.transaction}. */
+  transaction<T>(
+    fn: (tx: Queryable) => T | PromiseLike<T>,
+    options: TransactionOptions = {},
+  ): Promise<T> {
+    return this.#perform(OWN.transaction, undefined, (db, call) => {
+      checkFunction("The transaction's callback", fn);
+      checkObject("options", options);
+      const { mode } = options;
+      checkChoice("mode", mode, ["immediate", "deferred", "exclusive"]);
+      return work.exclusive(call, true, (scope) => {
+        return transact(scope, call, mode, (inner) => fn(new Queries(inner, db)));
+      });
+    });
+  }
+}
+
+/** Stacks are cut at these methods, so that they begin with the caller. */
+const OWN: Queries = Queries.prototype;

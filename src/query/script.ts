@@ -1,0 +1,57 @@
+import type { Call } from "../base/call.ts";
+import { locate } from "../base/errors.ts";
+import { TimeSlice } from "../base/time_slice.ts";
+import type { Scope } from "../connection/mod.ts";
+import { classify, lineAt, splitStatements, Template } from "../sql/mod.ts";
+import { Pipeline } from "./pipeline.ts";
+
+/** Runs a script up to its first error, and gives the changes of its last statement. */
+export async function runScript(scope: Scope, call: Call, script: string): Promise<number> {
+  const { connection } = scope;
+  await check(scope, script);
+  let changes = 0;
+  let writes = false;
+  const addLine = (error: unknown, offset: number): unknown =>
+    locate(error, { line: lineAt(script, offset) });
+  const pipeline = new Pipeline(connection, call, {
+    done: ({ last }) => changes = last,
+    locate: addLine,
+  });
+  try {
+    // Split anew: that happens while the child works, and keeping the statements would cost more.
+    for (const text of splitStatements(script)) {
+      const statement = classify(text);
+      writes ||= statement.writes;
+      try {
+        connection.guard.screen(statement);
+        pipeline.add(statement, statement.text, connection.groupable(statement), text.start);
+      } catch (error) {
+        // The statements before it run first, and one of them may have the first error.
+        await pipeline.end();
+        throw addLine(error, text.start);
+      }
+      // What such a statement brings in decides how the next ones are screened and sent.
+      if (connection.guard.importsSchema(statement)) await pipeline.end();
+      else if (pipeline.full) await pipeline.drain();
+    }
+    await pipeline.end();
+  } catch (error) {
+    if (call.cancelled && writes && call.started) await connection.abandon(call, error);
+    throw error;
+  } finally {
+    await connection.askRowId(call);
+  }
+  return changes;
+}
+
+/** Finds the mistakes that must stop a script before any of it runs. */
+async function check(scope: Scope, script: string): Promise<void> {
+  const slice = new TimeSlice();
+  let count = 0;
+  for (const text of splitStatements(script)) {
+    // Most of a long script is inserts, which every scope admits.
+    if (text.first !== "INSERT") scope.admit(classify(text));
+    if (text.hasVariables) new Template(classify(text)).bind([], true);
+    if (++count % 128 === 0 && slice.due) await slice.rest();
+  }
+}

@@ -1,0 +1,123 @@
+/** A child process through `Deno.Command`. */
+
+import { messageOf, ShellError } from "../base/errors.ts";
+import { TimeSlice } from "../base/time_slice.ts";
+import type { Child, ChildListener } from "./runtime.ts";
+
+/** A pipe's capacity on Linux. */
+const READ_SIZE = 65_536;
+/** How long the pipes may outlast the process, in ms. A wrapper's own child can hold them open. */
+const PIPE_GRACE = 250;
+
+const encoder = new TextEncoder();
+
+export class DenoChild implements Child {
+  readonly pid: number;
+  readonly exited: Promise<void>;
+  readonly #child: Deno.ChildProcess;
+  readonly #stdin: WritableStreamDefaultWriter<Uint8Array>;
+  #resume: (() => void) | undefined;
+  #paused = false;
+  #running = true;
+
+  constructor(program: string, args: string[], env: Record<string, string>, to: ChildListener) {
+    this.#child = spawn(program, args, env);
+    this.pid = this.#child.pid;
+    this.#stdin = this.#child.stdin.getWriter();
+    this.exited = this.#watch(to);
+  }
+
+  write(text: string): Promise<void> {
+    return this.#stdin.write(encoder.encode(text)).catch(ignore);
+  }
+
+  closeInput(): Promise<void> {
+    return this.#stdin.close().catch(ignore);
+  }
+
+  signal(signal: Deno.Signal): void {
+    try {
+      this.#child.kill(signal);
+    } catch {
+      // It has exited already.
+    }
+  }
+
+  setPaused(paused: boolean): void {
+    this.#paused = paused && this.#running;
+    if (!paused) this.#resume?.();
+  }
+
+  setKeepAlive(keepAlive: boolean): void {
+    if (!this.#running) return;
+    if (keepAlive) this.#child.ref();
+    else this.#child.unref();
+  }
+
+  async #watch(to: ChildListener): Promise<void> {
+    const stdout = this.#child.stdout.getReader({ mode: "byob" });
+    const stderr = this.#child.stderr.getReader();
+    const drained = Promise.allSettled([this.#pumpStdout(stdout, to), pumpStderr(stderr, to)]);
+    const status = await this.#child.status;
+    this.setKeepAlive(true);
+    this.setPaused(false);
+    this.#running = false;
+    const timer = setTimeout(() => {
+      for (const reader of [stdout, stderr]) reader.cancel().catch(ignore);
+    }, PIPE_GRACE);
+    await drained;
+    clearTimeout(timer);
+    await this.#stdin.abort().catch(ignore);
+    to.exit(status);
+  }
+
+  async #pumpStdout(reader: ReadableStreamBYOBReader, to: ChildListener): Promise<void> {
+    const slice = new TimeSlice();
+    let buffer = new ArrayBuffer(READ_SIZE);
+    while (true) {
+      const { value, done } = await reader.read(new Uint8Array(buffer));
+      if (done) return;
+      to.stdout(value);
+      buffer = value.buffer;
+      if (slice.due) await slice.rest();
+      while (this.#paused) await new Promise<void>((resolve) => this.#resume = resolve);
+    }
+  }
+}
+
+async function pumpStderr(
+  reader: ReadableStreamDefaultReader<Uint8Array>,
+  to: ChildListener,
+): Promise<void> {
+  const decoder = new TextDecoder();
+  for (let read = await reader.read(); !read.done; read = await reader.read()) {
+    to.stderr(decoder.decode(read.value, { stream: true }));
+  }
+}
+
+function spawn(program: string, args: string[], env: Record<string, string>): Deno.ChildProcess {
+  const pipes = { stdin: "piped", stdout: "piped", stderr: "piped" } as const;
+  try {
+    // Detached, it is out of reach of the terminal's Ctrl-C, which the application may be handling.
+    return new Deno.Command(program, { args, env, ...pipes, detached: true }).spawn();
+  } catch (cause) {
+    const emptied = refusedVariables(cause).filter((name) => !(name in env));
+    if (emptied.length > 0) {
+      const overrides = Object.fromEntries(emptied.map((name) => [name, ""]));
+      return spawn(program, args, { ...env, ...overrides });
+    }
+    const reason = cause instanceof Deno.errors.NotFound ? "no such program" : messageOf(cause);
+    throw new ShellError(`Cannot run "${program}": ${reason}`, "NOT_FOUND", { cause });
+  }
+}
+
+/**
+ * With `--allow-run` for named programs, Deno refuses to pass on variables that steer the dynamic
+ * loader. Only its error can name them: listing the environment would take another permission.
+ */
+function refusedVariables(error: unknown): string[] {
+  if (!(error instanceof Deno.errors.NotCapable)) return [];
+  return /subprocess with (.+?) environment variable/.exec(error.message)?.[1].split(", ") ?? [];
+}
+
+function ignore(): void {}

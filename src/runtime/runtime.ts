@@ -1,0 +1,88 @@
+/** All that the library asks of a JavaScript runtime. */
+
+export interface Platform {
+  /** Such as `"linux"`, `"darwin"` or `"windows"`. */
+  readonly os: string;
+  /** Such as `"x86_64"` or `"aarch64"`. */
+  readonly arch: string;
+  /** `"musl"` where that is the C library. */
+  readonly env?: string;
+}
+
+export interface ExitStatus {
+  readonly code: number;
+  readonly signal: string | null;
+}
+
+export interface ChildListener {
+  /** The bytes are valid only during the call. */
+  stdout(bytes: Uint8Array): void;
+  stderr(text: string): void;
+  /** Called last, once all output has been passed on. */
+  exit(status: ExitStatus): void;
+}
+
+/** A child process with three pipes. It is out of reach of the terminal's Ctrl-C. */
+export interface Child {
+  readonly pid: number;
+  /** Resolves after the listener's `exit`. */
+  readonly exited: Promise<void>;
+  /** Resolves when the pipe has taken the text. It never rejects: `exit` reports a child that is gone. */
+  write(text: string): Promise<void>;
+  closeInput(): Promise<void>;
+  /** Does nothing once it has exited. */
+  signal(signal: "SIGINT" | "SIGTERM" | "SIGKILL"): void;
+  /** While paused, stdout is not read, so the child blocks when the pipe is full. */
+  setPaused(paused: boolean): void;
+  /** Whether the program must go on running for its sake. At first it must. */
+  setKeepAlive(keepAlive: boolean): void;
+}
+
+export type Permission =
+  | { name: "read" | "write"; path: string }
+  | { name: "run"; command: string }
+  | { name: "net"; host: string }
+  | { name: "env"; variable: string };
+
+export interface FileInfo {
+  readonly size: number;
+  readonly mtime: Date | null;
+  readonly mode: number | null;
+}
+
+export interface Files {
+  stat(path: string): Promise<FileInfo>;
+  read(path: string): Promise<Uint8Array<ArrayBuffer>>;
+  write(path: string, bytes: Uint8Array, mode: number): Promise<void>;
+  rename(from: string, to: string): Promise<void>;
+  /** Removes a file, or a folder with all that it holds. */
+  remove(path: string): Promise<void>;
+  /** Makes a folder and any above it, unless they are there. */
+  makeFolder(path: string): Promise<void>;
+  /** Makes a new folder for temporary files that only this user can read. */
+  makeTemporaryFolder(): Promise<string>;
+}
+
+export type Timer = ReturnType<typeof setTimeout>;
+
+export interface Runtime {
+  readonly platform: Platform;
+  readonly cores: number;
+  readonly files: Files;
+  /** `env` is added to this process's variables. Throws a `ShellError` with the code `NOT_FOUND`. */
+  spawn(program: string, args: string[], env: Record<string, string>, to: ChildListener): Child;
+  cwd(): string;
+  /** An environment variable. It may prompt for the permission, and is undefined without it. */
+  variable(name: string): string | undefined;
+  /** Never prompts. */
+  isGranted(permission: Permission): boolean;
+  isPermissionError(error: unknown): boolean;
+  /** Lets the program end although this timer has yet to fire. */
+  unref(timer: Timer): void;
+  /** `listener` is called when the program has nothing left to do. It gives true if it adds work. */
+  onIdleExit(listener: () => boolean): void;
+  /** `listener` is called as the program ends, and cannot wait for anything. */
+  onExit(listener: () => void): void;
+  /** Gives a way to write to stderr, if that is a terminal. */
+  terminal(): ((text: string) => void) | undefined;
+}

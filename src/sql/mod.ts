@@ -1,0 +1,20 @@
+/** SQL as text: splitting, classifying, screening and writing values in. It does no I/O. */
+
+export {
+  classify,
+  controlsTransaction,
+  countsChanges,
+  explain,
+  type ParsedStatement,
+} from "./classify.ts";
+export { compile, Compiled, compileIfSingle } from "./compile.ts";
+export { Fragment, fromTemplate, sql } from "./fragment.ts";
+export { noRows } from "./limit.ts";
+export { asArithmetic, isArithmetic } from "./literal.ts";
+export { pragmaStatements } from "./pragmas.ts";
+export { findRefused, UNSAFE_NAMES } from "./screen.ts";
+export { lineAt, splitStatements } from "./split.ts";
+export { Template } from "./template.ts";
+export { concat, lazily, type LongText, PIECE, piecesOf, type Text } from "./text.ts";
+export { nameOf, tokenize, Tokenizer } from "./tokenizer.ts";
+export { valuesRow } from "./values_row.ts";
