@@ -16,24 +16,12 @@ import {
   tempDir,
   upTo,
 } from "./helpers.ts";
+import { poolWith } from "./pool_helpers.ts";
 
 const add = (db, n) => db.value("INSERT INTO t VALUES (?) RETURNING n", [n]);
 const stored = (db) => column(db, "SELECT n FROM t");
 
-/** A pool on a new file with the table `t`. */
-async function filePool(options = {}) {
-  const dir = tempDir();
-  const pool = await openPool({ databasePath: dir.db, max: 3, ...options });
-  await pool.execute("CREATE TABLE t (n UNIQUE)");
-  return Object.assign(pool, {
-    dir,
-    async [Symbol.asyncDispose]() {
-      await pool.close();
-      assert.deepEqual(await shellsOn(dir.db), []);
-      dir[Symbol.dispose]();
-    },
-  });
-}
+const filePool = (options?) => poolWith("CREATE TABLE t (n UNIQUE)", options);
 
 Deno.test("shells start on demand up to max, and retire when idle", async () => {
   await using pool = await filePool({ idleTimeout: 300 });
@@ -142,8 +130,13 @@ Deno.test("what needs one connection is refused on the pool itself", async () =>
     "INSERT INTO t VALUES (1); BEGIN",
   ];
   for (const sql of local) {
-    await rejects(pool.execute(sql), "UNSUPPORTED", /transaction.*use.*pragmas/);
+    await rejects(pool.execute(sql), "UNSUPPORTED", /pool\.use.*pragmas/);
   }
+  await rejects(
+    pool.execute("PRAGMA foreign_keys = OFF"),
+    "UNSUPPORTED",
+    /drizzle-kit.*migrate\(\)/,
+  );
   await pool.execute("CREATE TABLE temp (a)");
   assert.deepEqual(await stored(pool), []);
 });

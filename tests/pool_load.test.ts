@@ -19,7 +19,8 @@ const INSERT = "INSERT INTO log VALUES (?)";
 
 /** Each writes its id exactly once, or only reads. */
 const WRITES = [
-  (pool, id) => pool.execute(INSERT, [id]),
+  ...range(8).map(() => (pool, id) => pool.execute(INSERT, [id])),
+  (pool, id) => pool.sql`INSERT INTO log VALUES (${id}) RETURNING id`,
   (pool, id) => pool.executeMany(INSERT, [[id]]),
   (pool, id) => pool.use((lease) => lease.execute(INSERT, [id])),
   (pool, id) =>
@@ -31,6 +32,7 @@ const WRITES = [
 ];
 const READS = [
   (pool) => pool.value("SELECT max(rowid) FROM log"),
+  ...range(8).map(() => (pool, id) => pool.get("SELECT * FROM log WHERE rowid = ?", [id])),
   (pool) => Array.fromAsync(pool.query("SELECT id FROM log ORDER BY rowid DESC LIMIT 20")),
   (pool) => pool.use((lease) => lease.get("SELECT * FROM counter")),
   (pool) => pool.all("PRAGMA wal_checkpoint"),
@@ -52,7 +54,7 @@ async function runLoad(t, kill) {
       try {
         await operation(pool, id);
         if (WRITES.includes(operation)) acknowledged.push(id);
-        if (operation === WRITES[3]) transactions++;
+        if (operation === WRITES.at(-1)) transactions++;
       } catch (error) {
         errors.push(error);
       }

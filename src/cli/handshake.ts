@@ -30,6 +30,10 @@ export interface CliTraits {
   readonly version: string;
   /** How many bytes it takes from the pipe at once. 0 if it cannot be sent statements ahead. */
   readonly inputBuffer: number;
+  /** A signal stops a statement, and the process goes on. */
+  readonly interruptible: boolean;
+  /** Its rows come as JSON. */
+  readonly printsJson: boolean;
   /** It counts a result's columns before the statement starts: see `pin.ts`. */
   readonly countsColumnsEarly: boolean;
   /** It reads every decimal as the nearest double. */
@@ -96,7 +100,7 @@ export async function start(settings: CliSettings): Promise<Started> {
       const found = await configure(terminal, settings);
       const inputBuffer = launch.nested ? await measureInputBuffer(terminal) : 0;
       await terminal.ready();
-      return { terminal, traits: { ...found, inputBuffer } };
+      return { terminal, traits: { ...found, inputBuffer, interruptible: launch.nested } };
     } catch (error) {
       terminal.process.signal("SIGKILL");
       await terminal.process.exited;
@@ -147,7 +151,7 @@ async function measureInputBuffer(terminal: Terminal): Promise<number> {
 async function configure(
   terminal: Terminal,
   settings: CliSettings,
-): Promise<Omit<CliTraits, "inputBuffer">> {
+): Promise<Omit<CliTraits, "inputBuffer" | "interruptible">> {
   const dqs = settings.doubleQuotedStrings ? "on" : "off";
   await terminal.ask(
     `.timeout ${settings.busyTimeout}\n.explain off\n.limit length ${MAX_TEXT}\n` +
@@ -163,6 +167,7 @@ async function configure(
       const recent = Decoder === JsonRows;
       return {
         version: `${version}`,
+        printsJson: recent,
         countsColumnsEarly: recent,
         exactDecimals: recent && !!exact,
       };

@@ -30,6 +30,7 @@ import {
 import { type Attempt, judgeFailure } from "./failure.ts";
 import { Guard } from "./guard.ts";
 import { InternalQueries, ROW_ID } from "./internal_queries.ts";
+import { type PointRead, PointReadsReceiver, pointReadsText } from "./point_reads.ts";
 import { AllRows } from "./receivers.ts";
 import { SchemaPin } from "./schema_pin.ts";
 import type { Settings } from "./settings.ts";
@@ -41,6 +42,8 @@ export interface SendOptions {
   readonly uncancellable?: boolean;
   /** For a query that was given a `LIMIT`: its text without, in case SQLite objects. */
   readonly asWritten?: () => Text;
+  /** For a read: it is best pinned along with its neighbours, which saves each the taking of locks. */
+  readonly sharesSnapshot?: boolean;
   /** Says in an error where the statement at `index` came from. */
   readonly locate?: (error: unknown, index: number) => void;
 }
@@ -213,6 +216,25 @@ export class Connection {
     return running.then((changes) => asked.then((id) => ({ ...changes, lastInsertRowId: id })));
   }
 
+  /** How many bytes of point reads fit on one line. 0 if this CLI's results can't be told apart. */
+  get pointReadRoom(): number {
+    return this.traits.printsJson ? Math.max(0, this.traits.inputBuffer - PIN_OVERHEAD) : 0;
+  }
+
+  /** Runs screened, `plain` queries that fit in {@linkcode pointReadRoom}, and gives each one's rows. */
+  async readPoints(call: Call, reads: readonly PointRead[]): Promise<unknown[][]> {
+    const receiver = new PointReadsReceiver(reads);
+    const lines = [toLine(pointReadsText(reads), true)];
+    await this.#request(
+      call,
+      [reads[0].compiled.statement],
+      lines,
+      { receiver },
+      this.state.sharesSchema,
+    );
+    return receiver.results;
+  }
+
   /** Runs a statement of the library's own, whatever has become of its call, and follows it. */
   async control(call: Call, sql: string): Promise<void> {
     const { statement } = compile(sql);
@@ -276,13 +298,12 @@ export class Connection {
     options: SendOptions,
   ): Promise<Changes> {
     const { star, explained, writes, plain } = statements[0];
-    const needsPin = (explained || (star && this.traits.countsColumnsEarly)) &&
-      this.state.sharesSchema && !call.transaction?.schemaPinned;
-    if (!needsPin) return this.#request(call, statements, lines, options, false);
+    const mayChange = this.state.sharesSchema && !call.transaction?.schemaPinned;
+    const needsPin = mayChange && (explained || (star && this.traits.countsColumnsEarly));
     const room = this.traits.inputBuffer - PIN_OVERHEAD;
-    if (!writes && plain && sizeOf(lines[0], room) <= room) {
-      return this.#request(call, statements, lines, options, true);
-    }
+    const pinned = (needsPin || (mayChange && options.sharesSnapshot === true)) &&
+      !writes && plain && sizeOf(lines[0], room) <= room;
+    if (pinned || !needsPin) return this.#request(call, statements, lines, options, pinned);
     return this.#pin.around(
       call,
       writes,

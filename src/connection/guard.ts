@@ -4,7 +4,6 @@ import { SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import { findRefused, nameOf, type ParsedStatement, tokenize, UNSAFE_NAMES } from "../sql/mod.ts";
 
-const SCHEMA_TABLE = /sqlite_(?:temp_)?(?:master|schema)|sqlite_dbpage/i;
 const MENTIONS = UNSAFE_NAMES.map((name) => `instr(lower(sql), '${name}')`).join(" OR ");
 const UNSAFE_USE = /^unsafe use of (?:(\w+)\(\)|virtual table "(\w+)")$/;
 
@@ -45,13 +44,19 @@ export class Guard {
   }
 
   /** Throws `SQLITE_AUTH` for a statement that must not be sent. */
-  screen({ text, verb, explained, pragma = explained?.pragma }: ParsedStatement): void {
-    const name = findRefused(text, this.#unsafe) ??
+  screen(statement: ParsedStatement): void {
+    const { text, verb, mentionsRefused, explained, pragma = explained?.pragma } = statement;
+    const name = (mentionsRefused ? findRefused(text, this.#unsafe) : undefined) ??
       (verb === "DROP" ? undefined : this.#findRefusedTable(text));
     if (name) throw refusal(name, text);
     if (this.#tainted && pragma?.name === "trusted_schema" && pragma.local) {
       throw refusal("PRAGMA trusted_schema on a schema that calls file or editor functions", text);
     }
+  }
+
+  /** Whether a statement passes {@linkcode screen}, and needs nothing done after it. */
+  isOrdinary(statement: ParsedStatement): boolean {
+    return !this.#tainted && !statement.mentionsRefused && !this.importsSchema(statement);
   }
 
   #findRefusedTable(text: string): string | undefined {
@@ -71,8 +76,8 @@ export class Guard {
   }
 
   /** Whether a statement can bring in a schema that was never screened. */
-  importsSchema({ verb, writes, text }: ParsedStatement): boolean {
-    return !this.#unsafe && (verb === "ATTACH" || (writes && SCHEMA_TABLE.test(text)));
+  importsSchema({ verb, writesSchemaTable }: ParsedStatement): boolean {
+    return !this.#unsafe && (verb === "ATTACH" || writesSchemaTable);
   }
 
   /** Screens the schemas of the given databases, through a function that runs a query. */

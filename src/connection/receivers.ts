@@ -10,8 +10,8 @@ export interface RowShape {
 
 /** Keeps every row. */
 export class AllRows<T> implements Receiver {
-  readonly arrays: boolean;
-  readonly bigints: boolean;
+  arrays: boolean;
+  bigints: boolean;
   readonly full = false;
   streaming = false;
   onDrain: (() => void) | undefined;

@@ -45,6 +45,12 @@ export interface ScopeRules {
   endWork?(wrote: boolean): void;
 }
 
+const ADVICE = "Use pool.transaction(), pool.use(), or the setup or pragmas option";
+/** SQLite ignores that pragma in a transaction, where a rebuilt table would then lose its children. */
+const FOREIGN_KEYS_ADVICE =
+  "Use pool.use() or the pragmas option, and not a transaction. To apply " +
+  'migrations, as from drizzle-kit\'s folder, use migrate() from "@sqlite-shell/client/migrate"';
+
 /** The scopes that the running code is inside, the innermost first. */
 const contexts = new AsyncLocalStorage<readonly Scope[]>();
 
@@ -102,6 +108,11 @@ export class Scope implements Executor {
     return scope.#enqueue(work);
   };
 
+  /** For a scope that runs one call at a time, and has nothing to wait for: runs `work` at once. */
+  start<T>(work: Work<T>): Promise<T> {
+    return attempt(work, this);
+  }
+
   /** Refuses new calls, and runs `last` after those that were made. */
   close<T>(because: string, last: () => Promise<T>): Promise<T> {
     this.#closedBecause = because;
@@ -119,7 +130,7 @@ export class Scope implements Executor {
     if (local && this.rules.shared) {
       throw new ShellError(
         `${JSON.stringify(text.slice(0, 40))} only makes sense on one connection, and a pool has ` +
-          "several. Use pool.transaction(), pool.use() or the pragmas option",
+          `several. ${statement.pragma?.name === "foreign_keys" ? FOREIGN_KEYS_ADVICE : ADVICE}`,
         "UNSUPPORTED",
       );
     }

@@ -23,7 +23,7 @@ export interface Settings extends CliSettings {
 const KNOWN = [
   ...["databasePath", "sqliteProgram", "readonly", "create", "busyTimeout", "queryTimeout"],
   ...["pragmas", "doubleQuotedStrings", "maxBuffer", "integers", "unsafe", "download"],
-  ...["max", "acquireTimeout", "idleTimeout", "maxWaiting", "stallTimeout"],
+  ...["max", "acquireTimeout", "idleTimeout", "maxWaiting", "stallTimeout", "groupCommit"],
 ];
 
 /** `defaultPragmas` gives more pragmas for the caller's to be merged over. */

@@ -13,13 +13,15 @@ import {
   type Submit,
   type Work,
 } from "../connection/mod.ts";
-import { Database, Queries } from "../query/mod.ts";
+import { Database, Queries, SingleStatement } from "../query/mod.ts";
 import { runtime } from "../runtime/mod.ts";
+import { Bundler } from "./bundler.ts";
 import { CleanState } from "./clean_state.ts";
 import { IdleConnections } from "./idle_connections.ts";
 import { PoolLease } from "./lease.ts";
 import type { PoolLimits } from "./options.ts";
-import { type Need, Scheduler } from "./scheduler.ts";
+import { Scheduler } from "./scheduler.ts";
+import { type Need, Ticket } from "./ticket.ts";
 
 /** How long a call goes without a shell before slow streams must give theirs up, in ms. */
 const STARVED = 250;
@@ -32,7 +34,9 @@ export class PoolCore implements Executor {
   readonly #wal: boolean;
   /** The connections that are running one of the pool's own calls. */
   readonly #running = new Set<Connection>();
-  readonly #members = new WeakSet<Connection>();
+  /** For each of its connections, the scope of the pool's own calls. */
+  readonly #scopes = new WeakMap<Connection, Scope>();
+  readonly #bundler: Bundler;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #closing: Promise<void> | undefined;
   #onQuiet: (() => void) | undefined;
@@ -47,31 +51,70 @@ export class PoolCore implements Executor {
     this.database = new Database(first);
     this.#readonly = first.settings.readonly;
     this.#wal = wal;
-    this.scheduler = new Scheduler(limits);
-    this.scheduler.onChange = () => this.#wakeStreams();
+    this.scheduler = new Scheduler(limits, {
+      serve: (ticket) => this.#serve(ticket),
+      change: () => this.#wakeStreams(),
+    });
+    this.#bundler = new Bundler(this.scheduler, limits.groupCommit);
     this.connections = new IdleConnections(first, limits.idleTimeout, clean, (connection) => {
-      this.#members.add(connection);
+      this.#scopes.set(connection, new Scope(connection, { shared: true }));
       connection.hurryStreamsWhen(() => this.#hasOutsideWaiter(connection));
     });
   }
 
   /** The lease or transaction of this pool that the caller is inside. */
   get current(): Scope | undefined {
-    return enclosingScope((scope) => this.#members.has(scope.connection));
+    return enclosingScope((scope) => this.#scopes.has(scope.connection));
   }
 
-  readonly submit: Submit = (work) => this.current?.submit(work) ?? this.#run(work);
-
-  async #run<T>(work: Work<T>): Promise<T> {
+  readonly submit: Submit = <T>(work: Work<T>): Promise<T> => {
+    const holder = this.current;
+    if (holder) return holder.submit(work);
+    if (this.#closing) return Promise.reject(poolClosed());
     const need = work.writes && !this.#readonly ? "both" : "shell";
-    const connection = await this.#take(need, work.call);
+    if (this.scheduler.takeIfFree(need)) return this.#runAlone(work, need);
+    if (work instanceof SingleStatement) {
+      return this.scheduler.wait(new Ticket(need, work.call, work)) as Promise<T>;
+    }
+    // Other work may run the caller's code, so it starts from the caller's context.
+    return this.scheduler.wait(new Ticket(need, work.call)).then(() => this.#runAlone(work, need));
+  };
+
+  async #runAlone<T>(work: Work<T>, need: Need): Promise<T> {
+    const taking = this.#takeConnection(need);
+    const connection = taking instanceof Promise ? await taking : taking;
     this.#running.add(connection);
     try {
-      return await new Scope(connection, { shared: true }).submit(work);
+      return await this.#scopes.get(connection)!.start(work);
     } finally {
-      this.#running.delete(connection);
       this.#give(need, connection);
     }
+  }
+
+  /** A statement has had to wait, so others may be waiting who can go with it. */
+  #serve(ticket: Ticket): void {
+    const start = (connection: Connection): void => {
+      const free = (): void => this.#give(ticket.need, connection);
+      this.#running.add(connection);
+      if (this.#bundler.start(ticket, connection, free)) return;
+      this.#scopes.get(connection)!.start(ticket.work!).then(
+        (result) => (free(), ticket.resolve(result)),
+        (error) => (free(), ticket.reject(error)),
+      );
+    };
+    const taking = this.#takeConnection(ticket.need);
+    if (taking instanceof Promise) taking.then(start, (error) => ticket.reject(error));
+    else start(taking);
+  }
+
+  /** For one who has been given what they need. If no shell starts, that is given back. */
+  #takeConnection(need: Need): Connection | Promise<Connection> {
+    const taking = this.connections.take();
+    if (!(taking instanceof Promise)) return taking;
+    return taking.catch((error) => {
+      this.#give(need);
+      throw error;
+    });
   }
 
   /** Inside a holder, waiting for another shell or for the turn could mean waiting for oneself. */
@@ -80,7 +123,7 @@ export class PoolCore implements Executor {
     if (holder && (holder.connection.state.transaction || this.scheduler.full || this.#closing)) {
       return PoolLease.borrowed(holder, this.database);
     }
-    const connection = await this.#take("shell", call);
+    const connection = await this.#takeShell(call);
     if (call.cancelled) {
       this.#give("shell", connection);
       throw call.cancelled.reason;
@@ -95,10 +138,11 @@ export class PoolCore implements Executor {
 
   async setOnEveryShell(pragma: string): Promise<Row[]> {
     const holder = this.current;
-    const connection = holder?.connection ?? await this.#take("shell", new Call());
+    const connection = holder?.connection ?? await this.#takeShell(new Call());
     try {
       const rows = await new Queries(holder ?? new Scope(connection), this.database).all(pragma);
       this.connections.addPragma(pragma);
+      this.#bundler.records.forgetAll();
       return rows;
     } finally {
       if (!holder) this.#give("shell", connection);
@@ -110,6 +154,7 @@ export class PoolCore implements Executor {
     if (this.#closing) return this.#closing;
     this.#closing = new Promise<void>((resolve) => this.#onQuiet = resolve).then(() => {
       clearTimeout(this.#timer);
+      this.#bundler.close();
       return this.connections.close();
     }).finally(() => this.database.unseenFailures.reportAll());
     this.#wakeStreams();
@@ -117,20 +162,18 @@ export class PoolCore implements Executor {
     return this.#closing;
   }
 
-  async #take(need: Need, call: Call): Promise<Connection> {
-    if (this.#closing) throw new ShellError("The pool is closed", "CLOSED");
-    const waiting = this.scheduler.take(need, call);
+  async #takeShell(call: Call): Promise<Connection> {
+    if (this.#closing) throw poolClosed();
+    const waiting = this.scheduler.take("shell", call);
     if (waiting) await waiting;
-    try {
-      return await this.connections.take();
-    } catch (error) {
-      this.#give(need);
-      throw error;
-    }
+    return await this.#takeConnection("shell");
   }
 
   #give(need: Need, connection?: Connection): void {
-    if (connection) this.connections.give(connection);
+    if (connection) {
+      this.#running.delete(connection);
+      this.connections.give(connection);
+    }
     this.scheduler.give(need);
     if (this.scheduler.taken === 0) this.#onQuiet?.();
   }
@@ -163,4 +206,8 @@ export class PoolCore implements Executor {
     }, STARVED / 2);
     runtime.unref(this.#timer);
   }
+}
+
+function poolClosed(): ShellError {
+  return new ShellError("The pool is closed", "CLOSED");
 }

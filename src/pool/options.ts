@@ -1,4 +1,4 @@
-import { checkNumber } from "../base/checks.ts";
+import { checkChoice, checkNumber } from "../base/checks.ts";
 import type { ShellOptions } from "../base/options.ts";
 import { isTransient } from "../cli/mod.ts";
 import { type Settings, toSettings } from "../connection/mod.ts";
@@ -15,10 +15,13 @@ export interface PoolOptions extends ShellOptions {
   idleTimeout?: number;
   /** How many calls may wait. One more rejects with `POOL_FULL`. 10,000. */
   maxWaiting?: number;
+  /** If false, each write commits alone. By default, writes that are waiting share one commit. */
+  groupCommit?: boolean;
 }
 
 export interface PoolLimits extends Limits {
   readonly idleTimeout: number;
+  readonly groupCommit: boolean;
 }
 
 export function toPoolSettings(options: PoolOptions): { settings: Settings; limits: PoolLimits } {
@@ -26,14 +29,15 @@ export function toPoolSettings(options: PoolOptions): { settings: Settings; limi
   const transient = isTransient(plain.database);
   const cores = Math.min(Math.max(runtime.cores, 2), 8);
   const { max = cores, acquireTimeout = 30_000, idleTimeout = 60_000 } = options;
-  const { maxWaiting = 10_000 } = options;
+  const { maxWaiting = 10_000, groupCommit = true } = options;
   checkNumber("max", max, 1);
   if (!Number.isInteger(max)) throw new RangeError(`max must be a whole number, not ${max}`);
   checkNumber("acquireTimeout", acquireTimeout, 0);
   checkNumber("idleTimeout", idleTimeout, 0);
   checkNumber("maxWaiting", maxWaiting, 0);
+  checkChoice("groupCommit", groupCommit, [true, false]);
   return {
     settings: transient || plain.readonly ? plain : toSettings(options, { journal_mode: "WAL" }),
-    limits: { max: transient ? 1 : max, acquireTimeout, idleTimeout, maxWaiting },
+    limits: { max: transient ? 1 : max, acquireTimeout, idleTimeout, maxWaiting, groupCommit },
   };
 }

@@ -3,6 +3,9 @@
 import type { Call } from "../base/call.ts";
 import { ShellError } from "../base/errors.ts";
 import { MAX_MS } from "../base/limits.ts";
+import type { Timer } from "../runtime/mod.ts";
+import { type Need, Ticket } from "./ticket.ts";
+import { WaitingLine } from "./waiting_line.ts";
 
 export interface Limits {
   readonly max: number;
@@ -10,24 +13,14 @@ export interface Limits {
   readonly acquireTimeout: number;
 }
 
-/** A lease has its shell, and needs only the turn. */
-export type Need = "shell" | "turn" | "both";
-
-interface Waiter {
-  readonly arrival: number;
-  readonly since: number;
-  /** It needed both, and has been given a shell to wait with. */
-  reserved: boolean;
-  /** It needs both, and a later lease wrote first because no shell was free. */
-  passedOver: boolean;
-  grant(): void;
+export interface SchedulerListener {
+  /** A ticket with `work` has been given what it needs. */
+  serve(ticket: Ticket): void;
+  /** Someone has begun to wait, or to write. */
+  change(): void;
 }
 
-function first(waiters: Set<Waiter>): Waiter | undefined {
-  for (const waiter of waiters) return waiter;
-}
-
-function before(a: Waiter, b: Waiter | undefined): boolean {
+function before(a: Ticket, b: Ticket | undefined): boolean {
   return b === undefined || a.arrival < b.arrival;
 }
 
@@ -36,28 +29,29 @@ function before(a: Waiter, b: Waiter | undefined): boolean {
  * starve readers; if it held the turn, it would deadlock with leases that hold every shell.
  */
 export class Scheduler {
-  /** Called when someone begins to wait, or to write. */
-  onChange: () => void = () => {};
   readonly #limits: Limits;
-  readonly #waiters: Record<Need, Set<Waiter>> = {
-    shell: new Set(),
-    turn: new Set(),
-    both: new Set(),
-  };
+  readonly #listener: SchedulerListener;
+  readonly #lines: Record<Need, WaitingLine>;
   #taken = 0;
   #writing = false;
   #arrivals = 0;
+  /** One timer serves all who wait, since all may wait equally long. */
+  #timer: Timer | undefined;
 
-  constructor(limits: Limits) {
+  constructor(limits: Limits, listener: SchedulerListener) {
     this.#limits = limits;
+    this.#listener = listener;
+    const line = (): WaitingLine =>
+      new WaitingLine(({ reserved }) => reserved ? this.give("shell") : this.#updateTimer());
+    this.#lines = { shell: line(), turn: line(), both: line() };
   }
 
   get waiting(): number {
-    return this.#waiters.shell.size + this.waitingWriters;
+    return this.#lines.shell.size + this.waitingWriters;
   }
 
   get waitingWriters(): number {
-    return this.#waiters.turn.size + this.#waiters.both.size;
+    return this.#lines.turn.size + this.#lines.both.size;
   }
 
   get writing(): boolean {
@@ -75,97 +69,160 @@ export class Scheduler {
 
   /** How long someone has gone without a shell because none is free, in ms. -1 if nobody has. */
   get starvedFor(): number {
-    const { shell, both } = this.#waiters;
-    const waiter = first(shell) ?? (this.#writing ? undefined : first(both));
-    return waiter && this.full ? performance.now() - waiter.since : -1;
+    const { shell, both } = this.#lines;
+    const ticket = shell.first ?? (this.#writing ? undefined : both.first);
+    return ticket && this.full ? performance.now() - ticket.since : -1;
   }
 
   /** Takes what is needed. Gives a promise only if that means waiting. */
-  take(need: Need, call: Call): Promise<void> | undefined {
+  take(need: Need, call: Call): Promise<unknown> | undefined {
+    return this.takeIfFree(need) ? undefined : this.wait(new Ticket(need, call));
+  }
+
+  takeIfFree(need: Need): boolean {
     // Nobody who waits could use what is free, or they would have it.
-    const shellReady = need === "turn" || !this.full;
-    if (!shellReady || (need !== "shell" && this.#writing)) return this.#wait(need, call);
+    if ((need !== "turn" && this.full) || (need !== "shell" && this.#writing)) return false;
     if (need !== "turn") this.#taken++;
     if (need !== "shell") this.#beginWrite();
-    const skipped = need === "turn" && first(this.#waiters.both);
+    const skipped = need === "turn" && this.#lines.both.first;
     if (skipped) skipped.passedOver = true;
+    return true;
+  }
+
+  /** Gives the ticket's promise. */
+  wait(ticket: Ticket): Promise<unknown> {
+    if (ticket.need !== "turn" && this.waiting >= this.#limits.maxWaiting) {
+      const message = `The pool is overloaded: ${this.waiting} calls are waiting (maxWaiting)`;
+      ticket.reject(new ShellError(message, "POOL_FULL"));
+    } else {
+      ticket.arrival = this.#arrivals++;
+      ticket.since = performance.now();
+      this.#lines[ticket.need].push(ticket);
+      this.#updateTimer();
+      this.#listener.change();
+    }
+    return ticket.promise;
   }
 
   give(need: Need): void {
     if (need !== "turn") this.#taken--;
     if (need !== "shell") this.#writing = false;
-    while (this.waiting > 0 && this.#serveOne());
+    this.#serveAll();
+  }
+
+  /**
+   * Takes out those who wait right behind `leader` for the same thing, for as long as `mayJoin` says
+   * so. Writers never pass each other, and with one shell nobody passes anybody.
+   */
+  takeAlong(leader: Ticket, mayJoin: (ticket: Ticket, count: number) => boolean): Ticket[] {
+    const { shell, turn, both } = this.#lines;
+    const reads = leader.need === "shell";
+    const line = reads ? shell : both;
+    const rival = this.#limits.max === 1 ? (reads ? both : shell).first : undefined;
+    const lease = reads ? undefined : turn.first;
+    const tickets = [leader];
+    for (let next = line.first; next; next = line.first) {
+      if (!before(next, rival) || !before(next, lease) || !mayJoin(next, tickets.length)) break;
+      tickets.push(line.shift());
+    }
+    this.#updateTimer();
+    return tickets;
+  }
+
+  /** Has tickets that were taken along wait again, in their old places. */
+  putBack(tickets: readonly Ticket[]): void {
+    if (tickets.length === 0) return;
+    this.#lines[tickets[0].need].putBack(tickets);
+    // They have waited longer than those whom the timer was set for.
+    this.#stopTimer();
+    this.#serveAll();
+    this.#listener.change();
+  }
+
+  /** Rejects all who wait. */
+  failAll(makeError: (ticket: Ticket) => unknown): void {
+    this.#failWhile(() => true, makeError);
+  }
+
+  #failWhile(due: (ticket: Ticket) => boolean, makeError: (ticket: Ticket) => unknown): void {
+    const { shell, turn, both } = this.#lines;
+    // Last those who may have a shell to give back.
+    for (const line of [shell, both, turn]) {
+      while (line.first && due(line.first)) line.fail(line.first, makeError(line.first));
+    }
   }
 
   #beginWrite(): void {
     this.#writing = true;
-    this.onChange();
+    this.#listener.change();
   }
 
-  #wait(need: Need, call: Call): Promise<void> {
-    const { max, maxWaiting, acquireTimeout } = this.#limits;
-    if (need !== "turn" && this.waiting >= maxWaiting) {
-      const message = `The pool is overloaded: ${this.waiting} calls are waiting (maxWaiting)`;
-      return Promise.reject(new ShellError(message, "POOL_FULL"));
-    }
-    return new Promise((resolve, reject) => {
-      const leave = (): void => {
-        clearTimeout(timer);
-        call.unwatch(onCancel);
-        for (const waiters of Object.values(this.#waiters)) waiters.delete(waiter);
-      };
-      const fail = (reason: unknown): void => {
-        leave();
-        if (waiter.reserved) this.give("shell");
-        reject(reason);
-      };
-      const onCancel = (): void => fail(call.cancelled!.reason);
-      const timer = setTimeout(() => {
-        const what = need !== "shell" && this.#writing
-          ? "the turn to write. Is a transaction being held open?"
-          : `one of ${max} shells. Is a lease not being released?`;
-        fail(new ShellError(`Waited ${acquireTimeout} ms for ${what}`, "POOL_TIMEOUT"));
-      }, Math.min(acquireTimeout, MAX_MS));
-      const waiter: Waiter = {
-        arrival: this.#arrivals++,
-        since: performance.now(),
-        reserved: false,
-        passedOver: false,
-        grant: () => (leave(), resolve()),
-      };
-      call.watch(onCancel);
-      this.#waiters[need].add(waiter);
-      this.onChange();
+  #stopTimer(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #updateTimer(): void {
+    if (this.waiting === 0) return this.#stopTimer();
+    if (this.#timer !== undefined) return;
+    const { shell, turn, both } = this.#lines;
+    const since = Math.min(
+      shell.first?.since ?? Infinity,
+      turn.first?.since ?? Infinity,
+      both.first?.since ?? Infinity,
+    );
+    const left = since + this.#limits.acquireTimeout - performance.now();
+    this.#timer = setTimeout(() => this.#expire(), Math.max(0, Math.min(Math.ceil(left), MAX_MS)));
+  }
+
+  #expire(): void {
+    const { max, acquireTimeout } = this.#limits;
+    const now = performance.now();
+    this.#failWhile(({ since }) => now - since >= acquireTimeout, ({ need }) => {
+      const what = need !== "shell" && this.#writing
+        ? "the turn to write. Is a transaction being held open?"
+        : `one of ${max} shells. Is a lease not being released?`;
+      return new ShellError(`Waited ${acquireTimeout} ms for ${what}`, "POOL_TIMEOUT");
     });
+    this.#stopTimer();
+    this.#updateTimer();
   }
 
-  /** Serves the earliest waiter that can be served, and says whether there was one. */
+  #serveAll(): void {
+    while (this.waiting > 0 && this.#serveOne());
+    this.#updateTimer();
+  }
+
+  /** Serves the earliest who can be served, and says whether there was one. */
   #serveOne(): boolean {
-    const { shell, turn, both } = this.#waiters;
-    const [reader, holder, writer] = [first(shell), first(turn), first(both)];
+    const { shell, turn, both } = this.#lines;
+    const [reader, holder, writer] = [shell.first, turn.first, both.first];
     if (holder && !this.#writing && (this.full || before(holder, writer))) {
       if (writer && before(writer, holder)) writer.passedOver = true;
       this.#beginWrite();
-      holder.grant();
-      return true;
+      return this.#serve(turn.shift());
     }
     if (this.full) return false;
     if (writer && before(writer, reader) && (!this.#writing || writer.passedOver)) {
       this.#taken++;
-      if (this.#writing) {
-        // The one exception: otherwise shells and the turn might never be free at the same moment.
-        writer.reserved = true;
-        both.delete(writer);
-        this.#waiters.turn = new Set([writer, ...turn]);
-      } else {
+      if (!this.#writing) {
         this.#beginWrite();
-        writer.grant();
+        return this.#serve(both.shift());
       }
+      // The one exception: otherwise shells and the turn might never be free at the same moment.
+      writer.reserved = true;
+      turn.putBack([both.shift()]);
       return true;
     }
     if (!reader) return false;
     this.#taken++;
-    reader.grant();
+    return this.#serve(shell.shift());
+  }
+
+  #serve(ticket: Ticket): true {
+    ticket.reserved = ticket.passedOver = false;
+    if (ticket.work) this.#listener.serve(ticket);
+    else ticket.resolve(undefined);
     return true;
   }
 }

@@ -8,13 +8,13 @@ import {
   type Compiled,
   concat,
   countsChanges,
-  explain,
   isArithmetic,
   Template,
   type Text,
   valuesRow,
 } from "../sql/mod.ts";
 import { Pipeline } from "./pipeline.ts";
+import { Program } from "./program.ts";
 import { transact } from "./transaction.ts";
 
 /** How many characters of rows are folded into one `INSERT`. */
@@ -84,7 +84,6 @@ interface Plan {
   readonly fold?: { readonly head: string; readonly row: Template };
 }
 
-/** Asks SQLite what the statement would do, which settles every question about the schema. */
 async function planFor(connection: Connection, call: Call, compiled: Compiled): Promise<Plan> {
   const { statement, template } = compiled;
   if (!countsChanges(statement) || !connection.groupable(statement)) return { grouped: false };
@@ -95,17 +94,11 @@ async function planFor(connection: Connection, call: Call, compiled: Compiled): 
     row: new Template(statement, statement.text.slice(0, span.end), span.start),
   };
   const row = (fold?.row ?? template).fill(nulls);
-  const text = concat(fold ? ["EXPLAIN ", fold.head, row, ",", row] : ["EXPLAIN ", row]);
-  const program = new AllRows<[number, string, number, number, number, string | null]>();
-  await connection.run(call, explain(statement), text, { receiver: program });
-  const has = (opcode: string): boolean => program.rows.some((row) => row[1] === opcode);
-  const grouped = !has("Program") && !has("VUpdate");
-  const perStatement = program.rows.some(([, opcode, deferred, increment, , name]) =>
-    // An immediate foreign key is checked when a statement ends, by when a later row may have met it.
-    (opcode === "FkCounter" && deferred === 0 && increment > 0) ||
-    // These would be in a column's default or check.
-    /^(changes|total_changes|last_insert_rowid)\(/.test(name ?? "")
-  );
+  const text = fold ? concat([fold.head, row, ",", row]) : row;
+  const program = await Program.of(connection, call, statement, text);
+  const grouped = !program.runsTriggers && !program.writesVirtualTable;
+  // By the end of a folded statement, a later row may have met a foreign key.
+  const perStatement = program.checksKeysAtEnd || program.readsCounters;
   return { grouped, fold: grouped && !perStatement ? fold : undefined };
 }
 

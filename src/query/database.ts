@@ -1,3 +1,4 @@
+import type { Call } from "../base/call.ts";
 import type { Connection, Settings } from "../connection/mod.ts";
 import { UnseenFailures } from "./unseen_failures.ts";
 
@@ -10,5 +11,9 @@ export class Database {
   constructor({ settings, traits }: Connection) {
     this.settings = settings;
     this.exactDecimals = traits.exactDecimals;
+  }
+
+  wantsBigints(call: Call): boolean {
+    return (call.integers ?? this.settings.integers) === "bigint";
   }
 }

@@ -2,6 +2,8 @@
 
 export { backUp, restore } from "./backup.ts";
 export { Database } from "./database.ts";
+export { Program } from "./program.ts";
 export { asCall } from "./public_call.ts";
 export { Queries } from "./queries.ts";
+export { SingleStatement } from "./single_statement.ts";
 export { exclusive } from "./work.ts";

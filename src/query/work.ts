@@ -2,14 +2,15 @@
 
 import type { Call } from "../base/call.ts";
 import { checkObject } from "../base/checks.ts";
-import { describe, locate } from "../base/errors.ts";
+import { describe } from "../base/errors.ts";
 import type { BatchResult, BatchStatement, ExecuteResult } from "../base/types.ts";
-import { AllRows, FirstRow, type RowShape, type Scope, type Work } from "../connection/mod.ts";
-import { type Compiled, compileIfSingle, lineAt, splitStatements, type Text } from "../sql/mod.ts";
+import type { Work } from "../connection/mod.ts";
+import { compileIfSingle } from "../sql/mod.ts";
 import { type Filled, runBatch, runMany } from "./bulk.ts";
 import type { Database } from "./database.ts";
-import { READER_LEFT, type RowBuffer } from "./row_buffer.ts";
+import type { RowBuffer } from "./row_buffer.ts";
 import { runScript } from "./script.ts";
+import { All, Execute, executeResult, First, Stream } from "./single_statement.ts";
 import { isBare, SqlInput, textOf } from "./sql_input.ts";
 
 /** Work that takes several steps. */
@@ -20,38 +21,6 @@ export function exclusive<T>(call: Call, writes: boolean, run: Work<T>["run"]): 
 /** Work that runs many of the caller's statements. */
 function many<T>(call: Call, writes: boolean, run: Work<T>["run"]): Work<T> {
   return exclusive(call, writes, (scope) => scope.connection.inSteps(call, () => run(scope)));
-}
-
-/** Work that queues one statement. */
-function single<T>(call: Call, { statement }: Compiled, run: Work<T>["run"]): Work<T> {
-  return {
-    call,
-    writes: statement.writes,
-    exclusive: false,
-    run(scope) {
-      scope.admit(statement);
-      return run(scope);
-    },
-  };
-}
-
-function shapeFor({ connection }: Scope, call: Call, arrays = false): RowShape {
-  const integers = call.integers ?? connection.settings.integers;
-  return { arrays: arrays || call.arrays, bigints: integers === "bigint" };
-}
-
-function resultFor(
-  scope: Scope,
-  call: Call,
-  changes: number,
-  rowId: number | bigint,
-): ExecuteResult {
-  return { changes, lastInsertRowId: shapeFor(scope, call).bigints ? BigInt(rowId) : rowId };
-}
-
-/** Whether stopping the statement undoes nothing. */
-function isStoppable({ statement }: Compiled): boolean {
-  return statement.verb === "SELECT" && !statement.writes;
 }
 
 /** Takes the `sql` argument of a call that runs one statement. */
@@ -73,29 +42,18 @@ export function execute(
   sql: unknown,
   params: unknown,
 ): Work<ExecuteResult> {
-  const compiledAlone = params === undefined && isBare(sql) ? compileIfSingle(textOf(sql)) : null;
-  if (compiledAlone === undefined) {
+  const isScript = params === undefined && isBare(sql);
+  const alone = isScript ? compileIfSingle(textOf(sql)) : undefined;
+  if (isScript && !alone) {
     return many(call, true, async (scope) => {
       const changes = await runScript(scope, call, textOf(sql));
-      return resultFor(scope, call, changes, scope.connection.state.lastInsertRowId);
+      return executeResult(changes, scope.connection.state.lastInsertRowId, db.wantsBigints(call));
     });
   }
-  const { compiled, text } = fill(
-    db,
-    inputOf(db, call, compiledAlone ? new SqlInput(compiledAlone) : sql),
-    params,
-  );
-  return single(call, compiled, async (scope) => {
-    try {
-      const { last, lastInsertRowId } = await scope.connection.run(call, compiled.statement, text);
-      return resultFor(scope, call, last, lastInsertRowId);
-    } catch (error) {
-      if (!compiledAlone || error === call.signal?.reason) throw error;
-      // Without parameters it is a script, if only of one statement.
-      const [only] = splitStatements(compiled.sql);
-      throw locate(error, { line: lineAt(compiled.sql, only?.start ?? 0) });
-    }
-  });
+  const { compiled, text } = fill(db, inputOf(db, call, alone ? new SqlInput(alone) : sql), params);
+  const work = new Execute(db, call, compiled, text, false);
+  work.isScript = isScript;
+  return work;
 }
 
 export function all<T>(
@@ -106,15 +64,10 @@ export function all<T>(
   arrays: boolean,
 ): Work<T[]> {
   const { compiled, text } = fill(db, inputOf(db, call, sql), params);
-  return single(call, compiled, (scope) => {
-    const receiver = new AllRows<T>(shapeFor(scope, call, arrays));
-    return scope.connection.run(call, compiled.statement, text, { receiver }).then(() =>
-      receiver.rows
-    );
-  });
+  return new All(db, call, compiled, text, arrays);
 }
 
-/** The first row as an object, or with `column` its first column. */
+/** The first row, or with `column` its first column. */
 export function first<T>(
   db: Database,
   call: Call,
@@ -123,27 +76,7 @@ export function first<T>(
   column: boolean,
 ): Work<T | undefined> {
   const input = inputOf(db, call, sql);
-  const { compiled, compiled: { statement, template, firstRow } } = input;
-  const literals = input.bind(params, db.exactDecimals);
-  const text = (firstRow ?? template).fill(literals);
-  return single(call, compiled, (scope) => {
-    const receiver = new FirstRow<T>(shapeFor(scope, call, column));
-    const stopEarly = (): void => {
-      if (isStoppable(compiled)) receiver.stopWith(() => call.cancel(READER_LEFT, true));
-    };
-    if (!firstRow) stopEarly();
-    const asWritten = (): Text => {
-      compiled.dropFirstRow();
-      stopEarly();
-      return template.fill(literals);
-    };
-    const options = { receiver, asWritten: firstRow ? asWritten : undefined };
-    const result = (): T | undefined => column ? (receiver.rows[0] as T[])?.[0] : receiver.rows[0];
-    return scope.connection.run(call, statement, text, options).then(result, (error) => {
-      if (call.cancelled?.reason !== READER_LEFT) throw error;
-      return result();
-    });
-  });
+  return new First<T>(db, call, input.compiled, input.bind(params, db.exactDecimals), column);
 }
 
 export function stream<T>(
@@ -154,14 +87,7 @@ export function stream<T>(
   buffer: RowBuffer<T>,
 ): Work<unknown> {
   const { compiled, text } = fill(db, inputOf(db, call, sql), params);
-  buffer.stoppable = isStoppable(compiled);
-  const work = single(call, compiled, (scope) => {
-    Object.assign(buffer, shapeFor(scope, call));
-    buffer.maxBuffer = db.settings.maxBuffer;
-    buffer.stallTimeout = db.settings.stallTimeout;
-    return scope.connection.run(call, compiled.statement, text, { receiver: buffer });
-  });
-  return { ...work, abandon: (error) => buffer.abandon(call.trace(error)) };
+  return new Stream(db, call, compiled, text, buffer);
 }
 
 export function executeMany(
@@ -183,7 +109,7 @@ export function executeMany(
   }
   return many(call, compiled.statement.writes, async (scope) => {
     const changes = await runMany(scope, call, compiled, paramSets as Iterable<unknown>);
-    return resultFor(scope, call, changes, scope.connection.state.lastInsertRowId);
+    return executeResult(changes, scope.connection.state.lastInsertRowId, db.wantsBigints(call));
   });
 }
 
@@ -201,10 +127,11 @@ export function batch<T>(
   });
   const writes = call.mayWrite = items.some(({ compiled }) => compiled.statement.writes);
   return many(call, writes, async (scope) => {
-    const results = await runBatch<T>(scope, call, items, shapeFor(scope, call));
+    const bigints = db.wantsBigints(call);
+    const results = await runBatch<T>(scope, call, items, { arrays: call.arrays, bigints });
     return results.map(({ rows, changes, lastInsertRowId }) => ({
       rows,
-      ...resultFor(scope, call, changes, lastInsertRowId),
+      ...executeResult(changes, lastInsertRowId, bigints),
     }));
   });
 }

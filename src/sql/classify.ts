@@ -1,6 +1,7 @@
 import { placesOf } from "./clauses.ts";
 import { parsePragma, type Pragma } from "./pragmas.ts";
 import { shapeOf } from "./result_columns.ts";
+import { mentionsRefused } from "./screen.ts";
 import { splitStatements, type StatementText } from "./split.ts";
 import { nameOf, outermost, tokenize } from "./tokenizer.ts";
 
@@ -19,6 +20,10 @@ export interface ParsedStatement extends StatementText {
   readonly returning: boolean;
   /** A `*` stands among the columns of its rows, so their number depends on the schema. */
   readonly star: boolean;
+  /** It holds the name of something that safe mode refuses, if only in a string. */
+  readonly mentionsRefused: boolean;
+  /** It writes, and names a table through which a schema can be written directly. */
+  readonly writesSchemaTable: boolean;
   /** For `EXPLAIN`, the statement that is explained. */
   readonly explained?: ParsedStatement;
   readonly pragma?: Pragma;
@@ -26,6 +31,7 @@ export interface ParsedStatement extends StatementText {
 
 const SYNONYMS = new Map([["VALUES", "SELECT"], ["REPLACE", "INSERT"], ["END", "COMMIT"]]);
 const AFTER_WITH = new Set(["SELECT", "VALUES", "INSERT", "REPLACE", "UPDATE", "DELETE"]);
+const SCHEMA_TABLE = /sqlite_(?:temp_)?(?:master|schema)|sqlite_dbpage/i;
 const GIVE_ROWS = new Set(["SELECT", "INSERT", "UPDATE", "DELETE"]);
 const NO_ROWS = { returning: false, star: false };
 const TRANSACTION = new Set(["BEGIN", "COMMIT", "ROLLBACK", "ROLLBACK TO", "SAVEPOINT", "RELEASE"]);
@@ -51,6 +57,8 @@ export function classify(statement: StatementText): ParsedStatement {
   return {
     returning,
     star,
+    mentionsRefused: mentionsRefused(text),
+    writesSchemaTable: writes && SCHEMA_TABLE.test(text),
     text,
     first,
     plain,

@@ -49,6 +49,8 @@ const EMPTY: ParsedStatement = {
   local: false,
   returning: false,
   star: false,
+  mentionsRefused: false,
+  writesSchemaTable: false,
 };
 
 /** Compiles `sql`, or gives undefined if it holds more than one statement. */

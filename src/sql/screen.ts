@@ -45,6 +45,11 @@ const MENTION = new RegExp(`\\b(?:${UNSAFE_NAMES.join("|")})\\b`, "i");
 /** After these, `name(` is a table with its columns. */
 const BEFORE_DEFINITION = new Set(["TABLE", "VIEW", "EXISTS", "REFERENCES", "."]);
 
+/** A quick test: without a mention, {@linkcode findRefused} finds nothing. */
+export function mentionsRefused(text: string): boolean {
+  return MENTION.test(text);
+}
+
 /** The first refused function or virtual table that `text` uses, if any. */
 export function findRefused(text: string, unsafe: boolean): string | undefined {
   if (!MENTION.test(text)) return undefined;

@@ -36,6 +36,11 @@ export class JsonRows extends RowDecoder {
 
   readRow(sink: RowSink): void {
     const start = this.at;
+    if (sink.separator !== undefined && this.text.startsWith(sink.separator, start)) {
+      this.skipRow();
+      this.reset();
+      return sink.nextResult!();
+    }
     const fit = this.names && !sink.arrays && !sink.bigints && start >= this.#unfitUntil;
     if (fit && this.#parseRun(sink)) return;
     this.bigints = sink.bigints;

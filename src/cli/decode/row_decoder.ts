@@ -10,6 +10,10 @@ export interface RowSink {
   readonly bigints: boolean;
   /** `size` is the row's length as printed. */
   push(row: unknown, size: number): void;
+  /** For a line of several queries, in JSON: the row that stands after each one's result. */
+  readonly separator?: string;
+  /** Called in place of `push` for that row. */
+  nextResult?(): void;
 }
 
 /** Thrown inside a decoder at text that is no row. */

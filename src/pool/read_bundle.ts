@@ -1,0 +1,141 @@
+/**
+ * Reads that go out together. A read can safely be sent again, so whatever goes wrong, those without
+ * an answer are put back. The shell may still run them, and nobody takes their rows.
+ */
+
+import { AllRows, type Changes, sizeAmongPointReads } from "../connection/mod.ts";
+import { Program } from "../query/mod.ts";
+import { Bundle, CUT_SHORT } from "./bundle.ts";
+import type { Ticket } from "./ticket.ts";
+
+/** A bundle that ends within this many ticks may be larger next time. */
+const QUICK = 2;
+/** At this tick a bundle gives back the reads that have not started. */
+const OVERDUE = 4;
+/** A statement is worth an `EXPLAIN` once its bundles may be this large. */
+const WORTH_EXPLAINING = 8;
+
+const NO_CHANGES: Changes = { last: 0, total: 0, lastInsertRowId: 0 };
+
+export class ReadBundle extends Bundle {
+  #ticks = 0;
+  /** When the read at `head` was first seen running. */
+  #headSince: number | undefined;
+  /** For the first of a run of point reads, the index past their end. They are answered as one. */
+  readonly #runEnds = new Map<number, number>();
+
+  async run(): Promise<void> {
+    const { tickets } = this;
+    const answers: Promise<void>[] = [];
+    for (const ticket of tickets) this.#learnAbout(ticket);
+    for (let start = 0, end; start < tickets.length; start = end) {
+      end = this.#endOfPointReads(start);
+      if (end - start > 1) answers.push(this.#readPoints(start, end));
+      else answers.push(this.#read(start)), end = start + 1;
+    }
+    await Promise.all(answers);
+    this.putBack(tickets);
+    this.pool.free();
+  }
+
+  tick(): void {
+    const { tickets, head, carrier } = this;
+    const running = tickets[head];
+    if (!running) return;
+    const now = performance.now();
+    this.#headSince ??= now;
+    if (++this.#ticks === OVERDUE) {
+      const runEnd = this.#runEnds.get(head);
+      if (runEnd === undefined) this.recordOf(running).wasSlow(head);
+      // Any of a run of point reads may be the slow one, if an index is gone.
+      else {for (const ticket of tickets.slice(head, runEnd)) {
+          this.recordOf(ticket).pointRead = undefined;
+        }}
+      carrier.failed ??= { reason: CUT_SHORT };
+      this.putBack(tickets.slice(runEnd === undefined ? head + 1 : head));
+    }
+    if (this.keeps(running)) {
+      const limit = running.call.timeout ?? this.connection.settings.queryTimeout;
+      if (limit !== undefined && now - this.#headSince >= limit) running.call.timeOut(limit);
+    } else if (this.#ticks >= OVERDUE && this.connection.traits.interruptible) {
+      // A signal stops only one statement of a line, and point reads end by themselves.
+      if (!this.#runEnds.has(head)) carrier.cancel(CUT_SHORT);
+    }
+  }
+
+  #endOfPointReads(start: number): number {
+    const { tickets, connection } = this;
+    let room = connection.pointReadRoom;
+    let end = start;
+    for (; end < tickets.length && this.recordOf(tickets[end]).pointRead; end++) {
+      room -= sizeAmongPointReads(tickets[end].work!.text);
+      if (room < 0) break;
+    }
+    return end;
+  }
+
+  async #read(index: number): Promise<void> {
+    const ticket = this.tickets[index];
+    const work = ticket.work!;
+    const receiver = new AllRows(work);
+    try {
+      const options = { receiver, sharesSnapshot: true };
+      await this.connection.run(this.carrier, work.compiled.statement, work.text, options);
+    } catch {
+      return this.#failed(index, index + 1);
+    }
+    this.#advance(index + 1);
+    if (this.keeps(ticket)) ticket.resolve(work.resultOf(receiver.rows, NO_CHANGES));
+  }
+
+  async #readPoints(start: number, end: number): Promise<void> {
+    const tickets = this.tickets.slice(start, end);
+    this.#runEnds.set(start, end);
+    let results: unknown[][];
+    try {
+      results = await this.connection.readPoints(this.carrier, tickets.map(({ work }) => work!));
+    } catch {
+      return this.#failed(start, end);
+    }
+    this.#advance(end);
+    tickets.forEach((ticket, i) => {
+      if (this.keeps(ticket)) ticket.resolve(ticket.work!.resultOf(results[i], NO_CHANGES));
+    });
+  }
+
+  #advance(head: number): void {
+    const { tickets } = this;
+    this.head = head;
+    this.#headSince = undefined;
+    if (head < tickets.length) return;
+    if (this.#ticks <= QUICK) {
+      for (const ticket of tickets) {
+        this.recordOf(ticket).wasQuick(head);
+      }
+    }
+    this.pool.free();
+  }
+
+  /** Alone, a read gets its own error. Those behind it have only been refused. */
+  #failed(start: number, end: number): void {
+    if (start !== this.head) return;
+    const { connection } = this;
+    const tickets = this.tickets.slice(start, end).filter((ticket) => this.keeps(ticket));
+    for (const ticket of tickets) ticket.alone = true;
+    // It may be what ended the process, and must not end another.
+    if (!connection.open && end === start + 1) tickets[0]?.reject(connection.error);
+  }
+
+  /** Finds out, for later bundles, whether a statement that is in steady use is a point read. */
+  #learnAbout(ticket: Ticket): void {
+    const record = this.recordOf(ticket);
+    if (record.pointRead !== undefined || record.limit < WORTH_EXPLAINING) return;
+    record.pointRead = false;
+    const { compiled: { statement }, text } = ticket.work!;
+    if (!statement.plain || this.connection.pointReadRoom === 0) return;
+    Program.of(this.connection, this.carrier, statement, text).then(
+      (program) => record.pointRead = program.isPointRead,
+      () => record.pointRead = undefined,
+    );
+  }
+}

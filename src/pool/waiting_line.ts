@@ -1,0 +1,55 @@
+import { Fifo } from "../base/fifo.ts";
+import type { Ticket, TicketKeeper } from "./ticket.ts";
+
+/** Tickets in order of arrival. One that leaves early stays in the array until it is first. */
+export class WaitingLine implements TicketKeeper {
+  size = 0;
+  readonly #tickets = new Fifo<Ticket>();
+  readonly #onFail: (ticket: Ticket) => void;
+
+  /** `onFail` hears of each ticket that leaves unserved. */
+  constructor(onFail: (ticket: Ticket) => void) {
+    this.#onFail = onFail;
+  }
+
+  get first(): Ticket | undefined {
+    const tickets = this.#tickets;
+    while (tickets.size > 0 && tickets.first!.keeper !== this) tickets.shift();
+    return tickets.first;
+  }
+
+  push(ticket: Ticket): void {
+    ticket.keeper = this;
+    this.#tickets.push(ticket);
+    this.size++;
+  }
+
+  /** Takes out {@linkcode first}. */
+  shift(): Ticket {
+    const ticket = this.first!;
+    this.#tickets.shift();
+    this.size--;
+    ticket.keeper = undefined;
+    return ticket;
+  }
+
+  /** Gives tickets back the places that their arrival earned them. They must be in that order. */
+  putBack(tickets: readonly Ticket[]): void {
+    const merged = [...tickets];
+    const latest = tickets.at(-1)?.arrival ?? -1;
+    while (this.first && this.first.arrival < latest) merged.push(this.shift());
+    for (const ticket of merged) ticket.keeper = this;
+    this.#tickets.unshift(merged.sort((a, b) => a.arrival - b.arrival));
+    this.size += merged.length;
+  }
+
+  fail(ticket: Ticket, reason: unknown): void {
+    this.size--;
+    ticket.reject(reason);
+    this.#onFail(ticket);
+  }
+
+  onCancel(ticket: Ticket): void {
+    this.fail(ticket, ticket.call.cancelled!.reason);
+  }
+}

@@ -1,0 +1,76 @@
+/** What a statement would do, read from its `EXPLAIN`. That settles every question about the schema. */
+
+import type { Call } from "../base/call.ts";
+import { AllRows, type Connection } from "../connection/mod.ts";
+import { concat, explain, type ParsedStatement, type Text } from "../sql/mod.ts";
+
+type Instruction = [
+  address: number,
+  opcode: string,
+  p1: number,
+  p2: number,
+  p3: number,
+  p4: unknown,
+];
+
+/** Every way to go round more than once, and whatever else may take long. */
+const UNBOUNDED = /Next|Prev|Rewind|Last|Yield|Gosub|Count|Sort|Ephemeral|Func|^V[A-Z]/;
+
+export class Program {
+  readonly #instructions: Instruction[];
+
+  private constructor(instructions: Instruction[]) {
+    this.#instructions = instructions;
+  }
+
+  /** `text` is the statement with values written in. Its triggers are included. */
+  static async of(
+    connection: Connection,
+    call: Call,
+    statement: ParsedStatement,
+    text: Text,
+  ): Promise<Program> {
+    const receiver = new AllRows<Instruction>();
+    await connection.run(call, explain(statement), concat(["EXPLAIN ", text]), { receiver });
+    return new Program(receiver.rows);
+  }
+
+  #has(opcode: string): boolean {
+    return this.#instructions.some((instruction) => instruction[1] === opcode);
+  }
+
+  /** It runs a trigger or a foreign key's action. */
+  get runsTriggers(): boolean {
+    return this.#has("Program");
+  }
+
+  get writesVirtualTable(): boolean {
+    return this.#has("VUpdate");
+  }
+
+  /** It may break a foreign key that is checked only when the statement ends. */
+  get checksKeysAtEnd(): boolean {
+    return this.#instructions.some(([, opcode, deferred, increment]) =>
+      opcode === "FkCounter" && deferred === 0 && increment > 0
+    );
+  }
+
+  /** It may break or mend a foreign key that is checked only at the commit. */
+  get defersKeys(): boolean {
+    return this.#instructions.some(([, opcode, deferred]) =>
+      opcode === "FkCounter" && deferred !== 0
+    );
+  }
+
+  /** It asks what earlier statements did. That may be in a column's default or check. */
+  get readsCounters(): boolean {
+    return this.#instructions.some(([, , , , , name]) =>
+      /^(changes|total_changes|last_insert_rowid)\(/.test(String(name))
+    );
+  }
+
+  /** It looks up rows by unique keys and does no more, so it can't be slow. */
+  get isPointRead(): boolean {
+    return !this.#instructions.some(([, opcode]) => UNBOUNDED.test(opcode));
+  }
+}

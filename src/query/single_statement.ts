@@ -1,0 +1,190 @@
+/** The work of the methods that run one statement. They differ in what they make of its rows. */
+
+import type { Call } from "../base/call.ts";
+import { locate } from "../base/errors.ts";
+import type { ExecuteResult } from "../base/types.ts";
+import {
+  AllRows,
+  type Changes,
+  type Connection,
+  FirstRow,
+  type RowShape,
+  type Scope,
+  type Work,
+} from "../connection/mod.ts";
+import { type Compiled, lineAt, splitStatements, type Text } from "../sql/mod.ts";
+import type { Database } from "./database.ts";
+import { READER_LEFT, type RowBuffer } from "./row_buffer.ts";
+
+export abstract class SingleStatement<T> implements Work<T>, RowShape {
+  readonly call: Call;
+  readonly writes: boolean;
+  readonly exclusive = false;
+  readonly compiled: Compiled;
+  /** The statement with its values written in. */
+  readonly text: Text;
+  readonly arrays: boolean;
+  readonly bigints: boolean;
+
+  constructor(db: Database, call: Call, compiled: Compiled, text: Text, arrays: boolean) {
+    this.call = call;
+    this.writes = compiled.statement.writes;
+    this.compiled = compiled;
+    this.text = text;
+    this.arrays = arrays || call.arrays;
+    this.bigints = db.wantsBigints(call);
+  }
+
+  /** Whether all its rows may be gathered for {@linkcode resultOf}, as a pool does in a bundle. */
+  get gatherable(): boolean {
+    return true;
+  }
+
+  abstract resultOf(rows: unknown[], changes: Changes): T;
+
+  /** The error to reject with when its statement fails with `error`. */
+  failureOf(error: unknown): unknown {
+    return error;
+  }
+
+  run(scope: Scope): Promise<T> {
+    scope.admit(this.compiled.statement);
+    return this.runOn(scope.connection);
+  }
+
+  protected abstract runOn(connection: Connection): Promise<T>;
+
+  /** Whether stopping the statement undoes nothing. */
+  protected get stoppable(): boolean {
+    return this.compiled.statement.verb === "SELECT" && !this.writes;
+  }
+}
+
+export class Execute extends SingleStatement<ExecuteResult> {
+  /** Without parameters it is a script, if only of one statement. */
+  isScript = false;
+
+  override get gatherable(): boolean {
+    return this.writes;
+  }
+
+  resultOf(_: unknown[], { last, lastInsertRowId }: Changes): ExecuteResult {
+    return executeResult(last, lastInsertRowId, this.bigints);
+  }
+
+  override failureOf(error: unknown): unknown {
+    if (!this.isScript || error === this.call.signal?.reason) return error;
+    const { sql } = this.compiled;
+    const [only] = splitStatements(sql);
+    return locate(error, { line: lineAt(sql, only?.start ?? 0) });
+  }
+
+  protected runOn(connection: Connection): Promise<ExecuteResult> {
+    return connection.run(this.call, this.compiled.statement, this.text).then(
+      (changes) => this.resultOf([], changes),
+      (error) => Promise.reject(this.failureOf(error)),
+    );
+  }
+}
+
+export function executeResult(
+  changes: number,
+  rowId: number | bigint,
+  bigints: boolean,
+): ExecuteResult {
+  return { changes, lastInsertRowId: bigints ? BigInt(rowId) : rowId };
+}
+
+export class All<T> extends SingleStatement<T[]> {
+  resultOf(rows: unknown[]): T[] {
+    return rows as T[];
+  }
+
+  protected runOn(connection: Connection): Promise<T[]> {
+    const receiver = new AllRows<T>(this);
+    return connection.run(this.call, this.compiled.statement, this.text, { receiver })
+      .then(() => receiver.rows);
+  }
+}
+
+/** The first row, or with `column` its first column. */
+export class First<T> extends SingleStatement<T | undefined> {
+  readonly #column: boolean;
+  /** Its values, if its text has been given a `LIMIT`. */
+  readonly #limitedValues: readonly Text[] | undefined;
+
+  constructor(
+    db: Database,
+    call: Call,
+    compiled: Compiled,
+    literals: readonly Text[],
+    column: boolean,
+  ) {
+    const { firstRow, template } = compiled;
+    super(db, call, compiled, (firstRow ?? template).fill(literals), column);
+    this.#column = column;
+    this.#limitedValues = firstRow ? literals : undefined;
+  }
+
+  override get gatherable(): boolean {
+    return this.#limitedValues !== undefined || this.writes;
+  }
+
+  resultOf(rows: unknown[]): T | undefined {
+    return (this.#column ? (rows[0] as unknown[] | undefined)?.[0] : rows[0]) as T | undefined;
+  }
+
+  protected runOn(connection: Connection): Promise<T | undefined> {
+    const { call, compiled } = this;
+    const literals = this.#limitedValues;
+    const receiver = new FirstRow<T>(this);
+    const stopEarly = (): void => {
+      if (this.stoppable) receiver.stopWith(() => call.cancel(READER_LEFT, true));
+    };
+    if (!literals) stopEarly();
+    const asWritten = literals && ((): Text => {
+      compiled.dropFirstRow();
+      stopEarly();
+      return compiled.template.fill(literals);
+    });
+    const result = (): T | undefined => this.resultOf(receiver.rows);
+    return connection.run(call, compiled.statement, this.text, { receiver, asWritten })
+      .then(result, (error) => {
+        if (call.cancelled?.reason !== READER_LEFT) throw error;
+        return result();
+      });
+  }
+}
+
+export class Stream<T> extends SingleStatement<unknown> {
+  readonly #buffer: RowBuffer<T>;
+
+  constructor(db: Database, call: Call, compiled: Compiled, text: Text, buffer: RowBuffer<T>) {
+    super(db, call, compiled, text, false);
+    this.#buffer = buffer;
+    buffer.arrays = this.arrays;
+    buffer.bigints = this.bigints;
+    buffer.stoppable = this.stoppable;
+    buffer.maxBuffer = db.settings.maxBuffer;
+    buffer.stallTimeout = db.settings.stallTimeout;
+  }
+
+  /** `Rows` that are awaited are no stream after all. */
+  override get gatherable(): boolean {
+    return !this.#buffer.streaming;
+  }
+
+  resultOf(rows: unknown[]): void {
+    for (const row of rows) this.#buffer.push(row, 0);
+  }
+
+  abandon(error: Error): void {
+    this.#buffer.abandon(this.call.trace(error));
+  }
+
+  protected runOn(connection: Connection): Promise<unknown> {
+    return connection.run(this.call, this.compiled.statement, this.text, {
+      receiver: this.#buffer,
+    });
+  }
+}

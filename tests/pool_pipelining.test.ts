@@ -1,0 +1,137 @@
+/** Reads that wait go out together, and each must fare just as it would alone. */
+
+import {
+  assert,
+  can,
+  COUNT,
+  eventually,
+  open,
+  outcomes,
+  range,
+  rejects,
+  sleep,
+  upTo,
+} from "./helpers.ts";
+import { poolWith, together, warmUp } from "./pool_helpers.ts";
+
+const SCHEMA = `CREATE TABLE t (id INTEGER PRIMARY KEY, name TEXT UNIQUE COLLATE nocase, data);
+  INSERT INTO t SELECT x, 'é' || x, CASE x % 3 WHEN 0 THEN x'00' WHEN 1 THEN 1 << 60 END FROM (${
+  upTo(50)
+})`;
+/** Counts to its parameter. With -1 it never ends. */
+const COUNT_TO = `${COUNT.replace("FROM c)", "FROM c WHERE x <> ?)")} SELECT count(*) FROM c`;
+const interrupts = { ignore: !can.interrupt };
+
+Deno.test("reads that wait go out together", async () => {
+  await using pool = await poolWith(SCHEMA, { max: 1 });
+  const read = (n) => pool.value("SELECT ?", [n]);
+  await warmUp(read);
+  const calls = await together(pool, 1, () => range(10).map(read));
+  assert.equal(pool.stats.waiting, 0);
+  assert.deepEqual(await Promise.all(calls), range(10));
+  assert.deepEqual(pool.stats, { size: 1, idle: 1, busy: 0, waiting: 0 });
+});
+
+Deno.test("each gets the rows, shape and error that a shell gives it", async () => {
+  await using pool = await poolWith(SCHEMA);
+  await using db = await open({ databasePath: pool.dir.db });
+  const queries = [
+    "SELECT * FROM t WHERE id = ?",
+    "SELECT data AS name, name, id AS '0' FROM t WHERE name = ?",
+    "SELECT 0 FROM t WHERE id = ?;",
+    "SELECT id FROM t WHERE id < ? ORDER BY id DESC -- comment",
+    "SELECT abs(-9223372036854775801 - id) FROM t WHERE id = ?",
+  ];
+  const keys = [1, 2, 3, 3, 7, 99, "3", 2.5, null, "é1", "É1", "é2\n'\\", Uint8Array.of(49)];
+  const read = (target, i) => {
+    const method = ["get", "all", "values", "value", "query", "get", "all"][i % 7];
+    const options = { integers: i % 2 ? "bigint" : "auto", arrays: i % 3 === 0 };
+    return target[method](queries[i % 5], [keys[i % keys.length]], options)
+      .catch((error) => [error.message, error.sql, error.stack.includes("pool_pipelining")]);
+  };
+  const expected = await Promise.all(range(455).map((i) => read(db, i)));
+  for (const order of [(a, b) => a - b, (a, b) => a % 5 - b % 5, (a, b) => a - b]) {
+    const indexes = range(455).sort(order);
+    const results = await Promise.all(indexes.map((i) => read(pool, i)));
+    assert.deepEqual(results, indexes.map((i) => expected[i]));
+    const rows = results.flat().filter((row) => typeof row === "object" && row !== null);
+    assert.equal(new Set(rows).size, rows.length, "two callers share a row");
+  }
+});
+
+Deno.test("point reads follow a schema that another connection changes", async () => {
+  await using pool = await poolWith(SCHEMA);
+  await using other = await open({ databasePath: pool.dir.db });
+  const read = () => pool.all("SELECT *, 9 AS last FROM t WHERE id = ?", [1]);
+  await warmUp(read);
+  await other.execute("DROP TABLE t; CREATE TABLE t (id); INSERT INTO t VALUES (1), (1)");
+  const row = { id: 1, last: 9 };
+  assert.deepEqual(await Promise.all(range(50).map(read)), range(50).map(() => [row, row]));
+  await other.execute("DROP TABLE t");
+  assert.deepEqual(new Set(await outcomes(range(50).map(read))), new Set(["SQLITE_ERROR"]));
+});
+
+Deno.test("under load, a read after an awaited write sees it", async () => {
+  await using pool = await poolWith(SCHEMA, { pragmas: { synchronous: 0 } });
+  await Promise.all(
+    range(40).map(async (i) => {
+      for (const n of range(30)) {
+        await pool.execute("UPDATE t SET data = ? WHERE id = ?", [n, i + 1]);
+        assert.equal(await pool.value("SELECT data FROM t WHERE id = ?", [i + 1]), n);
+      }
+    }),
+  );
+});
+
+Deno.test(
+  "a read that was quick a moment ago, and is slow now, holds up no other",
+  interrupts,
+  async () => {
+    await using pool = await poolWith(SCHEMA, { max: 2 });
+    const read = (n, options?) => pool.value(COUNT_TO, [n], options);
+    await warmUp(() => read(1));
+    const controller = new AbortController();
+    const calls = await together(
+      pool,
+      2,
+      () => [read(1), read(-1, controller), ...range(9).map(() => read(2))],
+    );
+    assert.deepEqual(await Promise.all(calls.toSpliced(1, 1)), [1, ...range(9).map(() => 2)]);
+    controller.abort(new RangeError());
+    await rejects(calls[1], "RangeError");
+    await eventually(() => pool.stats.busy === 0);
+  },
+);
+
+Deno.test(
+  "timeout and queryTimeout stop each slow read of a bundle, and no other",
+  interrupts,
+  async () => {
+    await using pool = await poolWith(SCHEMA, { max: 1, queryTimeout: 300 });
+    const read = (n, options?) => pool.value(COUNT_TO, [n], options);
+    await warmUp(() => read(1));
+    const calls = await together(
+      pool,
+      1,
+      () => [read(-1), read(2), read(-1, { timeout: 20 }), read(3, { timeout: 200 })],
+    );
+    assert.deepEqual(await outcomes(calls), ["SQLITE_INTERRUPT", 2, "SQLITE_INTERRUPT", 3]);
+  },
+);
+
+Deno.test(
+  "reads behind a slow one count as waiting, and time out as such",
+  interrupts,
+  async () => {
+    await using pool = await poolWith(SCHEMA, { max: 1, acquireTimeout: 700, maxWaiting: 60 });
+    const read = (n, options?) => pool.value(COUNT_TO, [n], options);
+    await warmUp(() => read(1));
+    const controller = new AbortController();
+    const calls = await together(pool, 1, () => [read(-1, controller), read(1), read(2)]);
+    await eventually(() => pool.stats.waiting === 2);
+    assert.deepEqual(await outcomes(calls.slice(1)), ["POOL_TIMEOUT", "POOL_TIMEOUT"]);
+    controller.abort();
+    await sleep(1);
+    assert.equal(await read(3), 3);
+  },
+);
