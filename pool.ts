@@ -17,6 +17,7 @@ import {
 } from "./src/pool/mod.ts";
 import { asCall, Queries } from "./src/query/mod.ts";
 
+export type { SqliteErrorCode } from "./src/base/error_codes.ts";
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
 export type { ShellOptions } from "./src/base/options.ts";
 export type { Lease, PoolOptions } from "./src/pool/mod.ts";

@@ -14,6 +14,7 @@ import { loadCommand } from "./src/cli/mod.ts";
 import { Connection, insideTransaction, Scope, toSettings } from "./src/connection/mod.ts";
 import { asCall, backUp, Database, exclusive, Queries, restore } from "./src/query/mod.ts";
 
+export type { SqliteErrorCode } from "./src/base/error_codes.ts";
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
 export type { ShellOptions } from "./src/base/options.ts";
 export { sql } from "./src/sql/mod.ts";

@@ -156,3 +156,31 @@ Deno.test("batch gives each statement's rows and counts, all or nothing", async 
   assert.deepEqual(await db.batch([]), []);
   assert.deepEqual(await column(db, "SELECT n FROM t"), [1, 2, 3]);
 });
+
+Deno.test("an error has the index of the item that failed, in a folded insert too", async () => {
+  await using db = await openWith(`${SCHEMA}; CREATE TABLE u (id INTEGER PRIMARY KEY)`);
+  const long = ["x".repeat(100_000)];
+  for (const how of ["", "OR FAIL", "OR ROLLBACK"]) {
+    for (const tail of ["", "RETURNING n"]) {
+      for (const sets of [[[0], [0]], [...rows(9000), [17], ...rows(9)], [[1], long, [2], long]]) {
+        const index = sets.length > 9000 ? 9000 : sets.length - 1;
+        const failing = db.executeMany(`INSERT ${how} INTO t VALUES (?) ${tail}`, sets);
+        const error = await rejects(
+          failing,
+          "SQLITE_CONSTRAINT_UNIQUE",
+          "UNIQUE constraint failed: t.n",
+        );
+        assert.equal(error.index, index, `${how} ${tail}`);
+        assert(error.stack.includes(`(at index ${index})`));
+      }
+    }
+  }
+  const mismatch = db.executeMany("INSERT INTO u VALUES (?)", [[1], [2], ["a"], [3]]);
+  assert.equal((await rejects(mismatch, "SQLITE_MISMATCH")).index, 2);
+  const items = [...rows(200), [5]].map((params) => ({ sql: INSERT, params }));
+  assert.equal((await rejects(db.batch(items), "SQLITE_CONSTRAINT_UNIQUE")).index, 200);
+  const refused = [items[0], { sql: "SELECT readfile('a')" }];
+  assert.equal((await rejects(db.batch(refused), "SQLITE_AUTH")).index, 1);
+  await rejects(db.batch([items[0], { sql: INSERT }]), "RangeError", /index 1/);
+  assert.deepEqual(await db.all("SELECT * FROM t UNION ALL SELECT * FROM u"), []);
+});

@@ -26,6 +26,8 @@ export class Call {
   sql: string | undefined;
   readonly integers: IntegerMode | undefined;
   readonly arrays: boolean;
+  /** The columns to parse as JSON. */
+  readonly json: readonly string[] | undefined;
   readonly signal: AbortSignal | undefined;
   /** How long the whole call may run, in ms. */
   readonly timeout: number | undefined;
@@ -43,6 +45,9 @@ export class Call {
   mayWrite = true;
   /** The caller has asked for its result, so would learn of its failure. */
   seen = false;
+  /** How many rows it has given, and how many it has changed. */
+  rowCount = 0;
+  changes = 0;
   readonly #origin: { stack?: string } = {};
   #watchers: (() => void)[] = [];
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -51,6 +56,7 @@ export class Call {
   constructor(options?: QueryOptions) {
     this.integers = options?.integers;
     this.arrays = options?.arrays ?? false;
+    this.json = options?.json;
     this.signal = options?.signal;
     this.timeout = options?.timeout;
   }

@@ -3,6 +3,9 @@
 import { describe } from "./errors.ts";
 import type { QueryOptions } from "./types.ts";
 
+/** For values that are passed one by one, as some drivers take them. */
+export const ONE_ARRAY = "Pass a statement's values in one array, as in db.get(sql, [a, b])";
+
 export function checkObject(name: string, value: unknown): void {
   if (typeof value === "object" && value !== null && !Array.isArray(value)) return;
   throw new TypeError(`${name} must be an object, not ${describe(value)}`);
@@ -34,8 +37,15 @@ export function checkChoice(name: string, value: unknown, choices: readonly unkn
 }
 
 export function checkQueryOptions(options: QueryOptions): void {
-  checkObject("options", options);
-  const { signal, timeout, integers, arrays } = options;
+  if (typeof options !== "object" || Array.isArray(options)) {
+    throw new TypeError(`options must be an object, not ${describe(options)}. ${ONE_ARRAY}`);
+  }
+  const { signal, timeout, integers, arrays, json } = options;
+  if (
+    json !== undefined && !(Array.isArray(json) && json.every((name) => typeof name === "string"))
+  ) {
+    throw new TypeError("json must be an array of column names");
+  }
   if (signal !== undefined && !(signal instanceof AbortSignal)) {
     throw new TypeError(`signal must be an AbortSignal, not ${describe(signal)}`);
   }

@@ -1,3 +1,4 @@
+import type { SqliteErrorCode } from "./error_codes.ts";
 import { codeName } from "./result_codes.ts";
 
 /**
@@ -21,7 +22,7 @@ export class SqliteError extends Error {
   /** Always `"SqliteError"`. */
   override readonly name = "SqliteError";
   /** The name of SQLite's extended result code, such as `"SQLITE_CONSTRAINT_UNIQUE"`. */
-  readonly code: string;
+  readonly code: SqliteErrorCode;
   /** The extended result code as a number, such as 2067. */
   readonly errcode: number;
   /** The statement as it was written: with its placeholders, never the bound values. */

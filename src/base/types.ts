@@ -40,6 +40,15 @@ export interface SqlTag {
   identifier(name: string): SqlFragment;
   /** Gives `(?, ?, …)` with the values bound, as for `IN`. */
   list(values: Iterable<SqlValue | SqlFragment>): SqlFragment;
+  /**
+   * Gives the items with `separator` between them. A fragment is spliced in, and anything else is
+   * bound. The separator is SQL: never pass it a user's input.
+   */
+  join(items: Iterable<SqlValue | SqlFragment>, separator?: string | SqlFragment): SqlFragment;
+  /** Gives `value` as JSON text, to be bound in a template or among `params`. */
+  json(value: unknown): SqlValue;
+  /** Gives a value that is bound as a REAL even if it is whole. It is good only for binding. */
+  real(value: number): SqlValue;
   /** Takes `text` as SQL, as written. Never pass it a user's input. */
   raw(text: string): SqlFragment;
 }
@@ -63,7 +72,21 @@ export interface QueryOptions {
   integers?: IntegerMode;
   /** If true, `query`, `all`, `get` and `batch` give rows as arrays, as `values` does. */
   arrays?: boolean;
+  /**
+   * The columns whose text goes through `JSON.parse`. NULL stays `null`. A name that the rows do not
+   * have is a `RangeError`, and text that is no JSON a `SyntaxError`.
+   */
+  json?: readonly string[];
 }
+
+/** {@linkcode QueryOptions} that ask for rows as arrays. */
+export interface ArrayOptions extends QueryOptions {
+  /** Rows are arrays. */
+  arrays: true;
+}
+
+/** A row under {@linkcode ArrayOptions}: an array of values, unless the caller names its type. */
+export type ArrayRow<T> = T & (Row extends T ? ColumnValue[] : unknown);
 
 /** What a write did. */
 export interface ExecuteResult {
@@ -120,6 +143,8 @@ export interface Queryable {
   /** Runs a statement. Without `params` it runs a whole script, and stops at its first error. */
   execute(sql: Sql, params?: Params, options?: QueryOptions): Promise<ExecuteResult>;
 
+  /** The same as the next, typed for rows that are arrays. */
+  query<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Rows<ArrayRow<T>>;
   /**
    * Runs a query, to be streamed with `for await` or collected with `await`.
    *
@@ -135,9 +160,17 @@ export interface Queryable {
    */
   query<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Rows<T>;
 
+  /** The same as the next, typed for rows that are arrays. */
+  all<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T>[]>;
   /** Gives all rows as objects. */
   all<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]>;
 
+  /** The same as the next, typed for rows that are arrays. */
+  get<T = Row>(
+    sql: Sql,
+    params: Params | undefined,
+    options: ArrayOptions,
+  ): Promise<ArrayRow<T> | undefined>;
   /** Gives the first row, or undefined. A `SELECT` is not read any further. */
   get<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined>;
 
@@ -172,6 +205,11 @@ export interface Queryable {
     options?: QueryOptions,
   ): Promise<ExecuteResult>;
 
+  /** The same as the next, typed for rows that are arrays. */
+  batch<T = Row>(
+    statements: readonly BatchStatement[],
+    options: ArrayOptions,
+  ): Promise<BatchResult<ArrayRow<T>>[]>;
   /** Runs several statements, all or nothing, and gives the result of each. */
   batch<T = Row>(
     statements: readonly BatchStatement[],
@@ -235,10 +273,16 @@ export interface Statement {
     paramSets: Iterable<Params> | AsyncIterable<Params>,
     options?: QueryOptions,
   ): Promise<ExecuteResult>;
+  /** The same as the next, typed for rows that are arrays. */
+  query<T = Row>(params: Params | undefined, options: ArrayOptions): Rows<ArrayRow<T>>;
   /** Runs it, to be streamed or awaited. */
   query<T = Row>(params?: Params, options?: QueryOptions): Rows<T>;
+  /** The same as the next, typed for rows that are arrays. */
+  all<T = Row>(params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T>[]>;
   /** Gives all rows as objects. */
   all<T = Row>(params?: Params, options?: QueryOptions): Promise<T[]>;
+  /** The same as the next, typed for rows that are arrays. */
+  get<T = Row>(params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T> | undefined>;
   /** Gives the first row, or undefined. */
   get<T = Row>(params?: Params, options?: QueryOptions): Promise<T | undefined>;
   /** Gives all rows as arrays. */

@@ -31,7 +31,7 @@ import { type Attempt, judgeFailure } from "./failure.ts";
 import { Guard } from "./guard.ts";
 import { InternalQueries, ROW_ID } from "./internal_queries.ts";
 import { type PointRead, PointReadsReceiver, pointReadsText } from "./point_reads.ts";
-import { AllRows } from "./receivers.ts";
+import { AllRows, type ResultRows } from "./receivers.ts";
 import { SchemaPin } from "./schema_pin.ts";
 import type { Settings } from "./settings.ts";
 import { ConnectionState } from "./state.ts";
@@ -222,7 +222,7 @@ export class Connection {
   }
 
   /** Runs screened, `plain` queries that fit in {@linkcode pointReadRoom}, and gives each one's rows. */
-  async readPoints(call: Call, reads: readonly PointRead[]): Promise<unknown[][]> {
+  async readPoints(call: Call, reads: readonly PointRead[]): Promise<ResultRows[]> {
     const receiver = new PointReadsReceiver(reads);
     const lines = [toLine(pointReadsText(reads), true)];
     await this.#request(

@@ -2,7 +2,7 @@
 
 export { type Changes, Connection } from "./connection.ts";
 export { sizeAmongPointReads } from "./point_reads.ts";
-export { AllRows, FirstRow, type RowShape } from "./receivers.ts";
+export { AllRows, FirstRow, type ResultRows, type RowShape } from "./receivers.ts";
 export {
   enclosingScope,
   type Executor,

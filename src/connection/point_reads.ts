@@ -5,7 +5,7 @@
 
 import { toHex } from "../runtime/mod.ts";
 import type { Compiled, Text } from "../sql/mod.ts";
-import { AllRows, type RowShape } from "./receivers.ts";
+import { AllRows, type ResultRows, type RowShape } from "./receivers.ts";
 
 export interface PointRead extends RowShape {
   readonly compiled: Compiled;
@@ -32,7 +32,7 @@ export function pointReadsText(reads: readonly PointRead[]): string {
 
 export class PointReadsReceiver extends AllRows<unknown> {
   readonly separator = SEPARATOR;
-  results: unknown[][] = [];
+  results: ResultRows[] = [];
   readonly #reads: readonly PointRead[];
 
   constructor(reads: readonly PointRead[]) {
@@ -41,7 +41,7 @@ export class PointReadsReceiver extends AllRows<unknown> {
   }
 
   nextResult(): void {
-    const next = this.#reads[this.results.push(this.rows)];
+    const next = this.#reads[this.results.push({ rows: this.rows, names: this.names })];
     this.rows = [];
     this.arrays = next?.arrays;
     this.bigints = next?.bigints;

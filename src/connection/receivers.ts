@@ -8,21 +8,32 @@ export interface RowShape {
   readonly bigints: boolean;
 }
 
+/** All the rows of a statement. */
+export interface ResultRows<T = unknown> {
+  readonly rows: T[];
+  /** Its columns, if it has a row. */
+  readonly names: readonly string[];
+}
+
+const NO_NAMES: readonly string[] = [];
+
 /** Keeps every row. */
-export class AllRows<T> implements Receiver {
+export class AllRows<T> implements Receiver, ResultRows<T> {
   arrays: boolean;
   bigints: boolean;
   readonly full = false;
   streaming = false;
   onDrain: (() => void) | undefined;
   rows: T[] = [];
+  names: readonly string[] = NO_NAMES;
 
   constructor(shape: RowShape = { arrays: true, bigints: false }) {
     this.arrays = shape.arrays;
     this.bigints = shape.bigints;
   }
 
-  push(row: unknown): void {
+  push(row: unknown, _size: number, names: readonly string[]): void {
+    this.names = names;
     this.rows.push(row as T);
   }
 
@@ -43,9 +54,9 @@ export class FirstRow<T> extends AllRows<T> {
     this.streaming = true;
   }
 
-  override push(row: unknown): void {
+  override push(row: unknown, size: number, names: readonly string[]): void {
     if (this.rows.length > 0) return;
-    super.push(row);
+    super.push(row, size, names);
     this.#stop?.();
   }
 }

@@ -3,7 +3,7 @@
  * an answer are put back. The shell may still run them, and nobody takes their rows.
  */
 
-import { AllRows, type Changes, sizeAmongPointReads } from "../connection/mod.ts";
+import { AllRows, type ResultRows, sizeAmongPointReads } from "../connection/mod.ts";
 import { Program } from "../query/mod.ts";
 import { Bundle, CUT_SHORT } from "./bundle.ts";
 import type { Ticket } from "./ticket.ts";
@@ -14,8 +14,6 @@ const QUICK = 2;
 const OVERDUE = 4;
 /** A statement is worth an `EXPLAIN` once its bundles may be this large. */
 const WORTH_EXPLAINING = 8;
-
-const NO_CHANGES: Changes = { last: 0, total: 0, lastInsertRowId: 0 };
 
 export class ReadBundle extends Bundle {
   #ticks = 0;
@@ -85,13 +83,13 @@ export class ReadBundle extends Bundle {
       return this.#failed(index, index + 1);
     }
     this.#advance(index + 1);
-    if (this.keeps(ticket)) ticket.resolve(work.resultOf(receiver.rows, NO_CHANGES));
+    if (this.keeps(ticket)) ticket.answer(receiver);
   }
 
   async #readPoints(start: number, end: number): Promise<void> {
     const tickets = this.tickets.slice(start, end);
     this.#runEnds.set(start, end);
-    let results: unknown[][];
+    let results: ResultRows[];
     try {
       results = await this.connection.readPoints(this.carrier, tickets.map(({ work }) => work!));
     } catch {
@@ -99,7 +97,7 @@ export class ReadBundle extends Bundle {
     }
     this.#advance(end);
     tickets.forEach((ticket, i) => {
-      if (this.keeps(ticket)) ticket.resolve(ticket.work!.resultOf(results[i], NO_CHANGES));
+      if (this.keeps(ticket)) ticket.answer(results[i]);
     });
   }
 

@@ -1,4 +1,5 @@
 import type { Call } from "../base/call.ts";
+import type { Changes, ResultRows } from "../connection/mod.ts";
 import type { SingleStatement } from "../query/mod.ts";
 
 /** A lease has its shell, and needs only the turn. */
@@ -45,6 +46,15 @@ export class Ticket {
   resolve(result: unknown): void {
     this.#end();
     this.#resolve(result);
+  }
+
+  /** Resolves it with what its work makes of these rows. */
+  answer(result: ResultRows, changes?: Changes): void {
+    try {
+      this.resolve(this.work!.resultOf(result, changes));
+    } catch (error) {
+      this.reject(error);
+    }
   }
 
   reject(reason: unknown): void {

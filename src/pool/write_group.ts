@@ -5,7 +5,7 @@
 
 import { SqliteError } from "../base/errors.ts";
 import { CODE, primaryCode } from "../base/result_codes.ts";
-import { AllRows, type Changes } from "../connection/mod.ts";
+import { AllRows, type Changes, type ResultRows } from "../connection/mod.ts";
 import { Program } from "../query/mod.ts";
 import { compile } from "../sql/mod.ts";
 import { Bundle, CUT_SHORT, newCarrier } from "./bundle.ts";
@@ -24,7 +24,9 @@ const SCHEMA_VERSION = compile(
     "WHERE NOT EXISTS (SELECT 1 FROM main.sqlite_master WHERE rowid = 0)",
 ).statement;
 
-type Answer = { readonly rows: unknown[]; readonly changes: Changes } | { readonly error: unknown };
+type Answer = { readonly result: ResultRows; readonly changes: Changes } | {
+  readonly error: unknown;
+};
 
 export class WriteGroup extends Bundle {
   #phase: "beginning" | "writing" | "committing" = "beginning";
@@ -162,7 +164,7 @@ export class WriteGroup extends Bundle {
           const changes = await connection.run(carrier, work!.compiled.statement, work!.text, {
             receiver,
           });
-          this.#answers[start + i] = { rows: receiver.rows, changes };
+          this.#answers[start + i] = { result: receiver, changes };
           this.head++;
           this.#ticks = 0;
         } catch (error) {
@@ -208,7 +210,7 @@ export class WriteGroup extends Bundle {
       const answer = this.#answers[index];
       this.recordOf(ticket).wasQuick(tickets.length);
       if ("error" in answer) this.#reject(ticket, answer.error as SqliteError);
-      else ticket.resolve(ticket.work!.resultOf(answer.rows, answer.changes));
+      else ticket.answer(answer.result, answer.changes);
     });
   }
 

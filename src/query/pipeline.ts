@@ -6,27 +6,27 @@ import type { ParsedStatement, Text } from "../sql/mod.ts";
 /** How many characters may be queued: enough for the next to be ready when the CLI wants more. */
 const BACKLOG = 128 * 1024;
 
-export interface PipelineListener {
+export interface PipelineListener<Position> {
   /** Called for each request that succeeds: a statement, or a group of them. */
   done(changes: Changes): void;
   /** Called for a statement that failed, with the position that it was added with. */
-  locate(error: unknown, position: number): void;
+  locate(error: unknown, position: Position): void;
 }
 
 /** Feeds many statements of one call to a connection, in bounded memory, up to the first error. */
-export class Pipeline {
+export class Pipeline<Position> {
   readonly #connection: Connection;
   readonly #call: Call;
-  readonly #listener: PipelineListener;
+  readonly #listener: PipelineListener<Position>;
   #unanswered = 0;
   #onAnswer: (() => void) | undefined;
   #backlog = 0;
   #statements: ParsedStatement[] = [];
   #lines: Text[] = [];
-  #positions: number[] = [];
+  #positions: Position[] = [];
   #size = 0;
 
-  constructor(connection: Connection, call: Call, listener: PipelineListener) {
+  constructor(connection: Connection, call: Call, listener: PipelineListener<Position>) {
     this.#connection = connection;
     this.#call = call;
     this.#listener = listener;
@@ -38,7 +38,7 @@ export class Pipeline {
   }
 
   /** Queues a screened statement, in a group with its neighbours if `groupable`. */
-  add(statement: ParsedStatement, text: Text, groupable: boolean, position: number): void {
+  add(statement: ParsedStatement, text: Text, groupable: boolean, position: Position): void {
     const line = toLine(text, statement.plain);
     const room = groupable ? this.#connection.groupSize : 0;
     const size = sizeOf(line, room);

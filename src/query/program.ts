@@ -16,6 +16,8 @@ type Instruction = [
 /** Every way to go round more than once, and whatever else may take long. */
 const UNBOUNDED = /Next|Prev|Rewind|Last|Yield|Gosub|Count|Sort|Ephemeral|Func|^V[A-Z]/;
 
+const [ROLLBACK, FAIL] = [1, 3];
+
 export class Program {
   readonly #instructions: Instruction[];
 
@@ -59,6 +61,13 @@ export class Program {
   get defersKeys(): boolean {
     return this.#instructions.some(([, opcode, deferred]) =>
       opcode === "FkCounter" && deferred !== 0
+    );
+  }
+
+  /** It has a constraint that is `ON CONFLICT FAIL` or `ROLLBACK`. */
+  get mayFailOrRollBack(): boolean {
+    return this.#instructions.some(([, opcode, , onConflict]) =>
+      opcode.startsWith("Halt") && (onConflict === ROLLBACK || onConflict === FAIL)
     );
   }
 

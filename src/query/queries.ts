@@ -1,6 +1,8 @@
 import { Call } from "../base/call.ts";
 import { checkChoice, checkFunction, checkObject } from "../base/checks.ts";
 import type {
+  ArrayOptions,
+  ArrayRow,
   BatchResult,
   BatchStatement,
   ColumnInfo,
@@ -75,8 +77,11 @@ export class Queries implements Queryable {
     return this.#perform(OWN.execute, options, (db, c) => work.execute(db, c, sql, params));
   }
 
+  /** The same as the next, typed for rows that are arrays. */
+  query<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Rows<ArrayRow<T>>;
   /** See {@linkcode Queryable.query}. */
-  query<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Rows<T> {
+  query<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Rows<T>;
+  query<T>(sql: Sql, params?: Params, options?: QueryOptions): Rows<T> {
     return this.#stream(OWN.query, () => sql, params, options);
   }
 
@@ -105,13 +110,23 @@ export class Queries implements Queryable {
     return rows;
   }
 
+  /** The same as the next, typed for rows that are arrays. */
+  all<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T>[]>;
   /** See {@linkcode Queryable.all}. */
-  all<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]> {
+  all<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]>;
+  all<T>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]> {
     return this.#perform(OWN.all, options, (db, c) => work.all(db, c, sql, params, false));
   }
 
+  /** The same as the next, typed for rows that are arrays. */
+  get<T = Row>(
+    sql: Sql,
+    params: Params | undefined,
+    options: ArrayOptions,
+  ): Promise<ArrayRow<T> | undefined>;
   /** See {@linkcode Queryable.get}. */
-  get<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined> {
+  get<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined>;
+  get<T>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined> {
     return this.#perform(OWN.get, options, (db, c) => work.first(db, c, sql, params, false));
   }
 
@@ -140,8 +155,17 @@ export class Queries implements Queryable {
     });
   }
 
+  /** The same as the next, typed for rows that are arrays. */
+  batch<T = Row>(
+    statements: readonly BatchStatement[],
+    options: ArrayOptions,
+  ): Promise<BatchResult<ArrayRow<T>>[]>;
   /** See {@linkcode Queryable.batch}. */
   batch<T = Row>(
+    statements: readonly BatchStatement[],
+    options?: QueryOptions,
+  ): Promise<BatchResult<T>[]>;
+  batch<T>(
     statements: readonly BatchStatement[],
     options?: QueryOptions,
   ): Promise<BatchResult<T>[]> {

@@ -4,6 +4,7 @@ import type { Call, Stop } from "../base/call.ts";
 import { ShellError, SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import type { Receiver } from "../cli/mod.ts";
+import { checkJsonColumns, parseJsonColumns } from "./json_columns.ts";
 import { ReaderWatch } from "./reader_watch.ts";
 import type { UnseenFailures } from "./unseen_failures.ts";
 
@@ -78,12 +79,33 @@ export class RowBuffer<T> implements Receiver {
     return this.stoppable && signal?.aborted ? { reason: signal.reason } : undefined;
   }
 
-  push(row: unknown, size: number): void {
-    if (this.#mode === "dropping") return;
+  push(row: unknown, size: number, names: readonly string[]): void {
+    if (this.#mode === "dropping" || this.#error) return;
+    const call = this.#call;
+    if (call.json && !this.#parseJson(row, call.json, names)) return;
+    call.rowCount++;
     this.#rows.push(row as T);
     this.#size += size + ROW_OVERHEAD;
     if (this.#wake) this.#notify();
     if (!this.#watch && this.full) this.#watchReader();
+  }
+
+  /** For rows that are being collected: all of them, ready for the caller. */
+  pushAll(rows: unknown[]): void {
+    this.#rows = rows as T[];
+  }
+
+  /** If it fails, the stream ends with that error, after the rows before this one. */
+  #parseJson(row: unknown, wanted: readonly string[], names: readonly string[]): boolean {
+    try {
+      if (this.#call.rowCount === 0) checkJsonColumns(wanted, names);
+      parseJsonColumns(row, wanted, names);
+      return true;
+    } catch (error) {
+      this.#error = { reason: this.#call.adopt(error as Error) };
+      if (this.stoppable) this.#call.cancel(READER_LEFT, true);
+      return false;
+    }
   }
 
   /** The child is about to wait for the reader, who may be gone. */

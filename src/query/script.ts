@@ -13,7 +13,7 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
   let writes = false;
   const addLine = (error: unknown, offset: number): unknown =>
     locate(error, { line: lineAt(script, offset) });
-  const pipeline = new Pipeline(connection, call, {
+  const pipeline = new Pipeline<number>(connection, call, {
     done: ({ last }) => changes = last,
     locate: addLine,
   });
@@ -41,7 +41,7 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
   } finally {
     await connection.askRowId(call);
   }
-  return changes;
+  return call.changes = changes;
 }
 
 /** Finds the mistakes that must stop a script before any of it runs. */

@@ -8,13 +8,23 @@ import {
   type Changes,
   type Connection,
   FirstRow,
+  type ResultRows,
   type RowShape,
   type Scope,
   type Work,
 } from "../connection/mod.ts";
 import { type Compiled, lineAt, splitStatements, type Text } from "../sql/mod.ts";
 import type { Database } from "./database.ts";
+import { checkJsonColumns, parseJsonColumns } from "./json_columns.ts";
 import { READER_LEFT, type RowBuffer } from "./row_buffer.ts";
+
+const NO_ROWS: ResultRows = { rows: [], names: [] };
+
+function parsed(rows: unknown[], json: readonly string[], names: readonly string[]): unknown[] {
+  checkJsonColumns(json, names);
+  for (const row of rows) parseJsonColumns(row, json, names);
+  return rows;
+}
 
 export abstract class SingleStatement<T> implements Work<T>, RowShape {
   readonly call: Call;
@@ -40,7 +50,15 @@ export abstract class SingleStatement<T> implements Work<T>, RowShape {
     return true;
   }
 
-  abstract resultOf(rows: unknown[], changes: Changes): T;
+  /** What the call gives for these rows. It throws if the `json` option does not fit them. */
+  resultOf({ rows, names }: ResultRows, changes: Changes | undefined): T {
+    const { call, call: { json } } = this;
+    call.started = true;
+    call.changes = changes?.last ?? 0;
+    return this.shape(json && rows.length > 0 ? parsed(rows, json, names) : rows, changes!);
+  }
+
+  protected abstract shape(rows: unknown[], changes: Changes): T;
 
   /** The error to reject with when its statement fails with `error`. */
   failureOf(error: unknown): unknown {
@@ -68,7 +86,11 @@ export class Execute extends SingleStatement<ExecuteResult> {
     return this.writes;
   }
 
-  resultOf(_: unknown[], { last, lastInsertRowId }: Changes): ExecuteResult {
+  override resultOf(_: ResultRows, changes: Changes): ExecuteResult {
+    return super.resultOf(NO_ROWS, changes);
+  }
+
+  protected shape(_: unknown[], { last, lastInsertRowId }: Changes): ExecuteResult {
     return executeResult(last, lastInsertRowId, this.bigints);
   }
 
@@ -81,7 +103,7 @@ export class Execute extends SingleStatement<ExecuteResult> {
 
   protected runOn(connection: Connection): Promise<ExecuteResult> {
     return connection.run(this.call, this.compiled.statement, this.text).then(
-      (changes) => this.resultOf([], changes),
+      (changes) => this.resultOf(NO_ROWS, changes),
       (error) => Promise.reject(this.failureOf(error)),
     );
   }
@@ -96,14 +118,15 @@ export function executeResult(
 }
 
 export class All<T> extends SingleStatement<T[]> {
-  resultOf(rows: unknown[]): T[] {
+  protected shape(rows: unknown[]): T[] {
+    this.call.rowCount = rows.length;
     return rows as T[];
   }
 
   protected runOn(connection: Connection): Promise<T[]> {
     const receiver = new AllRows<T>(this);
     return connection.run(this.call, this.compiled.statement, this.text, { receiver })
-      .then(() => receiver.rows);
+      .then((changes) => this.resultOf(receiver, changes));
   }
 }
 
@@ -130,7 +153,8 @@ export class First<T> extends SingleStatement<T | undefined> {
     return this.#limitedValues !== undefined || this.writes;
   }
 
-  resultOf(rows: unknown[]): T | undefined {
+  protected shape(rows: unknown[]): T | undefined {
+    this.call.rowCount = Math.min(rows.length, 1);
     return (this.#column ? (rows[0] as unknown[] | undefined)?.[0] : rows[0]) as T | undefined;
   }
 
@@ -147,7 +171,7 @@ export class First<T> extends SingleStatement<T | undefined> {
       stopEarly();
       return compiled.template.fill(literals);
     });
-    const result = (): T | undefined => this.resultOf(receiver.rows);
+    const result = (changes?: Changes): T | undefined => this.resultOf(receiver, changes);
     return connection.run(call, compiled.statement, this.text, { receiver, asWritten })
       .then(result, (error) => {
         if (call.cancelled?.reason !== READER_LEFT) throw error;
@@ -174,8 +198,8 @@ export class Stream<T> extends SingleStatement<unknown> {
     return !this.#buffer.streaming;
   }
 
-  resultOf(rows: unknown[]): void {
-    for (const row of rows) this.#buffer.push(row, 0);
+  protected shape(rows: unknown[]): void {
+    this.#buffer.pushAll(rows);
   }
 
   abandon(error: Error): void {
@@ -183,8 +207,7 @@ export class Stream<T> extends SingleStatement<unknown> {
   }
 
   protected runOn(connection: Connection): Promise<unknown> {
-    return connection.run(this.call, this.compiled.statement, this.text, {
-      receiver: this.#buffer,
-    });
+    return connection.run(this.call, this.compiled.statement, this.text, { receiver: this.#buffer })
+      .then(({ last }) => this.call.changes = last);
   }
 }

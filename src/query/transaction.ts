@@ -19,6 +19,32 @@ function outermost(mode: TransactionMode): Steps {
   return { begin: `BEGIN ${mode}`, commit: "COMMIT", rollback: ["ROLLBACK"] };
 }
 
+/** For bulk work: like {@linkcode transact}, and a cancelled write ends any outer transaction too. */
+export async function atomically<T>(
+  scope: Scope,
+  call: Call,
+  writes: boolean,
+  body: (inner: Scope) => Promise<T>,
+): Promise<T> {
+  try {
+    return await transact(scope, call, writes ? undefined : "deferred", async (inner) => {
+      call.start();
+      try {
+        return await body(inner);
+      } catch (reason) {
+        // Statements that are still queued need not run only to be undone.
+        call.failed ??= { reason };
+        throw reason;
+      }
+    });
+  } catch (error) {
+    // SQLite ends the whole transaction if it is stopped inside a write. That must not depend on
+    // whether the cancellation fell inside a statement or between two.
+    if (call.started && writes && call.cancelled) await scope.connection.abandon(call, error);
+    throw error;
+  }
+}
+
 /** Runs `body` all or nothing, in a scope of its own. The caller must hold `parent` exclusively. */
 export async function transact<T>(
   parent: Scope,

@@ -2,12 +2,13 @@
 
 import type { Call } from "../base/call.ts";
 import { checkObject } from "../base/checks.ts";
-import { describe } from "../base/errors.ts";
+import { describe, locate, SqliteError } from "../base/errors.ts";
 import type { BatchResult, BatchStatement, ExecuteResult } from "../base/types.ts";
 import type { Work } from "../connection/mod.ts";
 import { compileIfSingle } from "../sql/mod.ts";
-import { type Filled, runBatch, runMany } from "./bulk.ts";
+import { type Filled, runBatch } from "./batch.ts";
 import type { Database } from "./database.ts";
+import { runMany } from "./execute_many.ts";
 import type { RowBuffer } from "./row_buffer.ts";
 import { runScript } from "./script.ts";
 import { All, Execute, executeResult, First, Stream } from "./single_statement.ts";
@@ -121,17 +122,17 @@ export function batch<T>(
   if (!Array.isArray(statements)) {
     throw new TypeError(`batch takes an array of { sql, params }, not ${describe(statements)}`);
   }
-  const items = Array.from(statements, (item: BatchStatement, i) => {
-    checkObject(`The batch's statement at index ${i}`, item);
-    return fill(db, SqlInput.from(item.sql, db.exactDecimals), item.params);
+  const items = Array.from(statements, (item: BatchStatement, index) => {
+    checkObject(`The batch's statement at index ${index}`, item);
+    try {
+      return fill(db, SqlInput.from(item.sql, db.exactDecimals), item.params);
+    } catch (error) {
+      if (error instanceof SqliteError) throw locate(error, { index });
+      (error as Error).message += ` (in the statement at index ${index})`;
+      throw error;
+    }
   });
   const writes = call.mayWrite = items.some(({ compiled }) => compiled.statement.writes);
-  return many(call, writes, async (scope) => {
-    const bigints = db.wantsBigints(call);
-    const results = await runBatch<T>(scope, call, items, { arrays: call.arrays, bigints });
-    return results.map(({ rows, changes, lastInsertRowId }) => ({
-      rows,
-      ...executeResult(changes, lastInsertRowId, bigints),
-    }));
-  });
+  const shape = { arrays: call.arrays, bigints: db.wantsBigints(call) };
+  return many(call, writes, (scope) => runBatch<T>(scope, call, items, shape));
 }

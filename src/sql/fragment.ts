@@ -1,5 +1,6 @@
 import { describe } from "../base/errors.ts";
 import type { SqlFragment, SqlTag, SqlValue } from "../base/types.ts";
+import { Real } from "./literal.ts";
 
 /** A class, so that a parsed request body with `text` and `values` cannot pass for SQL. */
 export class Fragment implements SqlFragment {
@@ -39,6 +40,13 @@ export function fromTemplate(strings: TemplateStringsArray, values: readonly unk
   return interleave(strings, values);
 }
 
+function expectItems(what: string, values: Iterable<unknown>): unknown[] {
+  if (typeof values !== "string" && typeof values?.[Symbol.iterator] === "function") {
+    return [...values];
+  }
+  throw new TypeError(`${what} takes an array of values, not ${describe(values)}`);
+}
+
 function expectString(what: string, value: unknown): string {
   if (typeof value === "string") return value;
   throw new TypeError(`${what} takes a string, not ${describe(value)}`);
@@ -66,12 +74,26 @@ export const sql: SqlTag = Object.assign(
       return new Fragment(`"${expectString("sql.identifier", name).replaceAll('"', '""')}"`, []);
     },
     list(values: Iterable<unknown>): SqlFragment {
-      if (typeof values === "string" || typeof values?.[Symbol.iterator] !== "function") {
-        throw new TypeError(`sql.list takes an array of values, not ${describe(values)}`);
-      }
-      const items = [...values];
+      const items = expectItems("sql.list", values);
       if (items.length === 0) return new Fragment("()", []);
       return interleave([...items.map((_, i) => (i === 0 ? "(" : ", ")), ")"], items);
+    },
+    join(values: Iterable<unknown>, separator: string | SqlFragment = ", "): SqlFragment {
+      const between = separator instanceof Fragment
+        ? separator
+        : new Fragment(expectString("The separator of sql.join", separator), []);
+      const items = expectItems("sql.join", values).flatMap((item) => [between, item]).slice(1);
+      return interleave(new Array(items.length + 1).fill(""), items);
+    },
+    json(value: unknown): SqlValue {
+      const text = JSON.stringify(value);
+      if (text !== undefined) return text;
+      throw new TypeError(`sql.json takes a value that JSON can hold, not ${describe(value)}`);
+    },
+    real(value: number): SqlValue {
+      // `SqlValue` does not list it: a wider type would break programs that handle each of its kinds.
+      if (typeof value === "number") return new Real(value) as unknown as SqlValue;
+      throw new TypeError(`sql.real takes a number, not ${describe(value)}`);
     },
     raw(text: string): SqlFragment {
       return new Fragment(expectString("sql.raw", text), []);

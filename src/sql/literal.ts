@@ -19,6 +19,11 @@ const POWERS = Array.from({ length: 63 }, (_, n) => String(1n << BigInt(n)));
  */
 export type RealForm = "decimal" | "arithmetic" | "bits";
 
+/** What `sql.real` gives. */
+export class Real {
+  constructor(readonly value: number) {}
+}
+
 /** `name` says which parameter this is, for errors. */
 export function literal(value: unknown, name: string, form: RealForm): Text {
   switch (typeof value) {
@@ -43,10 +48,20 @@ export function literal(value: unknown, name: string, form: RealForm): Text {
   if (value instanceof ArrayBuffer || value instanceof SharedArrayBuffer) {
     return blob(new Uint8Array(value), name);
   }
+  if (value instanceof Real) return alwaysReal(value.value, form);
+  const advice = Array.isArray(value)
+    ? "Use sql.json(value) to store it as JSON, or sql.list(values) in a template for IN"
+    : typeof value === "object"
+    ? "Use sql.json(value) to store it as JSON"
+    : "Pass null, a boolean, number, bigint, string or Date, or binary data";
   throw new TypeError(
-    `Parameter ${name} is ${describe(value)}, which SQLite cannot store. ` +
-      "Pass null, a boolean, number, bigint, string or Date, or binary data",
+    `Parameter ${name} is ${describe(value)}, which SQLite cannot store. ${advice}`,
   );
+}
+
+function alwaysReal(value: number, form: RealForm): string {
+  if (!Number.isSafeInteger(value)) return real(value, form);
+  return Object.is(value, -0) ? "-0.0" : `${value}.0`;
 }
 
 function real(value: number, form: RealForm): string {

@@ -1,10 +1,11 @@
 /** A statement cut at its placeholders, so that values can be written in. */
 
+import { ONE_ARRAY } from "../base/checks.ts";
 import { describe, SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import type { ParsedStatement } from "./classify.ts";
 import { type Place, placesOf } from "./clauses.ts";
-import { literal, type RealForm } from "./literal.ts";
+import { literal, Real, type RealForm } from "./literal.ts";
 import { namesToKeep } from "./result_columns.ts";
 import { concat, PIECE, type Text } from "./text.ts";
 import { type Token, tokenize } from "./tokenizer.ts";
@@ -141,8 +142,9 @@ export class Template {
       if (values.length !== names.length) throw this.#wrongCount(values.length);
       return names.map((name, i) => literal(values[i], name, form));
     }
-    if (Object.prototype.toString.call(values) !== "[object Object]") {
-      throw new TypeError(`Parameters must be an array or an object, not ${describe(values)}`);
+    if (Object.prototype.toString.call(values) !== "[object Object]" || values instanceof Real) {
+      const fault = `Parameters must be an array or an object, not ${describe(values)}`;
+      throw new TypeError(`${fault}. ${ONE_ARRAY}`);
     }
     return names.map((name) =>
       literal(valueNamed(values as Record<string, unknown>, name), name, form)

@@ -49,7 +49,7 @@ export class JsonRows extends RowDecoder {
     const separator = this.text.charCodeAt(this.at++);
     if (separator !== COMMA && separator !== 93) throw new NotARow();
     this.endLine();
-    sink.push(row, this.sizeFrom(start));
+    sink.push(row, this.sizeFrom(start), this.names!);
   }
 
   /** Reads all the further rows of this result that the text holds, if `JSON.parse` can. */
@@ -67,7 +67,7 @@ export class JsonRows extends RowDecoder {
       return false;
     }
     this.at = end;
-    for (const row of rows) sink.push(row, run.length / rows.length);
+    for (const row of rows) sink.push(row, run.length / rows.length, this.names!);
     return true;
   }
 

@@ -35,7 +35,7 @@ export class QuoteRows extends RowDecoder {
       else object![names[i]] = this.readValue();
     }
     this.endRow();
-    sink.push(array ?? object, this.sizeFrom(start));
+    sink.push(array ?? object, this.sizeFrom(start), names);
   }
 
   protected endRow(): void {

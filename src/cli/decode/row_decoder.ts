@@ -8,8 +8,8 @@ export interface RowSink {
   readonly arrays: boolean;
   /** Every integer as a bigint. */
   readonly bigints: boolean;
-  /** `size` is the row's length as printed. */
-  push(row: unknown, size: number): void;
+  /** `size` is the row's length as printed, and `names` are the result's columns. */
+  push(row: unknown, size: number, names: readonly string[]): void;
   /** For a line of several queries, in JSON: the row that stands after each one's result. */
   readonly separator?: string;
   /** Called in place of `push` for that row. */

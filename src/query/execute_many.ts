@@ -1,80 +1,26 @@
-/** `executeMany` and `batch`: many statements, all or nothing. */
+/** `executeMany`: one statement for each set of values, all or nothing. */
 
-import type { Call } from "../base/call.ts";
-import { describe } from "../base/errors.ts";
-import type { BatchResult } from "../base/types.ts";
-import { AllRows, type Connection, type RowShape, type Scope } from "../connection/mod.ts";
+import { Call } from "../base/call.ts";
+import { describe, locate } from "../base/errors.ts";
+import type { Connection, Scope } from "../connection/mod.ts";
 import {
   type Compiled,
   concat,
   countsChanges,
   isArithmetic,
+  type ParsedStatement,
   Template,
   type Text,
   valuesRow,
 } from "../sql/mod.ts";
 import { Pipeline } from "./pipeline.ts";
 import { Program } from "./program.ts";
-import { transact } from "./transaction.ts";
+import { atomically } from "./transaction.ts";
 
 /** How many characters of rows are folded into one `INSERT`. */
 const FOLD_SIZE = 48 * 1024;
 /** A REAL that is written as arithmetic counts this much more: SQLite compares each with each. */
 const ARITHMETIC_SIZE = 400;
-
-async function atomically<T>(
-  scope: Scope,
-  call: Call,
-  writes: boolean,
-  body: (inner: Scope) => Promise<T>,
-): Promise<T> {
-  try {
-    return await transact(scope, call, writes ? undefined : "deferred", async (inner) => {
-      call.start();
-      try {
-        return await body(inner);
-      } catch (reason) {
-        // Statements that are still queued need not run only to be undone.
-        call.failed ??= { reason };
-        throw reason;
-      }
-    });
-  } catch (error) {
-    // SQLite ends the whole transaction if it is stopped inside a write. That must not depend on
-    // whether the cancellation fell inside a statement or between two.
-    if (call.started && writes && call.cancelled) await scope.connection.abandon(call, error);
-    throw error;
-  }
-}
-
-/** A statement with its values written in. */
-export interface Filled {
-  readonly compiled: Compiled;
-  readonly text: Text;
-}
-
-export function runBatch<T>(
-  scope: Scope,
-  call: Call,
-  items: readonly Filled[],
-  shape: RowShape,
-): Promise<BatchResult<T>[]> {
-  const { connection } = scope;
-  for (const { compiled } of items) scope.admit(compiled.statement, true);
-  const writes = items.some(({ compiled }) => compiled.statement.writes);
-  const runOne = async ({ compiled: { statement }, text }: Filled): Promise<BatchResult<T>> => {
-    const receiver = new AllRows<T>(shape);
-    const { last, lastInsertRowId } = await connection.run(call, statement, text, { receiver });
-    return { rows: receiver.rows, changes: last, lastInsertRowId };
-  };
-  return atomically(scope, call, writes, async () => {
-    const results: BatchResult<T>[] = [];
-    for (let i = 0; i < items.length; i += 128) {
-      results.push(...await Promise.all(items.slice(i, i + 128).map(runOne)));
-    }
-    return results;
-  });
-}
 
 /** How the rows of `executeMany` can be sent without changing what they do. */
 interface Plan {
@@ -98,8 +44,16 @@ async function planFor(connection: Connection, call: Call, compiled: Compiled): 
   const program = await Program.of(connection, call, statement, text);
   const grouped = !program.runsTriggers && !program.writesVirtualTable;
   // By the end of a folded statement, a later row may have met a foreign key.
-  const perStatement = program.checksKeysAtEnd || program.readsCounters;
+  const perStatement = program.checksKeysAtEnd || program.readsCounters ||
+    // After one of these has failed, the rows can't be tried again to find the one at fault.
+    program.mayFailOrRollBack;
   return { grouped, fold: grouped && !perStatement ? fold : undefined };
+}
+
+/** Which sets of values a statement was made from: one, or with `rows` the first of several. */
+interface Origin {
+  readonly index: number;
+  readonly rows?: readonly string[];
 }
 
 /** Gives the sum of the changes. */
@@ -117,26 +71,30 @@ export function runMany(
     const { grouped, fold } = await planFor(connection, call, compiled);
     let sum = 0;
     let index = 0;
-    let rows = "";
+    let rows: string[] = [];
     let weight = 0;
-    const pipeline = new Pipeline(connection, call, {
+    let failed: Origin | undefined;
+    const pipeline = new Pipeline<Origin>(connection, call, {
       done: ({ last, total }) => sum += grouped ? total : last,
-      locate() {},
+      locate: (_, origin) => failed = origin,
     });
-    const flushRows = (): void => {
-      if (rows !== "") pipeline.add(statement, fold!.head + rows, false, index);
-      rows = "";
+    /** `end` is the index past that of the last row that is waiting. */
+    const flushRows = (end = index): void => {
+      if (rows.length === 0) return;
+      pipeline.add(statement, fold!.head + rows.join(), false, { index: end - rows.length, rows });
+      rows = [];
       weight = 0;
     };
     const add = (params: unknown): void => {
-      const literals = bindSet(call, template, params, index++, connection.traits.exactDecimals);
-      if (!fold) return pipeline.add(statement, template.fill(literals), grouped, index);
+      const literals = bindSet(call, template, params, index, connection.traits.exactDecimals);
+      const own = index++;
+      if (!fold) return pipeline.add(statement, template.fill(literals), grouped, { index: own });
       const row = fold.row.fill(literals);
-      if (weight + row.length > FOLD_SIZE) flushRows();
+      if (weight + row.length > FOLD_SIZE || typeof row !== "string") flushRows(own);
       if (typeof row !== "string") {
-        return pipeline.add(statement, concat([fold.head, row]), false, index);
+        return pipeline.add(statement, concat([fold.head, row]), false, { index: own });
       }
-      rows += rows === "" ? row : `,${row}`;
+      rows.push(row);
       weight += row.length + 1;
       for (const value of literals) if (isArithmetic(value)) weight += ARITHMETIC_SIZE;
     };
@@ -155,11 +113,40 @@ export function runMany(
         }
       }
     };
-    await unlessStopped(connection, call, feed());
-    flushRows();
-    await Promise.all([pipeline.end(), connection.askRowId(call)]);
-    return sum;
+    try {
+      await unlessStopped(connection, call, feed());
+      flushRows();
+      await Promise.all([pipeline.end(), connection.askRowId(call)]);
+    } catch (error) {
+      if (!failed || error !== call.failed?.reason || call.cancelled) throw error;
+      const offset = failed.rows
+        ? await findFailingRow(connection, call, statement, fold!.head, failed.rows)
+        : 0;
+      throw locate(error, { index: offset === undefined ? undefined : failed.index + offset });
+    }
+    return call.changes = sum;
   });
+}
+
+/** Runs the rows of a folded insert that failed one by one. It is all about to be rolled back. */
+async function findFailingRow(
+  connection: Connection,
+  { transaction }: Call,
+  statement: ParsedStatement,
+  head: string,
+  rows: readonly string[],
+): Promise<number | undefined> {
+  if (transaction?.ended) return undefined;
+  const call = new Call();
+  call.transaction = transaction;
+  let found: number | undefined;
+  const pipeline = new Pipeline<number>(connection, call, {
+    done() {},
+    locate: (_, at) => found = at,
+  });
+  rows.forEach((row, at) => pipeline.add(statement, head + row, true, at));
+  await pipeline.end().catch(() => {});
+  return found;
 }
 
 function bindSet(
