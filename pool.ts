@@ -6,6 +6,7 @@
  */
 
 import { checkFunction } from "./src/base/checks.ts";
+import type { CloseOptions } from "./src/base/types.ts";
 import { Connection } from "./src/connection/mod.ts";
 import {
   type Lease,
@@ -15,11 +16,12 @@ import {
   type PoolOptions,
   toPoolSettings,
 } from "./src/pool/mod.ts";
-import { asCall, Queries } from "./src/query/mod.ts";
+import { asCall, closeWithin, Queries } from "./src/query/mod.ts";
 
 export type { SqliteErrorCode } from "./src/base/error_codes.ts";
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
 export type { ShellOptions } from "./src/base/options.ts";
+export { outsideTransaction } from "./src/connection/mod.ts";
 export type { Lease, PoolOptions } from "./src/pool/mod.ts";
 export { sql } from "./src/sql/mod.ts";
 export type * from "./src/base/types.ts";
@@ -56,7 +58,7 @@ export class Pool extends Queries {
   private constructor(core: PoolCore) {
     super(core, core.database);
     this.#core = core;
-    offerSetter(this, (pragma) => core.setOnEveryShell(pragma));
+    offerSetter(this, (sql, params) => core.setOnEveryShell(sql, params));
   }
 
   /**
@@ -107,8 +109,8 @@ export class Pool extends Queries {
   }
 
   /** Refuses new work, waits for calls and leases to finish, and ends every process. */
-  close(): Promise<void> {
-    return this.#core.close();
+  close(options?: CloseOptions): Promise<void> {
+    return closeWithin(options, () => this.#core.close(), () => this.#core.cancelAll());
   }
 
   /** The same as {@linkcode Pool.close}, for `await using`. */

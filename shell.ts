@@ -10,13 +10,23 @@ import { checkName } from "./src/base/checks.ts";
 import { SqliteError } from "./src/base/errors.ts";
 import type { ShellOptions } from "./src/base/options.ts";
 import { CODE } from "./src/base/result_codes.ts";
+import type { CloseOptions } from "./src/base/types.ts";
 import { loadCommand } from "./src/cli/mod.ts";
 import { Connection, insideTransaction, Scope, toSettings } from "./src/connection/mod.ts";
-import { asCall, backUp, Database, exclusive, Queries, restore } from "./src/query/mod.ts";
+import {
+  asCall,
+  backUp,
+  closeWithin,
+  Database,
+  exclusive,
+  Queries,
+  restore,
+} from "./src/query/mod.ts";
 
 export type { SqliteErrorCode } from "./src/base/error_codes.ts";
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
 export type { ShellOptions } from "./src/base/options.ts";
+export { outsideTransaction } from "./src/connection/mod.ts";
 export { sql } from "./src/sql/mod.ts";
 export type * from "./src/base/types.ts";
 
@@ -133,7 +143,12 @@ export class Shell extends Queries {
   }
 
   /** Waits for the calls that were made, then ends the process. It may be called again. */
-  close(): Promise<void> {
+  close(options?: CloseOptions): Promise<void> {
+    const cancelAll = (): void => this.#scope.cancelCalls((call) => call.cancelForClosing());
+    return closeWithin(options, () => this.#close(), cancelAll);
+  }
+
+  #close(): Promise<void> {
     if (this.#scope.current !== this.#scope) return Promise.reject(insideTransaction("close()"));
     return this.#closing ??= this.#scope.close(
       "The shell is closed",

@@ -2,11 +2,21 @@ import { assert, exec, root } from "./helpers.ts";
 
 const ENTRY_POINTS = {
   "mod.ts": [
-    ["DownloadError", "Pool", "Shell", "ShellError", "SqliteError", "connect", "createPool", "sql"],
+    [
+      "DownloadError",
+      "Pool",
+      "Shell",
+      "ShellError",
+      "SqliteError",
+      "connect",
+      "createPool",
+      "outsideTransaction",
+      "sql",
+    ],
     [],
   ],
-  "shell.ts": [["Shell", "ShellError", "SqliteError", "sql"], []],
-  "pool.ts": [["Pool", "ShellError", "SqliteError", "sql"], []],
+  "shell.ts": [["Shell", "ShellError", "SqliteError", "outsideTransaction", "sql"], []],
+  "pool.ts": [["Pool", "ShellError", "SqliteError", "outsideTransaction", "sql"], []],
   "download.ts": [["DownloadError", "download"], []],
   "integrations/migrate.ts": [["MigrationError", "migrate", "rollback"], []],
   "integrations/kysely.ts": [["ShellDialect"], ["kysely"]],

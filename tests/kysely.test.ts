@@ -374,3 +374,9 @@ Deno.test("connection() on another dialect works as before", async () => {
   const result = await new Kysely({ dialect }).connection().execute((one) => sql`x`.execute(one));
   assert.deepEqual(result, { rows: [] });
 });
+
+poolTest("a read-only transaction can't write", async (db) => {
+  const writing = db.transaction().setAccessMode("read only")
+    .execute((tx) => sql`CREATE TABLE refused (a)`.execute(tx));
+  await rejects(writing, "SQLITE_READONLY");
+});

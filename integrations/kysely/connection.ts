@@ -107,7 +107,7 @@ export class ShellConnection implements DatabaseConnection {
 
   begin({ accessMode }: TransactionSettings): Promise<void> {
     return this.#logged("begin", async () => {
-      const mode = accessMode === "read only" ? "deferred" : undefined;
+      const mode = accessMode === "read only" ? "read" : undefined;
       this.#transaction = await OpenTransaction.begin(this.#target(), mode);
     });
   }

@@ -12,7 +12,7 @@ export async function runPoolWide(
 ): Promise<Row[]> {
   const { controlsTransaction, pragma } = describeSql(sql);
   if (controlsTransaction) throw refusal(sql, "Use db.transaction(), or db.connection()");
-  if (await isInMemory(pool)) return await pool.use((only) => only.all(sql, params));
+  if (await isInMemory(pool)) return await setOnEveryShell(pool, sql, params);
   if (!pragma) throw refusal(sql, "Use db.connection()");
   const { name, value } = pragma;
   if (name === "defer_foreign_keys") {

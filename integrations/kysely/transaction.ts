@@ -1,4 +1,4 @@
-import { type Queryable, ShellError, SqliteError, type TransactionMode } from "../../pool.ts";
+import { type Queryable, ShellError, SqliteError, type TransactionOptions } from "../../pool.ts";
 
 /** A `transaction()` that is kept open, since Kysely begins and ends it in separate calls. */
 export class OpenTransaction {
@@ -14,7 +14,7 @@ export class OpenTransaction {
     this.#ended = ended;
   }
 
-  static async begin(db: Queryable, mode: TransactionMode | undefined): Promise<OpenTransaction> {
+  static async begin(db: Queryable, mode: TransactionOptions["mode"]): Promise<OpenTransaction> {
     const begun = Promise.withResolvers<Queryable>();
     const callback = Promise.withResolvers<void>();
     const ended = db.transaction((tx) => (begun.resolve(tx), callback.promise), { mode });

@@ -18,6 +18,10 @@ export interface TransactionState {
   schemaPinned?: boolean;
 }
 
+export function closedWhileWaiting(): ShellError {
+  return new ShellError("The call was still waiting when close() timed out", "CLOSED");
+}
+
 const traced = new WeakSet<Error>();
 
 /** One call of a public method: where it came from, and whether it should go on. */
@@ -83,6 +87,10 @@ export class Call {
   /** One of its statements starts to run. The first starts the clock of `timeout`. */
   start(): void {
     this.started = true;
+    this.startClock();
+  }
+
+  startClock(): void {
     const timeout = this.timeout;
     if (timeout === undefined || timeout > MAX_MS) return;
     this.#timer ??= setTimeout(() => this.timeOut(timeout), timeout);
@@ -94,6 +102,12 @@ export class Call {
 
   interrupt(message = "interrupted"): void {
     this.cancel(new SqliteError(message, CODE.INTERRUPT, { sql: this.sql }));
+  }
+
+  /** For a `close` whose time is up. */
+  cancelForClosing(): void {
+    if (this.started) this.interrupt("interrupted: still running when close() timed out");
+    else this.cancel(closedWhileWaiting());
   }
 
   cancel(reason: unknown, mayRunToEnd = false): void {

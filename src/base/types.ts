@@ -123,8 +123,25 @@ export type TransactionMode = "immediate" | "deferred" | "exclusive";
 
 /** Options of a transaction. */
 export interface TransactionOptions {
-  /** `"immediate"` by default, and `"deferred"` if read-only. A nested transaction ignores it. */
-  mode?: TransactionMode;
+  /**
+   * `"immediate"` by default, and `"deferred"` if the database is read-only. `"read"` gives one
+   * snapshot, taken before the callback starts, in which writes fail with `SQLITE_READONLY`. A nested
+   * transaction ignores any other mode.
+   */
+  mode?: TransactionMode | "read";
+  /** Aborting it rolls the transaction back, which rejects with the signal's `reason`. */
+  signal?: AbortSignal;
+  /** How long it may take, in ms, waiting included. Then it rolls back, with `SQLITE_INTERRUPT`. */
+  timeout?: number;
+}
+
+/** Options of `close`. */
+export interface CloseOptions {
+  /**
+   * After this many ms, what still runs is cancelled, leases are ended and open transactions roll
+   * back. By default `close` waits for all of them.
+   */
+  timeout?: number;
 }
 
 /**

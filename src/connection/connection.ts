@@ -275,6 +275,19 @@ export class Connection {
     return needless ? send() : this.#pin.around(call, writes, send);
   }
 
+  /** Runs `action` so that any write fails with `SQLITE_READONLY`. Nothing else may be queued. */
+  async withoutWriting<T>(action: () => Promise<T>): Promise<T> {
+    const [[[before]]] = await Promise.all(
+      ["", " = 1"].map((to) => this.ask(`PRAGMA query_only${to}`)),
+    );
+    try {
+      return await action();
+    } finally {
+      // It fails only if the process is gone, which the next call finds.
+      await this.ask(`PRAGMA query_only = ${before}`).catch(() => {});
+    }
+  }
+
   /** Screens the schemas again. Nothing else may be queued. */
   inspectSchemas(): Promise<void> {
     return this.guard.inspect((sql) => this.ask(sql));

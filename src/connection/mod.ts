@@ -7,6 +7,7 @@ export {
   enclosingScope,
   type Executor,
   insideTransaction,
+  outsideTransaction,
   Scope,
   type Submit,
   type Work,

@@ -2,9 +2,11 @@
 
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Call, type TransactionState } from "../base/call.ts";
+import { checkFunction } from "../base/checks.ts";
 import { ShellError } from "../base/errors.ts";
 import { Fifo } from "../base/fifo.ts";
 import type { ParsedStatement } from "../sql/mod.ts";
+import { admit, type Promises } from "./admission.ts";
 import type { Connection } from "./connection.ts";
 import type { TransactionWrites } from "./transaction_writes.ts";
 
@@ -13,6 +15,8 @@ export interface Work<T> {
   readonly call: Call;
   /** In a pool, it must wait for its turn to write. */
   readonly writes: boolean;
+  /** It keeps a read lock for long, so without WAL it must wait for that turn as well. */
+  readonly holdsSnapshot?: boolean;
   /** It takes several steps, with no other call between them. Otherwise `run` queues all at once. */
   readonly exclusive: boolean;
   run(scope: Scope): Promise<T>;
@@ -30,33 +34,47 @@ export interface Executor {
   readonly current: Scope | undefined;
 }
 
-export interface ScopeRules {
+export interface ScopeRules extends Promises {
   /** The scope that this one is nested in. */
   readonly parent?: Scope;
   /** The transaction that all its calls belong to. */
   readonly transaction?: TransactionState;
   /** Follows the writes of that transaction. */
   readonly writes?: TransactionWrites;
-  /** The connection is a pool's, and the next call may get another. */
-  readonly shared?: boolean;
   /** Gets the turn to write, if there is any waiting to do. Each is matched by an `endWork(true)`. */
   beginWrite?(call: Call): Promise<void> | undefined;
   /** Called after any work, with whether it was a write. */
   endWork?(wrote: boolean): void;
 }
 
-const ADVICE = "Use pool.transaction(), pool.use(), or the setup or pragmas option";
-/** SQLite ignores that pragma in a transaction, where a rebuilt table would then lose its children. */
-const FOREIGN_KEYS_ADVICE =
-  "Use pool.use() or the pragmas option, and not a transaction. To apply " +
-  'migrations, as from drizzle-kit\'s folder, use migrate() from "@sqlite-shell/client/migrate"';
-
 /** The scopes that the running code is inside, the innermost first. */
 const contexts = new AsyncLocalStorage<readonly Scope[]>();
 
 /** The innermost open scope that the caller is inside, among those that `matches`. */
 export function enclosingScope(matches: (scope: Scope) => boolean): Scope | undefined {
-  return contexts.getStore()?.find((scope) => scope.open && matches(scope));
+  return contexts.getStore()?.find((scope) => scope.catchesCalls && matches(scope));
+}
+
+/**
+ * Runs `fn` so that its calls, and those of timers that it starts, join no transaction or lease of the
+ * caller's. Inside a transaction, do not await such a call: it may have to wait for that to end.
+ *
+ * @example
+ * ```ts
+ * import { connect, outsideTransaction } from "@sqlite-shell/client";
+ *
+ * await using db = await connect();
+ * await db.execute("CREATE TABLE audit (event TEXT)");
+ * await db.transaction(() => {
+ *   outsideTransaction(() => db.execute("INSERT INTO audit VALUES ('tried')"));
+ *   throw new Error("This undoes nothing of the audit");
+ * }).catch(() => {});
+ * console.log(await db.all("SELECT * FROM audit"));
+ * ```
+ */
+export function outsideTransaction<T>(fn: () => T): T {
+  checkFunction("The argument of outsideTransaction", fn);
+  return contexts.run([], fn);
 }
 
 /** The error for a method that would wait for the very callback that it is called from. */
@@ -73,7 +91,10 @@ export class Scope implements Executor {
   /** Called before each call is queued. */
   onCall: (() => void) | undefined;
   readonly #waiting = new Fifo<() => void>();
-  readonly #streams = new Set<Work<unknown>>();
+  /** The work that is waiting or running. */
+  readonly #unfinished = new Set<Work<unknown>>();
+  /** It has been closed under a callback that is still running. */
+  #callbackRuns = false;
   #held = false;
   #closedBecause: string | undefined;
 
@@ -86,10 +107,22 @@ export class Scope implements Executor {
     return this.#closedBecause === undefined;
   }
 
+  /** Whether calls from inside it still come to it, if only to be refused. */
+  get catchesCalls(): boolean {
+    return this.open || this.#callbackRuns;
+  }
+
+  /** Until `callback` settles, its calls are refused. They must not run outside in place of inside. */
+  refuseCallsOf(callback: Promise<unknown>): void {
+    this.#callbackRuns = true;
+    const stop = (): void => void (this.#callbackRuns = false);
+    callback.then(stop, stop);
+  }
+
   /** Runs `fn` so that the calls it makes, however they are made, come to this scope. */
   enter<T>(fn: () => T): T {
     // A loop that starts each transaction from inside the last would otherwise keep them all.
-    const outer = contexts.getStore()?.filter((scope) => scope.open) ?? [];
+    const outer = contexts.getStore()?.filter((scope) => scope.catchesCalls) ?? [];
     return contexts.run([this, ...outer], fn);
   }
 
@@ -105,7 +138,11 @@ export class Scope implements Executor {
     const scope = this.current;
     if (!scope.open) return Promise.reject(new ShellError(scope.#closedBecause!, "CLOSED"));
     scope.onCall?.();
-    return scope.#enqueue(work);
+    const result = scope.#enqueue(work);
+    const finish = (): void => void scope.#unfinished.delete(work);
+    scope.#unfinished.add(work);
+    result.then(finish, finish);
+    return result;
   };
 
   /** For a scope that runs one call at a time, and has nothing to wait for: runs `work` at once. */
@@ -121,33 +158,21 @@ export class Scope implements Executor {
 
   /** Ends the streams that are still open. */
   abandonStreams(because: string): void {
-    for (const stream of this.#streams) stream.abandon!(new ShellError(because, "CLOSED"));
+    for (const work of this.#unfinished) work.abandon?.(new ShellError(because, "CLOSED"));
+  }
+
+  /** Gives each call that is waiting or running to `cancel`. */
+  cancelCalls(cancel: (call: Call) => void): void {
+    for (const { call } of this.#unfinished) cancel(call);
   }
 
   /** Throws for a statement that would break the promise this scope makes. */
   admit(statement: ParsedStatement, atomic = this.rules.transaction !== undefined): void {
-    const { verb, local, text } = statement;
-    if (local && this.rules.shared) {
-      throw new ShellError(
-        `${JSON.stringify(text.slice(0, 40))} only makes sense on one connection, and a pool has ` +
-          `several. ${statement.pragma?.name === "foreign_keys" ? FOREIGN_KEYS_ADVICE : ADVICE}`,
-        "UNSUPPORTED",
-      );
-    }
-    if (atomic && (verb === "COMMIT" || verb === "ROLLBACK")) {
-      throw new ShellError(
-        `${verb} cannot run inside transaction(), batch() or executeMany(), which end their ` +
-          "transaction themselves. Return to commit, or throw to roll back",
-        "UNSUPPORTED",
-      );
-    }
+    admit(statement, this.rules, atomic);
   }
 
   #enqueue<T>(work: Work<T>): Promise<T> {
-    const result = this.#held ? this.#wait(work) : this.#start(work);
-    if (!work.abandon) return result;
-    this.#streams.add(work);
-    return result.finally(() => this.#streams.delete(work));
+    return this.#held ? this.#wait(work) : this.#start(work);
   }
 
   #wait<T>(work: Work<T>): Promise<T> {

@@ -52,6 +52,16 @@ export abstract class Bundle implements TicketKeeper {
     ticket.reject(ticket.call.cancelled!.reason);
   }
 
+  /** For a `close` whose time is up. */
+  cancelAll(): void {
+    this.tickets.forEach((ticket, index) => {
+      if (!this.keeps(ticket)) return;
+      ticket.call.started = index <= this.head;
+      ticket.call.cancelForClosing();
+    });
+    this.carrier.cancel(CUT_SHORT);
+  }
+
   protected keeps(ticket: Ticket | undefined): boolean {
     return ticket?.keeper === this;
   }

@@ -48,6 +48,11 @@ export class Bundler {
     return true;
   }
 
+  /** For a `close` whose time is up. */
+  cancelAll(): void {
+    for (const bundle of [...this.#running]) bundle.cancelAll();
+  }
+
   close(): void {
     clearInterval(this.#timer);
     this.#timer = undefined;

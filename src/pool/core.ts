@@ -1,8 +1,8 @@
 /** What a pool does, behind its public face. */
 
-import { Call } from "../base/call.ts";
+import { Call, closedWhileWaiting } from "../base/call.ts";
 import { ShellError } from "../base/errors.ts";
-import type { Row } from "../base/types.ts";
+import type { Params, Row } from "../base/types.ts";
 import { isTransient } from "../cli/mod.ts";
 import {
   type Connection,
@@ -32,8 +32,11 @@ export class PoolCore implements Executor {
   readonly connections: IdleConnections;
   readonly #readonly: boolean;
   readonly #wal: boolean;
-  /** The connections that are running one of the pool's own calls. */
-  readonly #running = new Set<Connection>();
+  /** The connections that are running the pool's own calls, each with the call or a bundle's first. */
+  readonly #running = new Map<Connection, Call>();
+  readonly #leases = new Set<PoolLease>();
+  /** The time that `close` allowed is up. */
+  #cancelled = false;
   /** For each of its connections, the scope of the pool's own calls. */
   readonly #scopes = new WeakMap<Connection, Scope>();
   readonly #bundler: Bundler;
@@ -71,7 +74,8 @@ export class PoolCore implements Executor {
     const holder = this.current;
     if (holder) return holder.submit(work);
     if (this.#closing) return Promise.reject(poolClosed());
-    const need = work.writes && !this.#readonly ? "both" : "shell";
+    const blocksWriters = work.writes || (work.holdsSnapshot && !this.#wal);
+    const need = blocksWriters && !this.#readonly ? "both" : "shell";
     if (this.scheduler.takeIfFree(need)) return this.#runAlone(work, need);
     if (work instanceof SingleStatement) {
       return this.scheduler.wait(new Ticket(need, work.call, work)) as Promise<T>;
@@ -83,7 +87,7 @@ export class PoolCore implements Executor {
   async #runAlone<T>(work: Work<T>, need: Need): Promise<T> {
     const taking = this.#takeConnection(need);
     const connection = taking instanceof Promise ? await taking : taking;
-    this.#running.add(connection);
+    this.#markRunning(connection, work.call);
     try {
       return await this.#scopes.get(connection)!.start(work);
     } finally {
@@ -95,7 +99,7 @@ export class PoolCore implements Executor {
   #serve(ticket: Ticket): void {
     const start = (connection: Connection): void => {
       const free = (): void => this.#give(ticket.need, connection);
-      this.#running.add(connection);
+      this.#markRunning(connection, ticket.call);
       if (this.#bundler.start(ticket, connection, free)) return;
       this.#scopes.get(connection)!.start(ticket.work!).then(
         (result) => (free(), ticket.resolve(result)),
@@ -105,6 +109,12 @@ export class PoolCore implements Executor {
     const taking = this.#takeConnection(ticket.need);
     if (taking instanceof Promise) taking.then(start, (error) => ticket.reject(error));
     else start(taking);
+  }
+
+  #markRunning(connection: Connection, call: Call): void {
+    this.#running.set(connection, call);
+    // Its shell may have been starting just then.
+    if (this.#cancelled) call.cancelForClosing();
   }
 
   /** For one who has been given what they need. If no shell starts, that is given back. */
@@ -120,28 +130,33 @@ export class PoolCore implements Executor {
   /** Inside a holder, waiting for another shell or for the turn could mean waiting for oneself. */
   async acquire(call: Call): Promise<PoolLease> {
     const holder = this.current;
-    if (holder && (holder.connection.state.transaction || this.scheduler.full || this.#closing)) {
+    const inTransaction = holder?.connection.state.transaction || holder?.rules.transaction;
+    if (holder && (inTransaction || this.scheduler.full || this.#closing)) {
       return PoolLease.borrowed(holder, this.database);
     }
     const connection = await this.#takeShell(call);
+    if (this.#cancelled) call.cancelForClosing();
     if (call.cancelled) {
       this.#give("shell", connection);
       throw call.cancelled.reason;
     }
-    return PoolLease.own(
-      connection,
-      this.database,
-      this.scheduler,
-      () => this.#give("shell", connection),
-    );
+    const lease = PoolLease.own(connection, this.database, this.scheduler, () => {
+      this.#leases.delete(lease);
+      this.#give("shell", connection);
+    });
+    this.#leases.add(lease);
+    return lease;
   }
 
-  async setOnEveryShell(pragma: string): Promise<Row[]> {
+  async setOnEveryShell(sql: string, params: Params | undefined): Promise<Row[]> {
     const holder = this.current;
     const connection = holder?.connection ?? await this.#takeShell(new Call());
     try {
-      const rows = await new Queries(holder ?? new Scope(connection), this.database).all(pragma);
-      this.connections.addPragma(pragma);
+      const rows = await new Queries(holder ?? new Scope(connection), this.database).all(
+        sql,
+        params,
+      );
+      await this.connections.makeLasting(sql);
       this.#bundler.records.forgetAll();
       return rows;
     } finally {
@@ -160,6 +175,15 @@ export class PoolCore implements Executor {
     this.#wakeStreams();
     if (this.scheduler.taken === 0) this.#onQuiet!();
     return this.#closing;
+  }
+
+  /** For a `close` whose time is up. */
+  cancelAll(): void {
+    this.#cancelled = true;
+    this.#bundler.cancelAll();
+    this.scheduler.failAll(closedWhileWaiting);
+    for (const call of this.#running.values()) call.cancelForClosing();
+    for (const lease of this.#leases) PoolLease.end(lease);
   }
 
   async #takeShell(call: Call): Promise<Connection> {
@@ -192,7 +216,9 @@ export class PoolCore implements Executor {
     const starvedFor = scheduler.starvedFor;
     if (starvedFor < 0) return false;
     // If every other shell waits for a reader too, none will come free by itself.
-    const stuck = [...this.#running].filter((each) => each === connection || each.waitsForReader);
+    const stuck = [...this.#running.keys()].filter((each) =>
+      each === connection || each.waitsForReader
+    );
     return starvedFor > STARVED || stuck.length === scheduler.taken;
   }
 

@@ -6,7 +6,7 @@ import { withMode } from "../cli/mod.ts";
 import { Connection, type Settings } from "../connection/mod.ts";
 import { runtime } from "../runtime/mod.ts";
 import { compile } from "../sql/mod.ts";
-import type { CleanState } from "./clean_state.ts";
+import { CleanState } from "./clean_state.ts";
 
 /** Only the first connection may create the file or write to it while opening: it has no rivals. */
 function laterSettings(settings: Settings): Settings {
@@ -26,7 +26,7 @@ export class IdleConnections {
   readonly #prepare: (connection: Connection) => void;
   /** The only connection to an in-memory database. A replacement would be silently empty. */
   readonly #only: Connection | undefined;
-  readonly #clean: CleanState | undefined;
+  #clean: CleanState | undefined;
   /** The one that was used last is at the end, and is taken first, so that spare ones retire. */
   readonly #idle: { connection: Connection; since: number }[] = [];
   readonly #retiring = new Set<Promise<void>>();
@@ -56,14 +56,15 @@ export class IdleConnections {
   take(): Connection | Promise<Connection> {
     const idle = this.#idle.pop()?.connection ?? this.#only;
     if (idle?.state.altered && this.#clean) {
-      this.#applied.delete(idle);
-      return this.#clean.restore(idle).then(() => this.#upToDate(idle));
+      return this.#clean.restore(idle).then(() => idle);
     }
     if (idle) return this.#upToDate(idle);
     return Connection.open(this.#settings).then((opened) => this.#upToDate(this.#adopt(opened)));
   }
 
-  addPragma(sql: string): void {
+  /** Makes a statement that one connection has just run part of the clean state of all. */
+  async makeLasting(sql: string): Promise<void> {
+    if (this.#only) return void (this.#clean = await CleanState.of(this.#only));
     const { text, pragma } = compile(sql).statement;
     const name = text.toLowerCase().slice(0, text.toLowerCase().indexOf(pragma!.name));
     const key = name.replace(/\s/g, "") + pragma!.name;
@@ -79,7 +80,7 @@ export class IdleConnections {
       this.#applied.set(connection, pragmas);
       return connection;
     }, (error) => {
-      if (!this.#only) this.#retire(connection);
+      this.#retire(connection);
       throw error;
     });
   }

@@ -5,6 +5,7 @@ import {
   type Connection,
   type Executor,
   insideTransaction,
+  outsideTransaction,
   Scope,
   type Submit,
 } from "../connection/mod.ts";
@@ -104,6 +105,12 @@ export class PoolLease extends Queries implements Lease {
     } finally {
       await lease.release();
     }
+  }
+
+  /** Cancels a lease's calls and releases it, whatever its holder is doing. */
+  static end(lease: PoolLease): void {
+    lease.#scope.cancelCalls((call) => call.cancelForClosing());
+    outsideTransaction(lease.#release);
   }
 
   release(): Promise<void> {

@@ -1,6 +1,7 @@
 /** The query methods and what they do: rows, statements, scripts, bulk work and transactions. */
 
 export { backUp, restore } from "./backup.ts";
+export { closeWithin } from "./closing.ts";
 export { Database } from "./database.ts";
 export { Program } from "./program.ts";
 export { asCall } from "./public_call.ts";

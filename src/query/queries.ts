@@ -19,14 +19,14 @@ import type {
   Statement,
   TransactionOptions,
 } from "../base/types.ts";
-import { type Executor, watched, type Work } from "../connection/mod.ts";
+import { type Executor, type Scope, watched, type Work } from "../connection/mod.ts";
 import { fromTemplate } from "../sql/mod.ts";
 import type { Database } from "./database.ts";
 import { asCall } from "./public_call.ts";
 import { RowBuffer } from "./row_buffer.ts";
 import { QueryRows } from "./rows.ts";
 import { check, columnsOf, PreparedStatement } from "./statement.ts";
-import { transact } from "./transaction.ts";
+import { runTransaction } from "./transaction.ts";
 import * as work from "./work.ts";
 
 /**
@@ -200,14 +200,17 @@ export class Queries implements Queryable {
     fn: (tx: Queryable) => T | PromiseLike<T>,
     options: TransactionOptions = {},
   ): Promise<T> {
-    return this.#perform(OWN.transaction, undefined, (db, call) => {
+    const { signal, timeout } = options ?? {};
+    return this.#perform(OWN.transaction, { signal, timeout }, (db, call) => {
       checkFunction("The transaction's callback", fn);
       checkObject("options", options);
       const { mode } = options;
-      checkChoice("mode", mode, ["immediate", "deferred", "exclusive"]);
-      return work.exclusive(call, true, (scope) => {
-        return transact(scope, call, mode, (inner) => fn(new Queries(inner, db)));
-      });
+      checkChoice("mode", mode, ["immediate", "deferred", "exclusive", "read"]);
+      const writes = call.mayWrite = mode !== "read";
+      call.startClock();
+      const run = (scope: Scope): Promise<T> =>
+        runTransaction(scope, call, mode, (inner) => fn(new Queries(inner, db)));
+      return { call, writes, holdsSnapshot: true, exclusive: true, run };
     });
   }
 }

@@ -28,23 +28,9 @@ export async function check(
   // In the official build, `EXPLAIN` puts this in the place of a function that does not exist.
   if (statement.explained || !program.rows.some((row) => row[5] === "unknown(-1)")) return;
   try {
-    await withoutWriting(connection, () => connection.run(call, statement, statement.text));
+    await connection.withoutWriting(() => connection.run(call, statement, statement.text));
   } catch (error) {
     if (!(error instanceof SqliteError && error.code === "SQLITE_READONLY")) throw error;
-  }
-}
-
-/** Runs `action` so that any write fails with `SQLITE_READONLY`, once it has been compiled. */
-async function withoutWriting<T>(
-  connection: Connection,
-  action: () => Promise<T>,
-): Promise<T> {
-  const [[before]] = await connection.ask("PRAGMA query_only");
-  await connection.ask("PRAGMA query_only = 1");
-  try {
-    return await action();
-  } finally {
-    await connection.ask(`PRAGMA query_only = ${before}`);
   }
 }
 

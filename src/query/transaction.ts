@@ -1,5 +1,6 @@
 import type { Call } from "../base/call.ts";
-import type { TransactionMode } from "../base/types.ts";
+import type { TransactionMode, TransactionOptions } from "../base/types.ts";
+import { RELOAD_SCHEMA } from "../cli/mod.ts";
 import { Scope, TransactionWrites } from "../connection/mod.ts";
 
 interface Steps {
@@ -45,23 +46,81 @@ export async function atomically<T>(
   }
 }
 
-/** Runs `body` all or nothing, in a scope of its own. The caller must hold `parent` exclusively. */
-export async function transact<T>(
+/** The work of `transaction`: `fn` all or nothing, unless the call is cancelled first. */
+export function runTransaction<T>(
   parent: Scope,
   call: Call,
-  mode: TransactionMode | undefined,
-  body: (scope: Scope) => T | PromiseLike<T>,
+  mode: TransactionOptions["mode"],
+  fn: (scope: Scope) => T | PromiseLike<T>,
+): Promise<T> {
+  const body = (scope: Scope): Promise<T> => unlessCancelled(scope, call, fn);
+  const { connection } = parent;
+  if (mode !== "read") return transact(parent, call, mode, body, true);
+  return transact(parent, call, mode, async (scope) => {
+    // That takes the snapshot, of every attached database.
+    await connection.control(call, RELOAD_SCHEMA);
+    return await body(scope);
+  }, true);
+}
+
+/** Does not wait for `fn` once the call is cancelled, and cancels the calls that `fn` has made. */
+function unlessCancelled<T>(
+  scope: Scope,
+  call: Call,
+  fn: (scope: Scope) => T | PromiseLike<T>,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    if (call.cancelled) return reject(call.cancelled.reason);
+    call.started = true;
+    const running = (async () => await fn(scope))();
+    running.then(resolve, reject);
+    const stop = (): void => {
+      const { reason } = call.cancelled!;
+      scope.refuseCallsOf(running);
+      scope.cancelCalls((inner) => inner.cancel(reason));
+      reject(reason);
+    };
+    if (call.cancelled) stop();
+    else call.watch(stop);
+  });
+}
+
+/**
+ * Runs `body` all or nothing, in a scope of its own. The caller must hold `parent` exclusively.
+ * With `lateCancel`, a cancellation counts until the commit, even if `body` has finished.
+ */
+async function transact<T>(
+  parent: Scope,
+  call: Call,
+  mode: TransactionOptions["mode"],
+  body: (scope: Scope) => Promise<T>,
+  lateCancel = false,
 ): Promise<T> {
   const { connection } = parent;
   // A plain BEGIN, or a statement that ends the transaction around this one, may still be queued.
   await connection.settled(call);
   if (call.refusal) throw call.refusal.reason;
+  const readOnly = mode === "read" || parent.rules.readOnly;
   const usual = connection.settings.readonly ? "deferred" : "immediate";
-  const steps = connection.state.transaction ? NESTED : outermost(mode ?? usual);
+  const steps = connection.state.transaction
+    ? NESTED
+    : outermost(mode === "read" ? "deferred" : mode ?? usual);
+  const run = (): Promise<T> => runSteps(parent, call, steps, body, { readOnly, lateCancel });
+  return await (mode === "read" ? connection.withoutWriting(run) : run());
+}
+
+async function runSteps<T>(
+  parent: Scope,
+  call: Call,
+  steps: Steps,
+  body: (scope: Scope) => Promise<T>,
+  { readOnly, lateCancel }: { readOnly?: boolean; lateCancel: boolean },
+): Promise<T> {
+  const { connection } = parent;
   await connection.control(call, steps.begin);
   const transaction = call.transaction = connection.state.transaction ?? {};
   const writes = new TransactionWrites();
-  const scope = new Scope(connection, { parent, transaction, writes });
+  const scope = new Scope(connection, { parent, transaction, writes, readOnly });
 
   const rollback = async (reason: unknown): Promise<never> => {
     await connection.settled(call).catch(() => {});
@@ -74,13 +133,13 @@ export async function transact<T>(
     throw reason;
   };
   const commit = async (result: T): Promise<T> => {
-    if (writes.anyPending) {
-      // Queueing something has a stream stop waiting for its reader.
+    if (writes.anyPending || lateCancel) {
+      // Calls that were not awaited may yet fail or be cancelled. This also hurries a paused stream.
       await connection.settled(call).catch(() => {});
       await writes.allSettled();
     }
-    const unseen = writes.firstUnseenFailure;
-    if (unseen) return await rollback(unseen.reason);
+    const stop = (lateCancel ? call.cancelled : undefined) ?? writes.firstUnseenFailure;
+    if (stop) return await rollback(stop.reason);
     try {
       if (!transaction.ended) {
         return await connection.control(call, steps.commit).then(() => result);
