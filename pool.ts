@@ -7,7 +7,6 @@
 
 import { checkFunction } from "./src/base/checks.ts";
 import type { CloseOptions } from "./src/base/types.ts";
-import { Connection } from "./src/connection/mod.ts";
 import {
   type Lease,
   offerSetter,
@@ -16,11 +15,19 @@ import {
   type PoolOptions,
   toPoolSettings,
 } from "./src/pool/mod.ts";
-import { asCall, closeWithin, Queries } from "./src/query/mod.ts";
+import {
+  asCall,
+  backUp,
+  closeWithin,
+  openConnection,
+  Queries,
+  restore,
+  serialize,
+} from "./src/query/mod.ts";
 
 export type { SqliteErrorCode } from "./src/base/error_codes.ts";
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
-export type { ShellOptions } from "./src/base/options.ts";
+export type { Extension, QueryEvent, ShellOptions } from "./src/base/options.ts";
 export { outsideTransaction } from "./src/connection/mod.ts";
 export type { Lease, PoolOptions } from "./src/pool/mod.ts";
 export { sql } from "./src/sql/mod.ts";
@@ -68,7 +75,7 @@ export class Pool extends Queries {
   static create(options: PoolOptions = {}): Promise<Pool> {
     return asCall(Pool.create, undefined, async () => {
       const { settings, limits } = toPoolSettings(options);
-      const first = await Connection.open(settings);
+      const first = await openConnection(settings);
       return new Pool(await PoolCore.open(first, limits));
     });
   }
@@ -106,6 +113,26 @@ export class Pool extends Queries {
       checkFunction("The argument of use", fn);
       return await PoolLease.use(await this.#core.acquire(call), fn);
     });
+  }
+
+  /** Copies a snapshot of the database to `path`, replacing any database there. Writers go on. */
+  backup(path: string | URL): Promise<void> {
+    return asCall(this.backup, undefined, (call) => this.#core.submit(backUp(call, path)));
+  }
+
+  /** Replaces the database with a file or with a file's bytes. If they are no database, nothing changes. */
+  restore(path: string | URL | Uint8Array): Promise<void> {
+    const onRestored = (): void => this.#core.connections.screenSchemasAgain();
+    return asCall(
+      this.restore,
+      undefined,
+      (call) => this.#core.submit(restore(call, path, onRestored)),
+    );
+  }
+
+  /** Gives the bytes of a file that holds a snapshot of the database. It goes through a temporary file. */
+  serialize(): Promise<Uint8Array> {
+    return asCall(this.serialize, undefined, (call) => this.#core.submit(serialize(call)));
   }
 
   /** Refuses new work, waits for calls and leases to finish, and ends every process. */

@@ -5,27 +5,32 @@
  * @module
  */
 
-import { fileURLToPath } from "node:url";
-import { checkName } from "./src/base/checks.ts";
 import { SqliteError } from "./src/base/errors.ts";
 import type { ShellOptions } from "./src/base/options.ts";
 import { CODE } from "./src/base/result_codes.ts";
 import type { CloseOptions } from "./src/base/types.ts";
-import { loadCommand } from "./src/cli/mod.ts";
-import { Connection, insideTransaction, Scope, toSettings } from "./src/connection/mod.ts";
+import {
+  type Connection,
+  insideTransaction,
+  Scope,
+  toLoadCommand,
+  toSettings,
+} from "./src/connection/mod.ts";
 import {
   asCall,
   backUp,
   closeWithin,
   Database,
   exclusive,
+  openConnection,
   Queries,
   restore,
+  serialize,
 } from "./src/query/mod.ts";
 
 export type { SqliteErrorCode } from "./src/base/error_codes.ts";
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
-export type { ShellOptions } from "./src/base/options.ts";
+export type { Extension, QueryEvent, ShellOptions } from "./src/base/options.ts";
 export { outsideTransaction } from "./src/connection/mod.ts";
 export { sql } from "./src/sql/mod.ts";
 export type * from "./src/base/types.ts";
@@ -60,7 +65,7 @@ export class Shell extends Queries {
    */
   static create(options: ShellOptions = {}): Promise<Shell> {
     return asCall(Shell.create, undefined, async () => {
-      const connection = await Connection.open(toSettings(options));
+      const connection = await openConnection(toSettings(options));
       return new Shell(new Scope(connection), new Database(connection));
     });
   }
@@ -121,9 +126,14 @@ export class Shell extends Queries {
     return asCall(this.backup, undefined, (call) => this.#scope.submit(backUp(call, path)));
   }
 
-  /** Replaces the database with the one at `path`. If that cannot be read, nothing changes. */
-  restore(path: string | URL): Promise<void> {
+  /** Replaces the database with a file or with a file's bytes. If they are no database, nothing changes. */
+  restore(path: string | URL | Uint8Array): Promise<void> {
     return asCall(this.restore, undefined, (call) => this.#scope.submit(restore(call, path)));
+  }
+
+  /** Gives the bytes of a file that holds a snapshot of the database. It goes through a temporary file. */
+  serialize(): Promise<Uint8Array> {
+    return asCall(this.serialize, undefined, (call) => this.#scope.submit(serialize(call)));
   }
 
   /** Loads a SQLite extension. Rejects with `SQLITE_AUTH` unless the shell is `unsafe`. */
@@ -133,11 +143,9 @@ export class Shell extends Queries {
         const message = "not authorized: loadExtension needs the option { unsafe: true }";
         throw new SqliteError(message, CODE.AUTH);
       }
-      const file = path instanceof URL ? fileURLToPath(path) : path;
-      checkName("The extension's path", file);
-      if (entryPoint !== undefined) checkName("entryPoint", entryPoint);
+      const command = toLoadCommand({ path, entryPoint });
       return this.#scope.submit(exclusive(call, false, async ({ connection }) => {
-        await connection.command(call, loadCommand(file, entryPoint));
+        await connection.command(call, command);
       }));
     });
   }

@@ -28,6 +28,8 @@ const traced = new WeakSet<Error>();
 export class Call {
   /** The SQL to name in its errors, if it is one statement. */
   sql: string | undefined;
+  /** All its SQL, if that is several statements. */
+  script: string | undefined;
   readonly integers: IntegerMode | undefined;
   readonly arrays: boolean;
   /** The columns to parse as JSON. */
@@ -47,6 +49,8 @@ export class Call {
   failed: Stop | undefined;
   /** False once it is known to only read. */
   mayWrite = true;
+  /** False if its statement is only compiled. */
+  runsSql = true;
   /** The caller has asked for its result, so would learn of its failure. */
   seen = false;
   /** How many rows it has given, and how many it has changed. */

@@ -1,6 +1,6 @@
 /** The options of opening a database. */
 
-import type { IntegerMode } from "./types.ts";
+import type { IntegerMode, Queryable } from "./types.ts";
 
 /** How to open a shell. */
 export interface ShellOptions {
@@ -34,4 +34,31 @@ export interface ShellOptions {
   integers?: IntegerMode;
   /** If true, extensions can be loaded, and SQL can use the CLI's file and editor functions. */
   unsafe?: boolean;
+  /** SQLite extensions to load into every shell. They need no `unsafe`, and SQL still can't load one. */
+  extensions?: readonly Extension[];
+  /**
+   * Awaited for every new shell, after `extensions` and `pragmas` and before it serves anything. What
+   * it does is that shell's clean state. If it throws, the shell ends and whoever needed it gets the
+   * error.
+   */
+  setup?: (db: Queryable) => unknown;
+  /** Called, in the caller's async context, for each finished call that ran SQL. Its errors are ignored. */
+  onQuery?: (event: QueryEvent) => void;
+}
+
+/** The path of an extension's file, perhaps with the name of the function that starts it. */
+export type Extension = string | URL | { path: string | URL; entryPoint?: string };
+
+/** A call that has finished. */
+export interface QueryEvent {
+  /** Its SQL, with placeholders and never the values. A batch's statements are joined by `;`. */
+  sql: string;
+  /** The time from the call to its end, in ms, waiting included. */
+  duration: number;
+  /** How many rows it gave. */
+  rows: number;
+  /** How many rows it changed. */
+  changes: number;
+  /** What it rejected with, if it did. */
+  error?: unknown;
 }

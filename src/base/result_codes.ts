@@ -9,6 +9,7 @@ export const CODE = {
   SCHEMA: 17,
   TOOBIG: 18,
   AUTH: 23,
+  NOTADB: 26,
   NOTICE: 27,
   WARNING: 28,
   ABORT_ROLLBACK: 516,

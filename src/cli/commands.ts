@@ -23,7 +23,7 @@ export function restoreCommand(uri: string): Command {
 
 export function loadCommand(path: string, entryPoint: string | undefined): Command {
   const args = entryPoint === undefined ? [path] : [path, entryPoint];
-  return { input: `.load ${args.map(toArgument).join(" ")}\n`, permitted: false };
+  return { input: `.load ${args.map(toArgument).join(" ")}\n`, permitted: true };
 }
 
 /** Of all the CLI's output, only these statistics give columns' declared types. */

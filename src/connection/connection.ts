@@ -104,6 +104,7 @@ export class Connection {
   static async open(settings: Settings): Promise<Connection> {
     const connection = new Connection(await start(settings), settings);
     try {
+      for (const command of settings.extensions) await connection.command(new Call(), command);
       for (const pragma of settings.pragmas) await connection.#setPragma(pragma);
       // The CLI opens lazily, so this is also what finds a file that is no database.
       await connection.guard.inspect((sql) => connection.ask(sql), "main");

@@ -12,5 +12,5 @@ export {
   type Submit,
   type Work,
 } from "./scope.ts";
-export { type Settings, toSettings } from "./settings.ts";
+export { anchored, type Settings, toLoadCommand, toSettings } from "./settings.ts";
 export { TransactionWrites, watched } from "./transaction_writes.ts";

@@ -1,11 +1,14 @@
 /** The options of opening a database, checked and with their defaults. */
 
+import { basename, isAbsolute, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { checkChoice, checkName, checkNumber, checkObject } from "../base/checks.ts";
+import { checkChoice, checkFunction, checkName, checkNumber, checkObject } from "../base/checks.ts";
+import { describe } from "../base/errors.ts";
 import { MAX_MS } from "../base/limits.ts";
-import type { ShellOptions } from "../base/options.ts";
+import type { Extension, ShellOptions } from "../base/options.ts";
 import type { IntegerMode } from "../base/types.ts";
-import { type CliSettings, toUri, withMode } from "../cli/mod.ts";
+import { type CliSettings, type Command, loadCommand, toUri, withMode } from "../cli/mod.ts";
+import { runtime } from "../runtime/mod.ts";
 import { pragmaStatements } from "../sql/mod.ts";
 
 /** {@linkcode ShellOptions}, checked and with the defaults filled in. */
@@ -17,6 +20,10 @@ export interface Settings extends CliSettings {
   readonly maxBuffer: number;
   readonly stallTimeout: number | undefined;
   readonly integers: IntegerMode;
+  /** The commands that load the extensions. */
+  readonly extensions: readonly Command[];
+  readonly setup: ShellOptions["setup"];
+  readonly onQuery: ShellOptions["onQuery"];
 }
 
 /** Those of every way to open a database, so that one object can serve them all. */
@@ -24,6 +31,7 @@ const KNOWN = [
   ...["databasePath", "sqliteProgram", "readonly", "create", "busyTimeout", "queryTimeout"],
   ...["pragmas", "doubleQuotedStrings", "maxBuffer", "integers", "unsafe", "download"],
   ...["max", "acquireTimeout", "idleTimeout", "maxWaiting", "stallTimeout", "groupCommit"],
+  ...["extensions", "setup", "onQuery"],
 ];
 
 /** `defaultPragmas` gives more pragmas for the caller's to be merged over. */
@@ -48,6 +56,13 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
   checkNumber("stallTimeout", stallTimeout, 1);
   checkChoice("integers", integers, ["auto", "bigint"]);
   checkObject("pragmas", pragmas);
+  const { extensions = [], setup, onQuery } = options;
+  if (!Array.isArray(extensions)) {
+    throw new TypeError(`extensions must be an array, not ${describe(extensions)}`);
+  }
+  for (const name of ["setup", "onQuery"] as const) {
+    if (options[name] !== undefined) checkFunction(name, options[name]);
+  }
   const uri = toUri(databasePath, "The database's path");
   return {
     path: databasePath instanceof URL ? fileURLToPath(databasePath) : databasePath,
@@ -62,5 +77,22 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
     maxBuffer,
     stallTimeout: stallTimeout > MAX_MS ? undefined : stallTimeout,
     integers,
+    extensions: extensions.map(toLoadCommand),
+    setup,
+    onQuery,
   };
+}
+
+export function toLoadCommand(extension: Extension): Command {
+  const isPath = typeof extension !== "object" || extension === null || extension instanceof URL;
+  const { path, entryPoint } = isPath ? { path: extension, entryPoint: undefined } : extension;
+  const file = path instanceof URL ? fileURLToPath(path) : path;
+  checkName("The extension's path", file);
+  if (entryPoint !== undefined) checkName("entryPoint", entryPoint);
+  return loadCommand(anchored(file), entryPoint);
+}
+
+/** A relative path, fixed to the current folder for a pool's later shells. A bare name is searched for. */
+export function anchored(path: string): string {
+  return isAbsolute(path) || basename(path) === path ? path : join(runtime.cwd(), path);
 }

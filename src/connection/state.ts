@@ -15,6 +15,8 @@ export class ConnectionState {
   altered = false;
   /** Another connection may be able to change one of its schemas. */
   sharesSchema: boolean;
+  /** It may have more databases than its own. */
+  attached = false;
   /** `PRAGMA count_changes` may be on, and then every write gives a row. */
   writesGiveRows = false;
 
@@ -35,7 +37,7 @@ export class ConnectionState {
     this.altered = true;
     if (pragma?.name === "count_changes") this.writesGiveRows = true;
     if (verb !== "ATTACH") return;
-    this.sharesSchema = true;
+    this.sharesSchema = this.attached = true;
     if (this.transaction) this.transaction.holdsWriteLock = this.transaction.schemaPinned = false;
   }
 

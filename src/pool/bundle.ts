@@ -49,6 +49,7 @@ export abstract class Bundle implements TicketKeeper {
   abstract tick(): void;
 
   onCancel(ticket: Ticket): void {
+    ticket.call.started ||= ticket === this.tickets[this.head];
     ticket.reject(ticket.call.cancelled!.reason);
   }
 

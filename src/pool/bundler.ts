@@ -73,6 +73,8 @@ export class Bundler {
       ? this.#groupCommit && need === "both" && countsChanges(statement)
       : statement.verb === "SELECT";
     if (!kind || !connection.guard.isOrdinary(statement)) return 1;
+    // A bundle would lock every attached database, and a commit to several is not all or nothing.
+    if (statement.writes && connection.state.attached) return 1;
     // Where stopping a statement closes the shell, it would take the others with it.
     const limited = (call.timeout ?? connection.settings.queryTimeout ?? Infinity) < Infinity;
     if ((limited || call.signal) && !connection.traits.interruptible) return 1;

@@ -3,7 +3,8 @@
 import { Call } from "../base/call.ts";
 import { MAX_MS } from "../base/limits.ts";
 import { withMode } from "../cli/mod.ts";
-import { Connection, type Settings } from "../connection/mod.ts";
+import { anchored, type Connection, type Settings } from "../connection/mod.ts";
+import { openConnection } from "../query/mod.ts";
 import { runtime } from "../runtime/mod.ts";
 import { compile } from "../sql/mod.ts";
 import { CleanState } from "./clean_state.ts";
@@ -15,7 +16,7 @@ function laterSettings(settings: Settings): Settings {
     return !writes || pragma?.name === "journal_mode";
   });
   const database = settings.readonly ? settings.database : withMode(settings.database, "rw");
-  return { ...settings, database, pragmas };
+  return { ...settings, database, pragmas, program: anchored(settings.program) };
 }
 
 export class IdleConnections {
@@ -33,6 +34,7 @@ export class IdleConnections {
   /** Pragmas that were set for every shell after opening, by name. Replaced on each change. */
   #pragmas: ReadonlyMap<string, string> = new Map();
   readonly #applied = new WeakMap<Connection, ReadonlyMap<string, string>>();
+  readonly #unscreened = new WeakSet<Connection>();
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
@@ -59,7 +61,7 @@ export class IdleConnections {
       return this.#clean.restore(idle).then(() => idle);
     }
     if (idle) return this.#upToDate(idle);
-    return Connection.open(this.#settings).then((opened) => this.#upToDate(this.#adopt(opened)));
+    return openConnection(this.#settings).then((opened) => this.#upToDate(this.#adopt(opened)));
   }
 
   /** Makes a statement that one connection has just run part of the clean state of all. */
@@ -71,7 +73,16 @@ export class IdleConnections {
     this.#pragmas = new Map([...[...this.#pragmas].filter(([other]) => other !== key), [key, sql]]);
   }
 
+  /** The database has been replaced, and each connection must screen it before its next use. */
+  screenSchemasAgain(): void {
+    for (const connection of this.all) this.#unscreened.add(connection);
+  }
+
   #upToDate(connection: Connection): Connection | Promise<Connection> {
+    if (this.#unscreened.delete(connection)) {
+      // If it can't be read now, `-safe` still guards it.
+      return connection.inspectSchemas().catch(() => {}).then(() => this.#upToDate(connection));
+    }
     const pragmas = this.#pragmas;
     if (pragmas.size === 0 || this.#applied.get(connection) === pragmas) return connection;
     const setting = [...pragmas.values()].map((sql) => connection.control(new Call(), sql));

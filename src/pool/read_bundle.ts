@@ -77,7 +77,7 @@ export class ReadBundle extends Bundle {
     const work = ticket.work!;
     const receiver = new AllRows(work);
     try {
-      const options = { receiver, sharesSnapshot: true };
+      const options = { receiver, sharesSnapshot: !this.connection.state.attached };
       await this.connection.run(this.carrier, work.compiled.statement, work.text, options);
     } catch {
       return this.#failed(index, index + 1);
@@ -129,9 +129,10 @@ export class ReadBundle extends Bundle {
     const record = this.recordOf(ticket);
     if (record.pointRead !== undefined || record.limit < WORTH_EXPLAINING) return;
     record.pointRead = false;
+    const { connection } = this;
     const { compiled: { statement }, text } = ticket.work!;
-    if (!statement.plain || this.connection.pointReadRoom === 0) return;
-    Program.of(this.connection, this.carrier, statement, text).then(
+    if (!statement.plain || connection.pointReadRoom === 0 || connection.state.attached) return;
+    Program.of(connection, this.carrier, statement, text).then(
       (program) => record.pointRead = program.isPointRead,
       () => record.pointRead = undefined,
     );

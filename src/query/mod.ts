@@ -1,8 +1,9 @@
 /** The query methods and what they do: rows, statements, scripts, bulk work and transactions. */
 
-export { backUp, restore } from "./backup.ts";
+export { backUp, restore, serialize } from "./backup.ts";
 export { closeWithin } from "./closing.ts";
 export { Database } from "./database.ts";
+export { openConnection } from "./open.ts";
 export { Program } from "./program.ts";
 export { asCall } from "./public_call.ts";
 export { Queries } from "./queries.ts";

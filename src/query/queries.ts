@@ -23,6 +23,7 @@ import { type Executor, type Scope, watched, type Work } from "../connection/mod
 import { fromTemplate } from "../sql/mod.ts";
 import type { Database } from "./database.ts";
 import { asCall } from "./public_call.ts";
+import { reported } from "./query_events.ts";
 import { RowBuffer } from "./row_buffer.ts";
 import { QueryRows } from "./rows.ts";
 import { check, columnsOf, PreparedStatement } from "./statement.ts";
@@ -61,7 +62,15 @@ export class Queries implements Queryable {
     options: QueryOptions | undefined,
     build: (db: Database, call: Call) => Work<T>,
   ): Promise<T> {
-    return asCall(entry, options, () => this.#executor.submit(build(this.#database, call)), call);
+    const { onQuery } = this.#database.settings;
+    const start = onQuery ? performance.now() : 0;
+    const result = asCall(
+      entry,
+      options,
+      () => this.#executor.submit(build(this.#database, call)),
+      call,
+    );
+    return onQuery && call.runsSql ? reported(result, call, start, onQuery) : result;
   }
 
   /** If the call is a write in a transaction, has that follow it. */
@@ -180,14 +189,14 @@ export class Queries implements Queryable {
       const columns = (): Promise<ColumnInfo[]> =>
         this.#perform(columns, undefined, (_, call) => {
           call.sql = input.compiled.sql;
-          call.mayWrite = false;
+          call.mayWrite = call.runsSql = false;
           return work.exclusive(
             call,
             false,
             (scope) => columnsOf(scope.connection, call, statement),
           );
         });
-      call.mayWrite = false;
+      call.mayWrite = call.runsSql = false;
       return work.exclusive(call, false, async (scope) => {
         await check(scope.connection, call, statement);
         return new PreparedStatement(this, input, columns, db.exactDecimals);

@@ -46,6 +46,7 @@ export function execute(
   const isScript = params === undefined && isBare(sql);
   const alone = isScript ? compileIfSingle(textOf(sql)) : undefined;
   if (isScript && !alone) {
+    call.script = textOf(sql);
     return many(call, true, async (scope) => {
       const changes = await runScript(scope, call, textOf(sql));
       return executeResult(changes, scope.connection.state.lastInsertRowId, db.wantsBigints(call));
@@ -133,6 +134,7 @@ export function batch<T>(
     }
   });
   const writes = call.mayWrite = items.some(({ compiled }) => compiled.statement.writes);
+  if (db.settings.onQuery) call.script = items.map(({ compiled }) => compiled.sql).join(";\n");
   const shape = { arrays: call.arrays, bigints: db.wantsBigints(call) };
   return many(call, writes, (scope) => runBatch<T>(scope, call, items, shape));
 }

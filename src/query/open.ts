@@ -1,0 +1,40 @@
+import { Call } from "../base/call.ts";
+import { SqliteError } from "../base/errors.ts";
+import { CODE } from "../base/result_codes.ts";
+import { Connection, outsideTransaction, Scope, type Settings } from "../connection/mod.ts";
+import { Database } from "./database.ts";
+import { Queries } from "./queries.ts";
+
+const ENDED = "setup has ended, and so has the use of its argument";
+
+/** Opens a connection, and runs the `setup` option on it. */
+export async function openConnection(settings: Settings): Promise<Connection> {
+  const connection = await Connection.open(settings);
+  const { setup } = settings;
+  if (!setup) return connection;
+  const scope = new Scope(connection);
+  const database = new Database(connection);
+  const endSetup = (): Promise<void> => {
+    scope.abandonStreams(ENDED);
+    return scope.close(ENDED, () => connection.settled(new Call()));
+  };
+  try {
+    // A pool's shell may be started by a call from inside a lease, which has nothing to do with it.
+    await outsideTransaction(async () => {
+      try {
+        await setup(new Queries(scope, database));
+      } finally {
+        await endSetup();
+      }
+    });
+    database.unseenFailures.reportAll();
+    if (connection.state.transaction) {
+      throw new SqliteError("setup left a transaction open", CODE.ERROR);
+    }
+  } catch (error) {
+    await connection.close();
+    throw error;
+  }
+  connection.state.altered = false;
+  return connection;
+}

@@ -1,0 +1,29 @@
+/** The option `onQuery`. */
+
+import type { Call } from "../base/call.ts";
+import { SqliteError } from "../base/errors.ts";
+import type { QueryEvent } from "../base/options.ts";
+import { CODE } from "../base/result_codes.ts";
+import { READER_LEFT } from "./row_buffer.ts";
+
+/** Gives the same result, and before it tells `onQuery` of the call, if that ran SQL. */
+export function reported<T>(
+  result: Promise<T>,
+  call: Call,
+  start: number,
+  onQuery: (event: QueryEvent) => unknown,
+): Promise<T> {
+  const report = (failure?: { error: unknown }): void => {
+    const sql = call.sql ?? call.script;
+    if (sql === undefined) return;
+    const duration = performance.now() - start;
+    const event = { sql, duration, rows: call.rowCount, changes: call.changes, ...failure };
+    (async () => await onQuery(event))().catch(() => {});
+  };
+  return result.then((value) => (report(), value), (error) => {
+    const judged = error instanceof SqliteError && error.errcode !== CODE.ABORT_ROLLBACK;
+    if (error === READER_LEFT) report();
+    else if (call.started || judged) report({ error });
+    throw error;
+  });
+}
