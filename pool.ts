@@ -27,7 +27,7 @@ import {
 
 export type { SqliteErrorCode } from "./src/base/error_codes.ts";
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
-export type { Extension, QueryEvent, ShellOptions } from "./src/base/options.ts";
+export type { Access, Extension, QueryEvent, ShellOptions } from "./src/base/options.ts";
 export { outsideTransaction } from "./src/connection/mod.ts";
 export type { Lease, PoolOptions } from "./src/pool/mod.ts";
 export { sql } from "./src/sql/mod.ts";

@@ -1,5 +1,16 @@
 import { sql } from "../mod.ts";
-import { assert, ENDLESS, open, openWith, Oracle, rejects } from "./helpers.ts";
+import {
+  assert,
+  column,
+  ENDLESS,
+  open,
+  openWith,
+  Oracle,
+  rejects,
+  resultOf,
+  tempDir,
+  upTo,
+} from "./helpers.ts";
 
 const SCHEMA = "CREATE TABLE t (id INTEGER PRIMARY KEY, name VARCHAR(9), misc)";
 
@@ -81,4 +92,71 @@ Deno.test("nothing but a real fragment becomes SQL in a template", async () => {
   await rejects(db.sql`SELECT ${1}1`, "SQLITE_ERROR", /syntax error/);
   await rejects(db.sql("SELECT 1"), "TypeError", /template tag/);
   assert.throws(() => sql.list("abc"), TypeError);
+});
+
+Deno.test("reader and columns know all that gives rows, and run no write", async () => {
+  const schema = `${SCHEMA}; INSERT INTO t (id) VALUES (1)`;
+  await using db = await openWith(schema);
+  using oracle = new Oracle();
+  oracle.exec(schema);
+  const ours = await column(db, "PRAGMA pragma_list");
+  // These set something for the oracle's whole process.
+  const pragmas = oracle.values("PRAGMA pragma_list").flat()
+    .filter((name) => ours.includes(name) && !/_directory|heap_limit/.test(name));
+  const texts = [
+    ...["SELECT 1 WHERE 0", "", "BEGIN", "DELETE FROM t", "CREATE TABLE u AS SELECT 1"],
+    "INSERT OR IGNORE INTO main.t (name) VALUES (?) RETURNING *, id + ? AS next -- comment",
+    'UPDATE OR FAIL "t" SET name = (SELECT 1) RETURNING name, upper(name);',
+    "WITH replace AS (SELECT 1 AS a) DELETE FROM t RETURNING id, (SELECT a FROM replace) AS a",
+    ...[
+      "EXPLAIN DELETE FROM t",
+      "EXPLAIN QUERY PLAN SELECT 1",
+      "PRAGMA nope",
+      "PRAGMA table_info(t)",
+    ],
+    ...pragmas.flatMap((name) => [`PRAGMA ${name}`, `PRAGMA ${name} = 1`]),
+  ];
+  for (const text of texts) {
+    using fresh = new Oracle();
+    fresh.exec(schema);
+    const native = await resultOf(() => text === "" ? [] : fresh.db.prepare(text).columns());
+    if (native.failed) continue;
+    const statement = await db.prepare(text);
+    assert.deepEqual(
+      [statement.reader, (await statement.columns()).map(({ name }) => name)],
+      [native.length > 0, native.map(({ name }) => name)],
+      text,
+    );
+  }
+  const returning = await db.prepare("DELETE FROM t RETURNING name");
+  assert.deepEqual(await returning.columns(), [{ name: "name", type: "VARCHAR(9)" }]);
+  assert.deepEqual(await db.values("SELECT id, query_only FROM t, pragma_query_only"), [[1, 0]]);
+});
+
+Deno.test("expand gives the SQL with plain literals", async () => {
+  await using db = await open();
+  const statement = await db.prepare(" SELECT 1-:a, :b, '?', :c, :a /* :b */ LIMIT:d");
+  const params = { a: -1, b: "it's", c: 1 / 3, d: Uint8Array.of(255) };
+  const expected = ` SELECT 1- -1, 'it''s', '?', ${1 / 3}, -1 /* :b */ LIMIT x'ff'`;
+  assert.deepEqual([statement.expand(params), statement.bind(params).expand()], [
+    expected,
+    expected,
+  ]);
+  assert.equal((await db.prepare(sql`SELECT ${0.1 + 0.2}`)).expand(), `SELECT ${0.1 + 0.2}`);
+  assert.throws(() => statement.expand({}), RangeError);
+});
+
+Deno.test("profile runs a statement and gives SQLite's counters", async () => {
+  using dir = tempDir();
+  await using db = await openWith(`CREATE TABLE n AS ${upTo(100)}`, { databasePath: dir.db });
+  const profile = async (text, params?) => await (await db.prepare(text)).profile(params);
+  const { duration, vmSteps, ...scan } = await profile("SELECT * FROM n WHERE x > ? ORDER BY -x", [
+    90,
+  ]);
+  assert.deepEqual(scan, { rows: 10, fullScanSteps: 99, sorts: 1, autoIndexes: 0 });
+  assert(duration > 0 && vmSteps > 300);
+  assert.equal((await profile("SELECT 1 FROM n a, n b WHERE a.x = b.x")).autoIndexes, 99);
+  assert.equal((await profile("INSERT INTO n SELECT x FROM n")).fullScanSteps, 99);
+  await rejects(profile("SELECT abs(-9223372036854775807 - x) FROM n"), "SQLITE_ERROR", /overflow/);
+  assert.equal(await db.value("SELECT count(*) FROM n"), 200);
 });

@@ -56,6 +56,8 @@ export class Call {
   /** How many rows it has given, and how many it has changed. */
   rowCount = 0;
   changes = 0;
+  /** With the option `authorize`: runs a function in the async context that the call was made in. */
+  inCallersContext: (<A>(fn: (argument: A) => unknown, argument: A) => unknown) | undefined;
   readonly #origin: { stack?: string } = {};
   #watchers: (() => void)[] = [];
   #timer: ReturnType<typeof setTimeout> | undefined;

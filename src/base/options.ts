@@ -44,6 +44,27 @@ export interface ShellOptions {
   setup?: (db: Queryable) => unknown;
   /** Called, in the caller's async context, for each finished call that ran SQL. Its errors are ignored. */
   onQuery?: (event: QueryEvent) => void;
+  /**
+   * Asked, in the caller's async context, about each thing that a statement would do, before any of it
+   * runs. Anything but `true` fails the statement with `SQLITE_AUTH`. It is not asked about `setup`.
+   */
+  authorize?: (access: Access) => boolean;
+}
+
+/** One thing that a statement would do, as SQLite's authorizer reports it. */
+export interface Access {
+  /** SQLite's action code in lower case, such as `"read"`, `"create_table"` or `"function"`. */
+  action: string;
+  /** The table that it concerns. */
+  table?: string;
+  /** The column that is read or updated. It is empty if a table is read for no column. */
+  column?: string;
+  /** The database that holds it, such as `"main"`. */
+  database?: string;
+  /** The name of a function, pragma, index, view, trigger, module, savepoint or attached file. */
+  name?: string;
+  /** The innermost view or trigger that does it. */
+  via?: string;
 }
 
 /** The path of an extension's file, perhaps with the name of the function that starts it. */

@@ -118,6 +118,22 @@ export interface ColumnInfo {
   type: string | null;
 }
 
+/** What it cost to run a statement once. */
+export interface StatementProfile {
+  /** How many rows it gave. */
+  rows: number;
+  /** How long it ran, in ms. */
+  duration: number;
+  /** How many instructions SQLite's virtual machine ran. */
+  vmSteps: number;
+  /** How many steps it took through tables without an index. */
+  fullScanSteps: number;
+  /** How many sorts it did. */
+  sorts: number;
+  /** How many rows it put into indexes that it had to build for itself. */
+  autoIndexes: number;
+}
+
 /** How a transaction takes its locks. See SQLite's `BEGIN`. */
 export type TransactionMode = "immediate" | "deferred" | "exclusive";
 
@@ -277,12 +293,18 @@ export interface Statement {
   readonly sql: string;
   /** Whether it leaves the database as it is. */
   readonly readonly: boolean;
+  /** Whether it gives rows: a `SELECT`, a write with `RETURNING`, `EXPLAIN`, or a pragma that answers. */
+  readonly reader: boolean;
   /** How many values it takes. A name that is repeated counts once. */
   readonly parameterCount: number;
   /** Gives a new statement with `params` as its values. Throws if they do not fit. */
   bind(params: Params): Statement;
-  /** Gives the columns of a `SELECT`, and an empty list for any other statement. */
+  /** Gives the columns of its rows, or an empty list if it is no `reader`. It never runs a write. */
   columns(): Promise<ColumnInfo[]>;
+  /** Gives the SQL with its values as plain literals, for logs. Throws if they do not fit. */
+  expand(params?: Params): string;
+  /** Runs it, and gives what that cost. */
+  profile(params?: Params, options?: QueryOptions): Promise<StatementProfile>;
   /** Runs it. */
   execute(params?: Params, options?: QueryOptions): Promise<ExecuteResult>;
   /** Runs it for each set of values, all or nothing. */

@@ -1,6 +1,6 @@
 /** The dot-commands behind the features that SQL lacks. */
 
-import type { ColumnInfo } from "../base/types.ts";
+import type { ColumnInfo, StatementProfile } from "../base/types.ts";
 import type { Text } from "../sql/mod.ts";
 import { toArgument } from "./line.ts";
 import { withMode } from "./uri.ts";
@@ -28,7 +28,8 @@ export function loadCommand(path: string, entryPoint: string | undefined): Comma
 
 /** Of all the CLI's output, only these statistics give columns' declared types. */
 export const DESCRIBE_COLUMNS: Command = { input: ".stats 2\n", permitted: false };
-export const STOP_DESCRIBING: Command = { input: ".stats off\n", permitted: false };
+export const START_STATISTICS: Command = { input: ".stats on\n", permitted: false };
+export const STOP_STATISTICS: Command = { input: ".stats off\n", permitted: false };
 
 /** Reads the columns from what a statement printed after {@linkcode DESCRIBE_COLUMNS}. */
 export function readColumns(lines: string[]): ColumnInfo[] {
@@ -50,4 +51,16 @@ export function readColumns(lines: string[]): ColumnInfo[] {
     });
   }
   return columns;
+}
+
+/** Reads a statement's counters from what it printed after {@linkcode START_STATISTICS}. */
+export function readCounters(lines: string[]): Omit<StatementProfile, "rows" | "duration"> {
+  const counter = (label: string): number =>
+    parseInt(lines.find((line) => line.startsWith(label))?.slice(label.length) ?? "");
+  return {
+    vmSteps: counter("Virtual Machine Steps:"),
+    fullScanSteps: counter("Fullscan Steps:"),
+    sorts: counter("Sort Operations:"),
+    autoIndexes: counter("Autoindex Inserts:"),
+  };
 }

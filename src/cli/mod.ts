@@ -1,13 +1,16 @@
 /** The only code that knows the CLI: how to start it, send it requests and read its answers. */
 
+export { readAuthorizerCalls, START_AUTHORIZER, STOP_AUTHORIZER } from "./authorizer_lines.ts";
 export {
   backupCommand,
   type Command,
   DESCRIBE_COLUMNS,
   loadCommand,
   readColumns,
+  readCounters,
   restoreCommand,
-  STOP_DESCRIBING,
+  START_STATISTICS,
+  STOP_STATISTICS,
 } from "./commands.ts";
 export { GROUP_OVERHEAD, PIN_OVERHEAD } from "./flight.ts";
 export { type CliSettings, type CliTraits, start, type Started } from "./handshake.ts";

@@ -28,6 +28,8 @@ type QueueState = "ready" | "flying" | "recovering" | "closed";
 export class RequestQueue {
   /** Whether someone outside the queue waits for this shell. A slow reader must not hold them up. */
   hasOutsideWaiter: () => boolean = () => false;
+  /** The CLI has been told to print statistics after each statement. */
+  expectsStatistics = false;
   readonly stopper: Stopper;
   readonly #terminal: Terminal;
   readonly #limits: FlightLimits;
@@ -61,7 +63,10 @@ export class RequestQueue {
       sink: () => this.#sink(),
       acknowledge: (changes, total) => this.#acknowledge(changes, total),
       overflow: () => this.#overflow(),
-      line: () => this.#kill(protocolError),
+      line: (text) => {
+        if (!this.expectsStatistics) return this.#kill(protocolError);
+        this.#flight.first?.options.receiver?.line?.(text);
+      },
       read: () => this.updateBackpressure(),
       alarm: () => this.#recover(false),
       exit: (status) => this.#exit(status),

@@ -13,6 +13,8 @@ export interface Receiver extends RowSink {
   onDrain?: () => void;
   /** It is `full`, and must take more all the same. */
   overrun(): void;
+  /** Takes the statistics of its statement, which must then be alone on its line. */
+  line?(text: string): void;
   /** Forgets its rows, because its statement will run again. Never called while `streaming`. */
   clear(): void;
 }

@@ -43,7 +43,8 @@ const ENVIRONMENT = {
 /** The CLI's answer to a ping, or to the tail of one. */
 const PING_ANSWER = /^.*unknown command or invalid arguments: +"[.#]+"\. Enter.*\r?\n/gm;
 const MAX_STDERR = 1 << 20;
-const MAX_PRINTED = 20_000;
+/** Past this many lines of text, each takes the place of the one before. */
+export const MAX_PRINTED = 20_000;
 
 /** The size of the line that {@linkcode Terminal.ask} adds. */
 export const MARKER_SIZE = ".print ~123456789abc\n".length;

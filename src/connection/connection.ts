@@ -17,16 +17,20 @@ import {
   type Settle,
   sizeOf,
   start,
+  START_STATISTICS,
   type Started,
+  STOP_STATISTICS,
   toLine,
 } from "../cli/mod.ts";
 import {
   compile,
   controlsTransaction,
   countsChanges,
+  dependsOnSchema,
   type ParsedStatement,
   type Text,
 } from "../sql/mod.ts";
+import { Authorizer } from "./authorizer.ts";
 import { type Attempt, judgeFailure } from "./failure.ts";
 import { Guard } from "./guard.ts";
 import { InternalQueries, ROW_ID } from "./internal_queries.ts";
@@ -44,6 +48,8 @@ export interface SendOptions {
   readonly asWritten?: () => Text;
   /** For a read: it is best pinned along with its neighbours, which saves each the taking of locks. */
   readonly sharesSnapshot?: boolean;
+  /** What to put to `authorize` in its place. Null for a statement of the library's own. */
+  readonly authorizeAs?: ParsedStatement | null;
   /** Says in an error where the statement at `index` came from. */
   readonly locate?: (error: unknown, index: number) => void;
 }
@@ -83,6 +89,7 @@ export class Connection {
   readonly #queue: RequestQueue;
   readonly #internal: InternalQueries;
   readonly #pin: SchemaPin;
+  #authorizer: Authorizer | undefined;
   #stepping: Call | undefined;
 
   private constructor({ terminal, traits }: Started, settings: Settings) {
@@ -102,7 +109,9 @@ export class Connection {
   }
 
   static async open(settings: Settings): Promise<Connection> {
-    const connection = new Connection(await start(settings), settings);
+    // `-safe` takes SQLite's one authorizer for itself. The `Authorizer` then does its job.
+    const unsafe = settings.unsafe || settings.authorize !== undefined;
+    const connection = new Connection(await start({ ...settings, unsafe }), settings);
     try {
       for (const command of settings.extensions) await connection.command(new Call(), command);
       for (const pragma of settings.pragmas) await connection.#setPragma(pragma);
@@ -129,6 +138,13 @@ export class Connection {
         await new Promise((resolve) => setTimeout(resolve, 2 + Math.random() * 20));
       }
     }
+  }
+
+  /** From now on, the user's statements are put to the option `authorize`, if there is one. */
+  startAuthorizing(): void {
+    const { authorize } = this.settings;
+    this.#authorizer = authorize &&
+      new Authorizer(authorize, this.#queue, this.guard, this.#internal);
   }
 
   get open(): boolean {
@@ -208,7 +224,7 @@ export class Connection {
       return this.send(call, [statement], [line], options);
     }
     const silent = verb === "INSERT" && !returning && !this.state.writesGiveRows;
-    if (silent && plain && typeof line === "string") {
+    if (silent && plain && typeof line === "string" && !options.receiver?.line) {
       const receiver = new RowIdReceiver();
       return this.send(call, [statement], [followedBy(line, ROW_ID)], { ...options, receiver });
     }
@@ -239,7 +255,10 @@ export class Connection {
   /** Runs a statement of the library's own, whatever has become of its call, and follows it. */
   async control(call: Call, sql: string): Promise<void> {
     const { statement } = compile(sql);
-    await this.send(call, [statement], [toLine(sql, statement.plain)], { uncancellable: true });
+    await this.send(call, [statement], [toLine(sql, statement.plain)], {
+      uncancellable: true,
+      authorizeAs: null,
+    });
   }
 
   /** Runs a query of the library's own, and gives its rows. */
@@ -270,10 +289,10 @@ export class Connection {
     });
   }
 
-  /** Runs what `send` queues with the schema pinned. */
-  withSchemaPinned<T>(call: Call, writes: boolean, send: () => Promise<T>): Promise<T> {
+  /** Runs the read that `send` queues with the schema pinned. */
+  withSchemaPinned<T>(call: Call, send: () => Promise<T>): Promise<T> {
     const needless = !this.state.sharesSchema || call.transaction?.schemaPinned;
-    return needless ? send() : this.#pin.around(call, writes, send);
+    return needless ? send() : this.#pin.around(call, false, send);
   }
 
   /** Runs `action` so that any write fails with `SQLITE_READONLY`. Nothing else may be queued. */
@@ -286,6 +305,18 @@ export class Connection {
     } finally {
       // It fails only if the process is gone, which the next call finds.
       await this.ask(`PRAGMA query_only = ${before}`).catch(() => {});
+    }
+  }
+
+  /** Runs `action` while the CLI prints statistics, for the receivers that take them. */
+  async withStatistics<T>(call: Call, action: () => Promise<T>): Promise<T> {
+    await this.command(call, START_STATISTICS);
+    this.#queue.expectsStatistics = true;
+    try {
+      return await action();
+    } finally {
+      await this.command(call, STOP_STATISTICS).catch(() => {});
+      this.#queue.expectsStatistics = false;
     }
   }
 
@@ -313,10 +344,21 @@ export class Connection {
   ): Promise<Changes> {
     const { star, explained, writes, plain } = statements[0];
     const mayChange = this.state.sharesSchema && !call.transaction?.schemaPinned;
+    const subject = options.authorizeAs === undefined ? statements[0] : options.authorizeAs;
+    if (subject && this.#authorizer?.mustAsk(call, subject)) {
+      const send = (): Promise<Changes> => {
+        this.#authorizer!.ask(call, subject, (error) => options.locate?.(error, 0));
+        return this.#request(call, statements, lines, options, false);
+      };
+      // The schema that it was allowed under must be the one that it runs under.
+      return mayChange && dependsOnSchema(statements[0])
+        ? this.#pin.around(call, writes, send)
+        : send();
+    }
     const needsPin = mayChange && (explained || (star && this.traits.countsColumnsEarly));
     const room = this.traits.inputBuffer - PIN_OVERHEAD;
     const pinned = (needsPin || (mayChange && options.sharesSnapshot === true)) &&
-      !writes && plain && sizeOf(lines[0], room) <= room;
+      !writes && plain && !options.receiver?.line && sizeOf(lines[0], room) <= room;
     if (pinned || !needsPin) return this.#request(call, statements, lines, options, pinned);
     return this.#pin.around(
       call,

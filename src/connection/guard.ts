@@ -1,8 +1,16 @@
 /** Keeps SQL, and the schemas of the databases it runs on, away from the machine. */
 
 import { SqliteError } from "../base/errors.ts";
+import type { Access } from "../base/options.ts";
 import { CODE } from "../base/result_codes.ts";
-import { findRefused, nameOf, type ParsedStatement, tokenize, UNSAFE_NAMES } from "../sql/mod.ts";
+import {
+  findRefused,
+  nameOf,
+  type ParsedStatement,
+  tokenize,
+  UNSAFE_FUNCTIONS,
+  UNSAFE_NAMES,
+} from "../sql/mod.ts";
 
 const MENTIONS = UNSAFE_NAMES.map((name) => `instr(lower(sql), '${name}')`).join(" OR ");
 const UNSAFE_USE = /^unsafe use of (?:(\w+)\(\)|virtual table "(\w+)")$/;
@@ -57,6 +65,16 @@ export class Guard {
   /** Whether a statement passes {@linkcode screen}, and needs nothing done after it. */
   isOrdinary(statement: ParsedStatement): boolean {
     return !this.#tainted && !statement.mentionsRefused && !this.importsSchema(statement);
+  }
+
+  /** The error for something that SQLite's authorizer reports, if safe mode refuses it. */
+  refusalOf({ action, name = "", table = "" }: Access, sql: string): SqliteError | undefined {
+    if (this.#unsafe) return undefined;
+    const called = name.toLowerCase();
+    if (action === "function" && UNSAFE_FUNCTIONS.includes(called)) return refusal(called, sql);
+    const used = /^(read|insert|update)$/.test(action) &&
+      this.#refusedTables.get(table.toLowerCase());
+    return used ? refusal(`${used} through the table ${table}`, sql) : undefined;
   }
 
   #findRefusedTable(text: string): string | undefined {

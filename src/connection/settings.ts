@@ -24,6 +24,7 @@ export interface Settings extends CliSettings {
   readonly extensions: readonly Command[];
   readonly setup: ShellOptions["setup"];
   readonly onQuery: ShellOptions["onQuery"];
+  readonly authorize: ShellOptions["authorize"];
 }
 
 /** Those of every way to open a database, so that one object can serve them all. */
@@ -31,7 +32,7 @@ const KNOWN = [
   ...["databasePath", "sqliteProgram", "readonly", "create", "busyTimeout", "queryTimeout"],
   ...["pragmas", "doubleQuotedStrings", "maxBuffer", "integers", "unsafe", "download"],
   ...["max", "acquireTimeout", "idleTimeout", "maxWaiting", "stallTimeout", "groupCommit"],
-  ...["extensions", "setup", "onQuery"],
+  ...["extensions", "setup", "onQuery", "authorize"],
 ];
 
 /** `defaultPragmas` gives more pragmas for the caller's to be merged over. */
@@ -56,11 +57,11 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
   checkNumber("stallTimeout", stallTimeout, 1);
   checkChoice("integers", integers, ["auto", "bigint"]);
   checkObject("pragmas", pragmas);
-  const { extensions = [], setup, onQuery } = options;
+  const { extensions = [], setup, onQuery, authorize } = options;
   if (!Array.isArray(extensions)) {
     throw new TypeError(`extensions must be an array, not ${describe(extensions)}`);
   }
-  for (const name of ["setup", "onQuery"] as const) {
+  for (const name of ["setup", "onQuery", "authorize"] as const) {
     if (options[name] !== undefined) checkFunction(name, options[name]);
   }
   const uri = toUri(databasePath, "The database's path");
@@ -80,6 +81,7 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
     extensions: extensions.map(toLoadCommand),
     setup,
     onQuery,
+    authorize,
   };
 }
 

@@ -72,7 +72,7 @@ export class Bundler {
     const kind = statement.writes
       ? this.#groupCommit && need === "both" && countsChanges(statement)
       : statement.verb === "SELECT";
-    if (!kind || !connection.guard.isOrdinary(statement)) return 1;
+    if (!kind || !connection.guard.isOrdinary(statement) || connection.settings.authorize) return 1;
     // A bundle would lock every attached database, and a commit to several is not all or nothing.
     if (statement.writes && connection.state.attached) return 1;
     // Where stopping a statement closes the shell, it would take the others with it.

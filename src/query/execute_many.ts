@@ -131,7 +131,7 @@ export function runMany(
 /** Runs the rows of a folded insert that failed one by one. It is all about to be rolled back. */
 async function findFailingRow(
   connection: Connection,
-  { transaction }: Call,
+  { transaction, inCallersContext }: Call,
   statement: ParsedStatement,
   head: string,
   rows: readonly string[],
@@ -139,6 +139,7 @@ async function findFailingRow(
   if (transaction?.ended) return undefined;
   const call = new Call();
   call.transaction = transaction;
+  call.inCallersContext = inCallersContext;
   let found: number | undefined;
   const pipeline = new Pipeline<number>(connection, call, {
     done() {},

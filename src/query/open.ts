@@ -1,6 +1,7 @@
 import { Call } from "../base/call.ts";
 import { SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
+import type { Queryable } from "../base/types.ts";
 import { Connection, outsideTransaction, Scope, type Settings } from "../connection/mod.ts";
 import { Database } from "./database.ts";
 import { Queries } from "./queries.ts";
@@ -10,8 +11,12 @@ const ENDED = "setup has ended, and so has the use of its argument";
 /** Opens a connection, and runs the `setup` option on it. */
 export async function openConnection(settings: Settings): Promise<Connection> {
   const connection = await Connection.open(settings);
-  const { setup } = settings;
-  if (!setup) return connection;
+  if (settings.setup) await setUp(connection, settings.setup);
+  connection.startAuthorizing();
+  return connection;
+}
+
+async function setUp(connection: Connection, setup: (db: Queryable) => unknown): Promise<void> {
   const scope = new Scope(connection);
   const database = new Database(connection);
   const endSetup = (): Promise<void> => {
@@ -36,5 +41,4 @@ export async function openConnection(settings: Settings): Promise<Connection> {
     throw error;
   }
   connection.state.altered = false;
-  return connection;
 }

@@ -33,7 +33,10 @@ export class Program {
     text: Text,
   ): Promise<Program> {
     const receiver = new AllRows<Instruction>();
-    await connection.run(call, explain(statement), concat(["EXPLAIN ", text]), { receiver });
+    await connection.run(call, explain(statement), concat(["EXPLAIN ", text]), {
+      receiver,
+      authorizeAs: null,
+    });
     return new Program(receiver.rows);
   }
 

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { Call } from "../base/call.ts";
 import { checkChoice, checkFunction, checkObject } from "../base/checks.ts";
 import type {
@@ -5,7 +6,6 @@ import type {
   ArrayRow,
   BatchResult,
   BatchStatement,
-  ColumnInfo,
   ColumnValue,
   ExecuteResult,
   Params,
@@ -26,7 +26,7 @@ import { asCall } from "./public_call.ts";
 import { reported } from "./query_events.ts";
 import { RowBuffer } from "./row_buffer.ts";
 import { QueryRows } from "./rows.ts";
-import { check, columnsOf, PreparedStatement } from "./statement.ts";
+import { prepare } from "./statement.ts";
 import { runTransaction } from "./transaction.ts";
 import * as work from "./work.ts";
 
@@ -62,7 +62,8 @@ export class Queries implements Queryable {
     options: QueryOptions | undefined,
     build: (db: Database, call: Call) => Work<T>,
   ): Promise<T> {
-    const { onQuery } = this.#database.settings;
+    const { onQuery, authorize } = this.#database.settings;
+    if (authorize) call.inCallersContext = AsyncLocalStorage.snapshot();
     const start = onQuery ? performance.now() : 0;
     const result = asCall(
       entry,
@@ -183,25 +184,8 @@ export class Queries implements Queryable {
 
   /** See {@linkcode Queryable.prepare}. */
   prepare(sql: Sql): Promise<Statement> {
-    return this.#perform(OWN.prepare, undefined, (db, call) => {
-      const input = work.inputOf(db, call, sql);
-      const { statement } = input.compiled;
-      const columns = (): Promise<ColumnInfo[]> =>
-        this.#perform(columns, undefined, (_, call) => {
-          call.sql = input.compiled.sql;
-          call.mayWrite = call.runsSql = false;
-          return work.exclusive(
-            call,
-            false,
-            (scope) => columnsOf(scope.connection, call, statement),
-          );
-        });
-      call.mayWrite = call.runsSql = false;
-      return work.exclusive(call, false, async (scope) => {
-        await check(scope.connection, call, statement);
-        return new PreparedStatement(this, input, columns, db.exactDecimals);
-      });
-    });
+    const host = { queryable: this, database: this.#database, perform: this.#perform.bind(this) };
+    return this.#perform(OWN.prepare, undefined, (_, call) => prepare(host, call, sql));
   }
 
   /** See {@linkcode Queryable.transaction}. */

@@ -8,6 +8,8 @@ import { Pipeline } from "./pipeline.ts";
 /** Runs a script up to its first error, and gives the changes of its last statement. */
 export async function runScript(scope: Scope, call: Call, script: string): Promise<number> {
   const { connection } = scope;
+  // A request is authorized by its first statement.
+  const { authorize } = connection.settings;
   await check(scope, script);
   let changes = 0;
   let writes = false;
@@ -24,7 +26,12 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
       writes ||= statement.writes;
       try {
         connection.guard.screen(statement);
-        pipeline.add(statement, statement.text, connection.groupable(statement), text.start);
+        pipeline.add(
+          statement,
+          statement.text,
+          !authorize && connection.groupable(statement),
+          text.start,
+        );
       } catch (error) {
         // The statements before it run first, and one of them may have the first error.
         await pipeline.end();

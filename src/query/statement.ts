@@ -1,5 +1,4 @@
 import type { Call } from "../base/call.ts";
-import { SqliteError } from "../base/errors.ts";
 import type {
   ColumnInfo,
   ExecuteResult,
@@ -9,93 +8,97 @@ import type {
   Rows,
   Sql,
   Statement,
+  StatementProfile,
 } from "../base/types.ts";
-import { DESCRIBE_COLUMNS, readColumns, STOP_DESCRIBING, toLine } from "../cli/mod.ts";
-import { AllRows, type Connection } from "../connection/mod.ts";
-import { explain, noRows, type ParsedStatement } from "../sql/mod.ts";
+import type { Work } from "../connection/mod.ts";
+import { Fragment, type Text } from "../sql/mod.ts";
+import type { Database } from "./database.ts";
+import { check, columnsOf, givesRows } from "./describe.ts";
+import { profile } from "./profile.ts";
 import { SqlInput } from "./sql_input.ts";
+import { exclusive, fill, inputOf } from "./work.ts";
 
-/** Has SQLite compile a statement, and not run it. The caller must hold the connection exclusively. */
-export async function check(
-  connection: Connection,
-  call: Call,
-  statement: ParsedStatement,
-): Promise<void> {
-  if (statement.verb === "") return;
-  const checked = explain(statement);
-  const program = new AllRows<unknown[]>();
-  await connection.run(call, checked, checked.text, { receiver: program });
-  // In the official build, `EXPLAIN` puts this in the place of a function that does not exist.
-  if (statement.explained || !program.rows.some((row) => row[5] === "unknown(-1)")) return;
-  try {
-    await connection.withoutWriting(() => connection.run(call, statement, statement.text));
-  } catch (error) {
-    if (!(error instanceof SqliteError && error.code === "SQLITE_READONLY")) throw error;
-  }
+/** The `Queryable` that prepared a statement. */
+export interface StatementHost {
+  readonly queryable: Queryable;
+  readonly database: Database;
+  /** Makes a call of the public method `entry`, as the `Queryable`'s own methods do. */
+  perform<T>(
+    entry: (...args: never[]) => unknown,
+    options: QueryOptions | undefined,
+    build: (db: Database, call: Call) => Work<T>,
+  ): Promise<T>;
 }
 
-/** The columns of a `SELECT`. The caller must hold the connection exclusively. */
-export async function columnsOf(
-  connection: Connection,
-  call: Call,
-  statement: ParsedStatement,
-): Promise<ColumnInfo[]> {
-  if (statement.verb !== "SELECT") return [];
-  const permitted = connection.guard.needsPermit(statement);
-  const describe = async ([text, ...others]: string[]): Promise<ColumnInfo[]> => {
-    try {
-      const printed = await connection.withSchemaPinned(call, false, () => {
-        const commands = [
-          DESCRIBE_COLUMNS,
-          { input: toLine(text, false), permitted },
-          STOP_DESCRIBING,
-        ];
-        return Promise.all(commands.map((command) => connection.command(call, command)));
-      });
-      return readColumns(printed[1]);
-    } catch (error) {
-      if (others.length === 0) throw error;
-      return await describe(others);
-    }
-  };
-  return await describe(noRows(statement.text));
+/** The work of `prepare`. */
+export function prepare(host: StatementHost, call: Call, sql: unknown): Work<Statement> {
+  const input = inputOf(host.database, call, sql);
+  const { statement, template } = input.compiled;
+  const plain = sql instanceof Fragment && input.literals
+    ? template.bind(sql.values, true)
+    : undefined;
+  call.mayWrite = call.runsSql = false;
+  return exclusive(call, false, async ({ connection }) => {
+    await check(connection, call, statement);
+    return new PreparedStatement(host, input, plain, await givesRows(connection, statement));
+  });
 }
 
 /** Hands its calls to the object that prepared it, with its compiled form in place of the SQL. */
-export class PreparedStatement implements Statement {
+class PreparedStatement implements Statement {
   readonly sql: string;
   readonly readonly: boolean;
+  readonly reader: boolean;
   readonly parameterCount: number;
+  readonly #host: StatementHost;
   readonly #db: Queryable;
   readonly #input: SqlInput & Sql;
-  readonly #columns: () => Promise<ColumnInfo[]>;
-
-  readonly #exactDecimals: boolean;
+  /** The same with its values, if it has any, as plain literals. */
+  readonly #plainInput: SqlInput;
 
   constructor(
-    db: Queryable,
+    host: StatementHost,
     input: SqlInput,
-    columns: () => Promise<ColumnInfo[]>,
-    exactDecimals: boolean,
+    plain: readonly Text[] | undefined,
+    reader: boolean,
   ) {
-    this.#exactDecimals = exactDecimals;
     const { sql, statement, template } = input.compiled;
     this.sql = sql;
     this.readonly = !statement.writes;
+    this.reader = reader;
     this.parameterCount = template.parameterCount;
-    this.#db = db;
+    this.#host = host;
+    this.#db = host.queryable;
     this.#input = input as SqlInput & Sql;
-    this.#columns = columns;
+    this.#plainInput = new SqlInput(input.compiled, plain);
   }
 
   bind(params: Params): Statement {
     const { compiled } = this.#input;
-    const input = new SqlInput(compiled, compiled.template.bind(params, this.#exactDecimals));
-    return new PreparedStatement(this.#db, input, this.#columns, this.#exactDecimals);
+    const plain = compiled.template.bind(params, true);
+    const literals = this.#host.database.exactDecimals
+      ? plain
+      : compiled.template.bind(params, false);
+    return new PreparedStatement(this.#host, new SqlInput(compiled, literals), plain, this.reader);
+  }
+
+  expand(params?: Params): string {
+    return this.#input.compiled.template.expand(this.sql, this.#plainInput.bind(params, true));
   }
 
   columns(): Promise<ColumnInfo[]> {
-    return this.#columns();
+    return this.#host.perform(this.columns, undefined, (db, call) => {
+      const { statement } = inputOf(db, call, this.#input).compiled;
+      call.mayWrite = call.runsSql = false;
+      return exclusive(call, false, ({ connection }) => columnsOf(connection, call, statement));
+    });
+  }
+
+  profile(params?: Params, options?: QueryOptions): Promise<StatementProfile> {
+    return this.#host.perform(this.profile, options, (db, call) => {
+      const filled = fill(db, inputOf(db, call, this.#input), params);
+      return exclusive(call, call.mayWrite, (scope) => profile(scope, call, filled));
+    });
   }
 
   execute(params?: Params, options?: QueryOptions): Promise<ExecuteResult> {

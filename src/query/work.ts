@@ -32,7 +32,7 @@ export function inputOf({ exactDecimals }: Database, call: Call, sql: unknown): 
   return input;
 }
 
-function fill({ exactDecimals }: Database, input: SqlInput, params: unknown): Filled {
+export function fill({ exactDecimals }: Database, input: SqlInput, params: unknown): Filled {
   const { compiled } = input;
   return { compiled, text: compiled.template.fill(input.bind(params, exactDecimals)) };
 }

@@ -41,6 +41,11 @@ export function controlsTransaction({ verb }: ParsedStatement): boolean {
   return TRANSACTION.has(verb);
 }
 
+/** False for what uses no table, and may not work inside a transaction. */
+export function dependsOnSchema(statement: ParsedStatement): boolean {
+  return !controlsTransaction(statement) && !/^(PRAGMA|VACUUM|ATTACH|DETACH)$/.test(statement.verb);
+}
+
 /** Whether SQLite's count of changed rows is about this statement. */
 export function countsChanges({ verb }: ParsedStatement): boolean {
   return verb === "INSERT" || verb === "UPDATE" || verb === "DELETE";

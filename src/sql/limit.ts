@@ -6,6 +6,8 @@
 import type { ParsedStatement } from "./classify.ts";
 import { outermost, type Token, tokenize, Tokenizer } from "./tokenizer.ts";
 
+const WRITE_VERBS = ["INSERT", "REPLACE", "UPDATE", "DELETE"];
+
 interface Query {
   /** The text without its semicolon, ready to have more appended. */
   readonly body: string;
@@ -65,4 +67,26 @@ export function noRows(text: string): string[] {
   const subquery = `SELECT * FROM (${body}) WHERE 0`;
   if (endsInValues) return [subquery];
   return [`${limit < 0 ? body : text.slice(0, tokens[limit].start)} LIMIT 0`, subquery];
+}
+
+/** For a write with `RETURNING`: a query with the same columns and no rows. */
+export function returningAsQuery(text: string): string {
+  const { body, tokens } = dissect(text);
+  const find = (keys: string[], from: number): number =>
+    tokens.findIndex(({ key }, i) => i >= from && keys.includes(key));
+  // After `WITH`, the verb follows the last table's parentheses.
+  const verb = tokens[0].key !== "WITH"
+    ? 0
+    : tokens.findIndex(({ key }, i) => WRITE_VERBS.includes(key) && tokens[i - 1].key === "(");
+  const table = tokens[verb].key === "UPDATE"
+    ? verb + (tokens[verb + 1].key === "OR" ? 3 : 1)
+    : find(["INTO", "FROM"], verb) + 1;
+  const tableEnd = tokens[tokens[table + 1].key === "." ? table + 2 : table].end;
+  const returning = find(["RETURNING"], table);
+  const columns = body.slice(
+    tokens[returning].end,
+    tokens[find(["ORDER", "LIMIT"], returning)]?.start,
+  );
+  const source = text.slice(tokens[table].start, tableEnd);
+  return `${text.slice(0, tokens[verb].start)}SELECT${columns} FROM ${source} LIMIT 0`;
 }

@@ -4,15 +4,16 @@ export {
   classify,
   controlsTransaction,
   countsChanges,
+  dependsOnSchema,
   explain,
   type ParsedStatement,
 } from "./classify.ts";
 export { compile, Compiled, compileIfSingle } from "./compile.ts";
 export { Fragment, fromTemplate, sql } from "./fragment.ts";
-export { noRows } from "./limit.ts";
+export { noRows, returningAsQuery } from "./limit.ts";
 export { asArithmetic, isArithmetic } from "./literal.ts";
-export { pragmaStatements } from "./pragmas.ts";
-export { findRefused, UNSAFE_NAMES } from "./screen.ts";
+export { type Pragma, pragmaStatements } from "./pragmas.ts";
+export { findRefused, UNSAFE_FUNCTIONS, UNSAFE_NAMES } from "./screen.ts";
 export { lineAt, splitStatements } from "./split.ts";
 export { Template } from "./template.ts";
 export { concat, lazily, type LongText, PIECE, piecesOf, type Text } from "./text.ts";

@@ -10,6 +10,8 @@ export interface Pragma {
   readonly writes: boolean;
   /** It changes a setting of one connection. */
   readonly local: boolean;
+  /** It is one that may give rows. */
+  readonly answers: boolean;
   /** The same syntax under a name that SQLite ignores. Even `EXPLAIN PRAGMA` can take effect. */
   readonly harmless: string;
 }
@@ -34,6 +36,15 @@ const STORED = new Set(["application_id", "default_cache_size", "schema_version"
 /** Their value is kept in the connection, and reaches the file at once or at the next `VACUUM`. */
 const LAYOUT = new Set(["auto_vacuum", "encoding", "journal_mode", "page_size"]);
 
+/** Given a value, they answer all the same: with the new value, or as if there were none. */
+const ALWAYS_ANSWER = new Set(
+  ("analysis_limit busy_timeout hard_heap_limit journal_mode journal_size_limit locking_mode " +
+    "max_page_count mmap_size secure_delete soft_heap_limit threads wal_autocheckpoint " +
+    "collation_list compile_options data_version database_list freelist_count function_list " +
+    "module_list page_count pragma_list").split(" "),
+);
+const SILENT = new Set(["case_sensitive_like", "incremental_vacuum", "shrink_memory"]);
+
 /** Takes apart a statement that begins with `PRAGMA`. */
 export function parsePragma(text: string): Pragma {
   const tokens = tokenize(text, 8);
@@ -48,6 +59,7 @@ export function parsePragma(text: string): Pragma {
     value,
     writes: ACTIONS.has(name) || (sets && (stored || LAYOUT.has(name))),
     local: sets && !stored,
+    answers: sets ? ALWAYS_ANSWER.has(name) : !SILENT.has(name),
     harmless: name ? `${text.slice(0, tokens[at].start)} nil ${text.slice(tokens[at].end)}` : text,
   };
 }

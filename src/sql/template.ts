@@ -5,6 +5,7 @@ import { describe, SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import type { ParsedStatement } from "./classify.ts";
 import { type Place, placesOf } from "./clauses.ts";
+import { expand } from "./expand.ts";
 import { literal, Real, type RealForm } from "./literal.ts";
 import { namesToKeep } from "./result_columns.ts";
 import { concat, PIECE, type Text } from "./text.ts";
@@ -157,6 +158,11 @@ export class Template {
       ? `Too few values: parameter ${names[given]} has none`
       : `Too many values: there is no parameter ?${names.length + 1}`;
     return new RangeError(`${fault}. The statement takes ${names.length}, and got ${given}`);
+  }
+
+  /** For logs: `sql`, which is the statement as it was written, with plain literals. */
+  expand(sql: string, literals: readonly Text[]): string {
+    return expand(sql, this.#slots, literals);
   }
 
   /** The statement with the literals from {@linkcode bind} written in. */

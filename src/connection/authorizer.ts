@@ -1,0 +1,149 @@
+/**
+ * The option `authorize`. The CLI can print SQLite's authorizer calls, but not answer them. So a
+ * statement is first compiled under `EXPLAIN`, and is sent only if all that this printed is allowed.
+ *
+ * The CLI's `-safe` uses the same hook of SQLite's, so it is off. In its place the guard sees each
+ * call first, and screens the schema anew for each statement.
+ */
+
+import type { Call } from "../base/call.ts";
+import { SqliteError } from "../base/errors.ts";
+import type { Access } from "../base/options.ts";
+import { CODE } from "../base/result_codes.ts";
+import {
+  readAuthorizerCalls,
+  Request,
+  type RequestOptions,
+  type RequestQueue,
+  START_AUTHORIZER,
+  STOP_AUTHORIZER,
+  toLine,
+} from "../cli/mod.ts";
+import {
+  countsChanges,
+  dependsOnSchema,
+  explain,
+  type ParsedStatement,
+  type Text,
+} from "../sql/mod.ts";
+import type { Guard } from "./guard.ts";
+import type { InternalQueries } from "./internal_queries.ts";
+
+export class Authorizer {
+  readonly #authorize: (access: Access) => unknown;
+  readonly #queue: RequestQueue;
+  readonly #guard: Guard;
+  readonly #internal: InternalQueries;
+  #latest: { call: Call; statement: ParsedStatement } | undefined;
+
+  constructor(
+    authorize: (access: Access) => unknown,
+    queue: RequestQueue,
+    guard: Guard,
+    internal: InternalQueries,
+  ) {
+    this.#authorize = authorize;
+    this.#queue = queue;
+    this.#guard = guard;
+    this.#internal = internal;
+  }
+
+  /** False for the later rows of bulk work, with nothing between them that could change the schema. */
+  mustAsk(call: Call, statement: ParsedStatement): boolean {
+    const latest = this.#latest;
+    this.#latest = { call, statement };
+    const repeated = latest?.call === call && latest.statement === statement;
+    return statement.verb !== "" && !(repeated && call.transaction && countsChanges(statement));
+  }
+
+  /** Queues the question. Unless the answer is yes, nothing that the call queues after it runs. */
+  ask(call: Call, statement: ParsedStatement, onError?: (error: unknown) => void): void {
+    const sql = call.sql ?? statement.text;
+    const explained = explain(statement);
+    const line = toLine(explained.text, explained.plain);
+    let printsCalls = false;
+    const fail = (reason: unknown): void => {
+      if (call.failed || call.cancelled) return;
+      onError?.(reason);
+      call.failed = { reason };
+    };
+    const push = (
+      input: Text,
+      options: RequestOptions,
+      onPrinted?: (lines: string[]) => void,
+    ): void =>
+      this.#queue.push(
+        new Request(call, [input], options, (outcome) => {
+          if (outcome.type === "printed") onPrinted?.(outcome.lines);
+          else if (outcome.type !== "done") fail(this.#internal.errorOf(outcome, sql));
+        }),
+      );
+    this.#queue.push(
+      new Request(call, [toLine("", true)], { endsFlight: true }, (outcome) => {
+        if (outcome.type === "done") return this.#screenAgain(statement).catch(fail);
+        if (outcome.type !== "printed") fail(this.#internal.errorOf(outcome, sql));
+      }),
+    );
+    // The first time that a virtual table is used, it runs SQL of its own. That is not the user's.
+    push(line, { command: true });
+    push(
+      START_AUTHORIZER.input,
+      { command: true },
+      (lines) => printsCalls = readAuthorizerCalls(lines)?.length === 1,
+    );
+    push(line, { command: true }, (lines) => {
+      const denial = this.#judge(call, printsCalls ? accessesOf(statement, lines) : undefined, sql);
+      if (denial) fail(denial);
+    });
+    push(STOP_AUTHORIZER.input, { command: true, uncancellable: true });
+  }
+
+  /** What a virtual table or a column's default does is not among SQLite's calls. */
+  async #screenAgain(statement: ParsedStatement): Promise<void> {
+    // The rest run outside a pin, where reading the schema could begin a transaction's snapshot.
+    if (!dependsOnSchema(statement)) return;
+    await this.#guard.inspect((sql) => this.#internal.ask(sql, "follow-up"));
+    this.#guard.screen(statement);
+  }
+
+  #judge(call: Call, accesses: Access[] | undefined, sql: string): SqliteError | undefined {
+    if (!accesses) {
+      return new SqliteError(
+        "not authorized: what the statement does could not be read",
+        CODE.AUTH,
+        { sql },
+      );
+    }
+    for (const access of accesses) {
+      const refusal = this.#guard.refusalOf(access, sql);
+      if (refusal) return refusal;
+      const message = `not authorized: ${inWords(access)}`;
+      try {
+        if (call.inCallersContext!(this.#authorize, access) === true) continue;
+        return new SqliteError(message, CODE.AUTH, { sql });
+      } catch (cause) {
+        return new SqliteError(message, CODE.AUTH, { sql, cause });
+      }
+    }
+  }
+}
+
+/** Adds the two things that SQLite asks about only while a statement runs, when it is too late. */
+function accessesOf(statement: ParsedStatement, lines: string[]): Access[] | undefined {
+  const { verb, pragma } = statement.explained ?? statement;
+  const accesses = readAuthorizerCalls(lines);
+  if (verb === "VACUUM") accesses?.push({ action: "attach" });
+  return accesses?.flatMap((access) => {
+    // It was compiled under another name, since even that much can take effect.
+    if (access.action === "pragma" && pragma) return { ...access, name: pragma.name };
+    const mirrored = access.action === "read" && /^pragma_(.+)/i.exec(access.table ?? "")?.[1];
+    return mirrored ? [access, { action: "pragma", name: mirrored.toLowerCase() }] : access;
+  });
+}
+
+function inWords({ action, table, column, name, via }: Access): string {
+  const place = table === undefined ? undefined : column ? `${table}.${column}` : table;
+  return [action, name, name && place && "on", place, via && `through ${via}`].filter(Boolean).join(
+    " ",
+  );
+}

@@ -1,0 +1,87 @@
+/** What can be learnt of a statement without running it. The caller must hold the connection exclusively. */
+
+import type { Call } from "../base/call.ts";
+import { SqliteError } from "../base/errors.ts";
+import type { ColumnInfo } from "../base/types.ts";
+import { DESCRIBE_COLUMNS, readColumns, STOP_STATISTICS, toLine } from "../cli/mod.ts";
+import { AllRows, type Connection } from "../connection/mod.ts";
+import {
+  explain,
+  noRows,
+  type ParsedStatement,
+  type Pragma,
+  returningAsQuery,
+  tokenize,
+} from "../sql/mod.ts";
+
+const EXPLAIN_COLUMNS = ["addr", "opcode", "p1", "p2", "p3", "p4", "p5", "comment"];
+const QUERY_PLAN_COLUMNS = ["id", "parent", "notused", "detail"];
+
+/** Has SQLite compile a statement, and not run it. */
+export async function check(
+  connection: Connection,
+  call: Call,
+  statement: ParsedStatement,
+): Promise<void> {
+  if (statement.verb === "") return;
+  const checked = explain(statement);
+  const program = new AllRows<unknown[]>();
+  await connection.run(call, checked, checked.text, { receiver: program, authorizeAs: statement });
+  // In the official build, `EXPLAIN` puts this in the place of a function that does not exist.
+  if (statement.explained || !program.rows.some((row) => row[5] === "unknown(-1)")) return;
+  try {
+    await connection.withoutWriting(() => connection.run(call, statement, statement.text));
+  } catch (error) {
+    if (!(error instanceof SqliteError && error.code === "SQLITE_READONLY")) throw error;
+  }
+}
+
+export async function givesRows(
+  connection: Connection,
+  statement: ParsedStatement,
+): Promise<boolean> {
+  const { verb, returning, pragma } = statement;
+  if (pragma) return (await pragmaColumns(connection, pragma)).length > 0;
+  return verb === "SELECT" || verb === "EXPLAIN" || returning;
+}
+
+export async function columnsOf(
+  connection: Connection,
+  call: Call,
+  statement: ParsedStatement,
+): Promise<ColumnInfo[]> {
+  const { verb, text, returning, pragma } = statement;
+  const untyped = (names: string[]): ColumnInfo[] => names.map((name) => ({ name, type: null }));
+  if (pragma) return untyped(await pragmaColumns(connection, pragma));
+  if (verb === "EXPLAIN") {
+    return untyped(tokenize(text, 2)[1].key === "QUERY" ? QUERY_PLAN_COLUMNS : EXPLAIN_COLUMNS);
+  }
+  if (verb !== "SELECT" && !returning) return [];
+  const queries = returning ? [returningAsQuery(text)] : noRows(text);
+  const permitted = connection.guard.needsPermit(statement);
+  for (let i = 0;; i++) {
+    const commands = [
+      DESCRIBE_COLUMNS,
+      { input: toLine(queries[i], false), permitted },
+      STOP_STATISTICS,
+    ];
+    const send = (): Promise<string[][]> =>
+      Promise.all(commands.map((command) => connection.command(call, command)));
+    try {
+      return readColumns((await connection.withSchemaPinned(call, send))[1]);
+    } catch (error) {
+      if (i === queries.length - 1) throw error;
+    }
+  }
+}
+
+/** Even compiling a pragma can have an effect, so this asks about the table that mirrors it. */
+async function pragmaColumns(connection: Connection, { name, answers }: Pragma): Promise<string[]> {
+  if (!answers || !/^\w+$/.test(name)) return [];
+  if (name === "wal_checkpoint") return ["busy", "log", "checkpointed"];
+  const mirrored = await connection.ask(`PRAGMA table_info(pragma_${name})`);
+  if (mirrored.length > 0) return mirrored.map((column) => String(column[1]));
+  return (await connection.ask("PRAGMA pragma_list")).some(([known]) => known === name)
+    ? [name]
+    : [];
+}

@@ -1,0 +1,40 @@
+import type { Call } from "../base/call.ts";
+import type { StatementProfile } from "../base/types.ts";
+import { readCounters } from "../cli/mod.ts";
+import { AllRows, type Scope } from "../connection/mod.ts";
+import type { Filled } from "./batch.ts";
+
+/** Counts the rows, and keeps the statistics that follow them. */
+class ProfileReceiver extends AllRows<never> {
+  count = 0;
+  readonly lines: string[] = [];
+
+  override push(): void {
+    this.count++;
+  }
+
+  line(text: string): void {
+    this.lines.push(text);
+  }
+
+  override clear(): void {
+    this.count = this.lines.length = 0;
+  }
+}
+
+/** Runs a statement, and gives what it cost. The caller must hold `scope` exclusively. */
+export async function profile(
+  scope: Scope,
+  call: Call,
+  { compiled: { statement }, text }: Filled,
+): Promise<StatementProfile> {
+  const { connection } = scope;
+  const receiver = new ProfileReceiver();
+  scope.admit(statement);
+  return await connection.withStatistics(call, async () => {
+    const start = performance.now();
+    call.changes = (await connection.run(call, statement, text, { receiver })).last;
+    const duration = performance.now() - start;
+    return { rows: call.rowCount = receiver.count, duration, ...readCounters(receiver.lines) };
+  });
+}
