@@ -1,6 +1,6 @@
 /** One connection: its state, its safety, and whose turn it is on it. */
 
-export { type Changes, Connection } from "./connection.ts";
+export { Connection } from "./connection.ts";
 export { sizeAmongPointReads } from "./point_reads.ts";
 export { AllRows, FirstRow, type ResultRows, type RowShape } from "./receivers.ts";
 export {
@@ -12,5 +12,6 @@ export {
   type Submit,
   type Work,
 } from "./scope.ts";
+export type { Changes } from "./sender.ts";
 export { anchored, type Settings, toLoadCommand, toSettings } from "./settings.ts";
 export { TransactionWrites, watched } from "./transaction_writes.ts";

@@ -63,7 +63,7 @@ export class ReadBundle extends Bundle {
 
   #endOfPointReads(start: number): number {
     const { tickets, connection } = this;
-    let room = connection.pointReadRoom;
+    let room = connection.sender.pointReadRoom;
     let end = start;
     for (; end < tickets.length && this.recordOf(tickets[end]).pointRead; end++) {
       room -= sizeAmongPointReads(tickets[end].work!.text);
@@ -91,7 +91,10 @@ export class ReadBundle extends Bundle {
     this.#runEnds.set(start, end);
     let results: ResultRows[];
     try {
-      results = await this.connection.readPoints(this.carrier, tickets.map(({ work }) => work!));
+      results = await this.connection.sender.readPoints(
+        this.carrier,
+        tickets.map(({ work }) => work!),
+      );
     } catch {
       return this.#failed(start, end);
     }
@@ -131,7 +134,9 @@ export class ReadBundle extends Bundle {
     record.pointRead = false;
     const { connection } = this;
     const { compiled: { statement }, text } = ticket.work!;
-    if (!statement.plain || connection.pointReadRoom === 0 || connection.state.attached) return;
+    if (!statement.plain || connection.sender.pointReadRoom === 0 || connection.state.attached) {
+      return;
+    }
     Program.of(connection, this.carrier, statement, text).then(
       (program) => record.pointRead = program.isPointRead,
       () => record.pointRead = undefined,

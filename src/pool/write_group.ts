@@ -163,6 +163,7 @@ export class WriteGroup extends Bundle {
         try {
           const changes = await connection.run(carrier, work!.compiled.statement, work!.text, {
             receiver,
+            undoneOnSignal: true,
           });
           this.#answers[start + i] = { result: receiver, changes };
           this.head++;

@@ -68,7 +68,7 @@ export async function columnsOf(
     const send = (): Promise<string[][]> =>
       Promise.all(commands.map((command) => connection.command(call, command)));
     try {
-      return readColumns((await connection.withSchemaPinned(call, send))[1]);
+      return readColumns((await connection.sender.withSchemaPinned(call, send))[1]);
     } catch (error) {
       if (i === queries.length - 1) throw error;
     }

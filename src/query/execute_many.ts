@@ -32,7 +32,9 @@ interface Plan {
 
 async function planFor(connection: Connection, call: Call, compiled: Compiled): Promise<Plan> {
   const { statement, template } = compiled;
-  if (!countsChanges(statement) || !connection.groupable(statement)) return { grouped: false };
+  if (!countsChanges(statement) || !connection.sender.groupable(statement)) {
+    return { grouped: false };
+  }
   const nulls = new Array<string>(template.parameterCount).fill("NULL");
   const span = valuesRow(statement);
   const fold = span && {

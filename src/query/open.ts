@@ -12,7 +12,7 @@ const ENDED = "setup has ended, and so has the use of its argument";
 export async function openConnection(settings: Settings): Promise<Connection> {
   const connection = await Connection.open(settings);
   if (settings.setup) await setUp(connection, settings.setup);
-  connection.startAuthorizing();
+  connection.sender.startAuthorizing();
   return connection;
 }
 

@@ -29,7 +29,7 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
         pipeline.add(
           statement,
           statement.text,
-          !authorize && connection.groupable(statement),
+          !authorize && connection.sender.groupable(statement),
           text.start,
         );
       } catch (error) {

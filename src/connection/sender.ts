@@ -1,0 +1,294 @@
+/** Turns statements into requests, with all that must go before and after each. */
+
+import type { Call } from "../base/call.ts";
+import {
+  type CliTraits,
+  type Done,
+  followedBy,
+  GROUP_OVERHEAD,
+  PIN_OVERHEAD,
+  type Receiver,
+  Request,
+  type RequestQueue,
+  type Settle,
+  sizeOf,
+  toLine,
+} from "../cli/mod.ts";
+import {
+  controlsTransaction,
+  countsChanges,
+  dependsOnSchema,
+  type ParsedStatement,
+  type Text,
+} from "../sql/mod.ts";
+import { Authorizer } from "./authorizer.ts";
+import { type Attempt, judgeFailure } from "./failure.ts";
+import type { Guard } from "./guard.ts";
+import { type InternalQueries, ROW_ID } from "./internal_queries.ts";
+import { type PointRead, PointReadsReceiver, pointReadsText } from "./point_reads.ts";
+import { AllRows, type ResultRows } from "./receivers.ts";
+import { SchemaPin } from "./schema_pin.ts";
+import type { Settings } from "./settings.ts";
+import type { ConnectionState } from "./state.ts";
+
+export interface SendOptions {
+  readonly receiver?: Receiver;
+  /** It runs even if its call is cancelled. */
+  readonly uncancellable?: boolean;
+  /** For a query that was given a `LIMIT`: its text without, in case SQLite objects. */
+  readonly asWritten?: () => Text;
+  /** For a read: it is best pinned along with its neighbours, which saves each the taking of locks. */
+  readonly sharesSnapshot?: boolean;
+  /**
+   * The caller rolls back if a signal stops it. Only then may an insert share its line with the query
+   * for its rowid, since a signal that hit that query would hide that the insert is done.
+   */
+  readonly undoneOnSignal?: boolean;
+  /** What to put to `authorize` in its place. Null for a statement of the library's own. */
+  readonly authorizeAs?: ParsedStatement | null;
+  /** Says in an error where the statement at `index` came from. */
+  readonly locate?: (error: unknown, index: number) => void;
+}
+
+/** The rows that the statements of one request changed. */
+export interface Changes {
+  /** By the last of them. */
+  readonly last: number;
+  /** By all of them, and their triggers. */
+  readonly total: number;
+  /** The connection's, as last asked for. */
+  readonly lastInsertRowId: number | bigint;
+}
+
+/**
+ * A dump writes its virtual tables straight into the schema, where SQLite does not see them. Undoing
+ * a change has it read the schema again, as `writable_schema = RESET` does only after 3.36.
+ */
+const REREAD_SCHEMA = [
+  "SAVEPOINT sqlite_shell_reread",
+  `CREATE TEMP VIEW "sqlite-shell reread" AS SELECT 1`,
+  "ROLLBACK TO sqlite_shell_reread",
+  "RELEASE sqlite_shell_reread",
+];
+
+/** Takes the answer to a rowid that was asked for on its insert's own line. */
+class RowIdReceiver extends AllRows<[number | bigint]> {}
+
+/** What the sender needs of its connection. */
+interface Facts {
+  readonly settings: Settings;
+  readonly traits: CliTraits;
+  readonly state: ConnectionState;
+  readonly guard: Guard;
+}
+
+export class StatementSender {
+  readonly #settings: Settings;
+  readonly #traits: CliTraits;
+  readonly #state: ConnectionState;
+  readonly #guard: Guard;
+  readonly #queue: RequestQueue;
+  readonly #internal: InternalQueries;
+  readonly #pin: SchemaPin;
+  #authorizer: Authorizer | undefined;
+
+  constructor(
+    { settings, traits, state, guard }: Facts,
+    queue: RequestQueue,
+    internal: InternalQueries,
+  ) {
+    this.#settings = settings;
+    this.#traits = traits;
+    this.#state = state;
+    this.#guard = guard;
+    this.#queue = queue;
+    this.#internal = internal;
+    this.#pin = new SchemaPin(queue, internal, state);
+  }
+
+  /** From now on, the user's statements are put to the option `authorize`, if there is one. */
+  startAuthorizing(): void {
+    const { authorize } = this.#settings;
+    this.#authorizer = authorize &&
+      new Authorizer(authorize, this.#queue, this.#guard, this.#internal);
+  }
+
+  /** How many bytes of statements may be sent as one request. 0: one statement only. */
+  get groupSize(): number {
+    if (this.#settings.queryTimeout !== undefined) return 0;
+    return Math.max(0, this.#traits.inputBuffer - GROUP_OVERHEAD);
+  }
+
+  /** Whether a statement can share a request with others: it needs nothing done before or after. */
+  groupable(statement: ParsedStatement): boolean {
+    return !statement.local && !statement.pragma && !statement.star && !statement.explained &&
+      !this.#guard.needsPermit(statement) && !this.#guard.importsSchema(statement);
+  }
+
+  /** Screens and runs one statement. `text` has its values written in. */
+  run(
+    call: Call,
+    statement: ParsedStatement,
+    text: Text,
+    options: SendOptions,
+  ): Promise<Changes> {
+    this.#guard.screen(statement);
+    const { verb, writes, plain, returning } = statement;
+    const line = toLine(text, plain);
+    if (!writes || verb === "UPDATE" || verb === "DELETE" || verb === "BEGIN") {
+      return this.send(call, [statement], [line], options);
+    }
+    const silent = verb === "INSERT" && !returning && !this.#state.writesGiveRows;
+    if (options.undoneOnSignal && silent && plain && typeof line === "string") {
+      const receiver = new RowIdReceiver();
+      return this.send(call, [statement], [followedBy(line, ROW_ID)], { ...options, receiver });
+    }
+    const running = this.send(call, [statement], [line], options);
+    const asked = this.#internal.askRowId(call, "in turn");
+    return running.then((changes) => asked.then((id) => ({ ...changes, lastInsertRowId: id })));
+  }
+
+  /** How many bytes of point reads fit on one line. 0 if this CLI's results can't be told apart. */
+  get pointReadRoom(): number {
+    return this.#traits.printsJson ? Math.max(0, this.#traits.inputBuffer - PIN_OVERHEAD) : 0;
+  }
+
+  /** Runs screened, `plain` queries that fit in {@linkcode pointReadRoom}, and gives each one's rows. */
+  async readPoints(call: Call, reads: readonly PointRead[]): Promise<ResultRows[]> {
+    const receiver = new PointReadsReceiver(reads);
+    const lines = [toLine(pointReadsText(reads), true)];
+    await this.#request(
+      call,
+      [reads[0].compiled.statement],
+      lines,
+      { receiver },
+      this.#state.sharesSchema,
+    );
+    return receiver.results;
+  }
+
+  /** Runs the read that `send` queues with the schema pinned. */
+  withSchemaPinned<T>(call: Call, send: () => Promise<T>): Promise<T> {
+    const needless = !this.#state.sharesSchema || call.transaction?.schemaPinned;
+    return needless ? send() : this.#pin.around(call, false, send);
+  }
+
+  /**
+   * Queues screened statements as one request, with a line for each. All but the last must be
+   * {@linkcode groupable}, and the last too if there are several.
+   */
+  send(
+    call: Call,
+    statements: readonly ParsedStatement[],
+    lines: readonly Text[],
+    options: SendOptions,
+  ): Promise<Changes> {
+    const { star, explained, writes, plain } = statements[0];
+    const mayChange = this.#state.sharesSchema && !call.transaction?.schemaPinned;
+    const subject = options.authorizeAs === undefined ? statements[0] : options.authorizeAs;
+    if (subject && this.#authorizer?.mustAsk(call, subject)) {
+      const send = (): Promise<Changes> => {
+        this.#authorizer!.ask(call, subject, (error) => options.locate?.(error, 0));
+        return this.#request(call, statements, lines, options, false);
+      };
+      // The schema that it was allowed under must be the one that it runs under.
+      return mayChange && dependsOnSchema(statements[0])
+        ? this.#pin.around(call, writes, send)
+        : send();
+    }
+    const needsPin = mayChange && (explained || (star && this.#traits.countsColumnsEarly));
+    const room = this.#traits.inputBuffer - PIN_OVERHEAD;
+    const pinned = (needsPin || (mayChange && options.sharesSnapshot === true)) &&
+      !writes && plain && !options.receiver?.line && sizeOf(lines[0], room) <= room;
+    if (pinned || !needsPin) return this.#request(call, statements, lines, options, pinned);
+    return this.#pin.around(
+      call,
+      writes,
+      () => this.#request(call, statements, lines, options, false),
+    );
+  }
+
+  #request(
+    call: Call,
+    statements: readonly ParsedStatement[],
+    lines: readonly Text[],
+    { receiver, uncancellable, asWritten, locate }: SendOptions,
+    pinned: boolean,
+  ): Promise<Changes> {
+    const statement = statements[statements.length - 1];
+    const control = controlsTransaction(statement);
+    const writes = control || statement.writes || statements.some((each) => each.writes);
+    const endsFlight = this.#needsFollowUp(statement);
+    const needsPermit = (): boolean => this.#guard.needsPermit(statement);
+    const options = { receiver, uncancellable, writes, endsFlight, needsPermit, pinned };
+    if (statement.local && !control) this.#state.expect(statement);
+    let attempt: Attempt = "first";
+    /** How many of the statements ran in earlier attempts. */
+    let behind = 0;
+    return new Promise((resolve, reject) => {
+      const settle: Settle = (outcome, request) => {
+        if (outcome.type === "printed") return;
+        if (outcome.type === "done") {
+          const changes = this.#succeeded(statement, outcome, receiver);
+          if (endsFlight) return this.#followUp(statement).then(() => resolve(changes), reject);
+          // A write that went through is reported as done, whatever was wished for since.
+          const stop = writes || uncancellable ? undefined : call.cancelled;
+          return stop ? reject(stop.reason) : resolve(changes);
+        }
+        if (outcome.type === "refused" && !outcome.started) return reject(outcome.reason);
+        const index = outcome.type === "failed" ? outcome.index : 0;
+        if (index > 0) attempt = "first";
+        behind += index;
+        const limited = asWritten !== undefined;
+        const failed = { request, outcome, statement: statements[behind], attempt, limited };
+        return judgeFailure(failed, this.#internal, this.#state).then((verdict) => {
+          if (verdict.type === "fail") {
+            if (verdict.error !== call.signal?.reason) locate?.(verdict.error, behind);
+            call.failed ??= { reason: verdict.error };
+            return reject(verdict.error);
+          }
+          attempt = verdict.attempt;
+          receiver?.clear();
+          const rest = attempt === "as written"
+            ? [toLine(asWritten!(), statement.plain)]
+            : lines.slice(behind);
+          this.#queue.pushFirst(new Request(call, rest, options, settle));
+        });
+      };
+      this.#queue.push(new Request(call, lines, options, settle));
+    });
+  }
+
+  #succeeded(statement: ParsedStatement, outcome: Done, receiver: Receiver | undefined): Changes {
+    const state = this.#state;
+    if (receiver instanceof RowIdReceiver) state.lastInsertRowId = receiver.rows[0][0];
+    if (statement.local) state.follow(statement);
+    if (statement.pragma?.name === "busy_timeout" && statement.pragma.local) {
+      this.#queue.stopper.busyTimeout = Number(statement.pragma.value) || 0;
+    }
+    const total = state.count(outcome);
+    const last = countsChanges(statement) ? outcome.changes : 0;
+    return { last, total, lastInsertRowId: state.lastInsertRowId };
+  }
+
+  /** Whether something must be asked or done between a statement's success and the next. */
+  #needsFollowUp(statement: ParsedStatement): boolean {
+    return statement.verb === "RELEASE" || endsSchemaWriting(statement) ||
+      this.#guard.importsSchema(statement);
+  }
+
+  async #followUp(statement: ParsedStatement): Promise<void> {
+    const ask = (sql: string): Promise<unknown[][]> => this.#internal.ask(sql, "follow-up");
+    if (statement.verb === "RELEASE") {
+      if (this.#state.begunBySavepoint) await this.#internal.checkTransaction(undefined);
+    } else if (endsSchemaWriting(statement)) {
+      for (const sql of REREAD_SCHEMA) await ask(sql).catch(() => {});
+    } else {
+      await this.#guard.inspect(ask).catch(() => {});
+    }
+  }
+}
+
+function endsSchemaWriting({ pragma }: ParsedStatement): boolean {
+  return pragma?.name === "writable_schema" && /^(0|off|no|false)$/.test(pragma.value ?? "");
+}
