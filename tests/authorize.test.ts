@@ -1,6 +1,16 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import * as sqlite from "node:sqlite";
-import { assert, column, open, Oracle, outcomes, range, rejects, tempDir } from "./helpers.ts";
+import {
+  assert,
+  column,
+  open,
+  Oracle,
+  outcomes,
+  range,
+  rejects,
+  tempDir,
+  test,
+} from "./helpers.ts";
 import { poolWith } from "./pool_helpers.ts";
 
 const SCHEMA = `CREATE TABLE t (a, secret); CREATE TABLE log (a); INSERT INTO t VALUES (1, 2);
@@ -10,7 +20,7 @@ const opening = (authorize, options?) =>
   open({ setup: (db) => db.execute(SCHEMA), authorize, ...options });
 const AUTH = "SQLITE_AUTH";
 
-Deno.test("authorize is asked what node:sqlite's authorizer is asked", {
+test("authorize is asked what node:sqlite's authorizer is asked", {
   ignore: !sqlite.DatabaseSync.prototype.setAuthorizer,
 }, async () => {
   const odd = `"a""\n\\é' NULL\nauthorizer: SELECT"`;
@@ -65,7 +75,7 @@ Deno.test("authorize is asked what node:sqlite's authorizer is asked", {
   }
 });
 
-Deno.test("a denial names what was denied, through views, triggers and every method", async () => {
+test("a denial names what was denied, through views, triggers and every method", async () => {
   const asked = [];
   await using db = await opening((access) => {
     asked.push(access);
@@ -98,7 +108,7 @@ Deno.test("a denial names what was denied, through views, triggers and every met
   await rejects(db.all("SELECT nope"), "SQLITE_ERROR", "no such column: nope");
 });
 
-Deno.test("nothing of a denied pragma, ATTACH or VACUUM takes effect", async () => {
+test("nothing of a denied pragma, ATTACH or VACUUM takes effect", async () => {
   using dir = tempDir();
   let strict = true;
   await using db = await opening(({ action, name }) =>
@@ -118,7 +128,7 @@ Deno.test("nothing of a denied pragma, ATTACH or VACUUM takes effect", async () 
   assert.deepEqual([await db.value("PRAGMA foreign_keys"), dir.list()], [1, []]);
 });
 
-Deno.test("anything but true denies", async () => {
+test("anything but true denies", async () => {
   const failure = new Error();
   const throws = () => {
     throw failure;
@@ -133,7 +143,7 @@ Deno.test("anything but true denies", async () => {
   await rejects(db.value(many), AUTH, /could not be read/);
 });
 
-Deno.test("the library's own statements are not put to it, and bulk work is once", async () => {
+test("the library's own statements are not put to it, and bulk work is once", async () => {
   const actions = [];
   await using pool = await poolWith("", {
     setup: (db) => db.execute("CREATE TABLE IF NOT EXISTS t (a)"),
@@ -146,7 +156,7 @@ Deno.test("the library's own statements are not put to it, and bulk work is once
   assert.deepEqual(actions, ["insert"]);
 });
 
-Deno.test("it follows the schema, and runs in each caller's context", async () => {
+test("it follows the schema, and runs in each caller's context", async () => {
   const user = new AsyncLocalStorage();
   await using pool = await poolWith("", {
     max: 2,
@@ -175,7 +185,7 @@ Deno.test("it follows the schema, and runs in each caller's context", async () =
   assert(!seen.includes(2));
 });
 
-Deno.test("a trigger that the source of executeMany adds is asked about", async () => {
+test("a trigger that the source of executeMany adds is asked about", async () => {
   await using db = await opening(({ action, table }) => !(action === "delete" && table === "t"));
   async function* sets() {
     yield [1];
@@ -189,7 +199,7 @@ Deno.test("a trigger that the source of executeMany adds is asked about", async 
   );
 });
 
-Deno.test("safe mode stays in force, and a read-only shell can authorize", async () => {
+test("safe mode stays in force, and a read-only shell can authorize", async () => {
   using dir = tempDir();
   using oracle = new Oracle(dir.db);
   oracle.exec("CREATE TABLE t (a)");

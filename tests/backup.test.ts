@@ -1,9 +1,23 @@
+import process from "node:process";
+import { writeFile } from "node:fs/promises";
 import { pathToFileURL } from "node:url";
-import { assert, exec, open, openWith, Oracle, rejects, root, tempDir, upTo } from "./helpers.ts";
+import {
+  assert,
+  exec,
+  open,
+  openWith,
+  Oracle,
+  readText,
+  rejects,
+  root,
+  tempDir,
+  test,
+  upTo,
+} from "./helpers.ts";
 
 const AWKWARD = [`a b 'c' "d" \\n é😀`, "-append", "two\nlines;", "?mode=ro#%41"];
 
-Deno.test("backup and restore work with any path", async () => {
+test("backup and restore work with any path", async () => {
   using dir = tempDir();
   await using db = await openWith(
     "CREATE TABLE t (a); INSERT INTO t (rowid, a) VALUES (7, 'kept')",
@@ -17,7 +31,7 @@ Deno.test("backup and restore work with any path", async () => {
   assert.deepEqual(dir.list(), AWKWARD.toSorted());
 });
 
-Deno.test("a backup is a snapshot, while another process writes", async () => {
+test("a backup is a snapshot, while another process writes", async () => {
   using dir = tempDir();
   const options = { databasePath: dir.db, pragmas: { journal_mode: "WAL", synchronous: 0 } };
   await using db = await openWith(
@@ -38,25 +52,25 @@ Deno.test("a backup is a snapshot, while another process writes", async () => {
   ]]);
 });
 
-Deno.test("a backup or restore that fails loses nothing", async () => {
+test("a backup or restore that fails loses nothing", async () => {
   using dir = tempDir();
   await using db = await openWith("CREATE TABLE t AS SELECT 1 AS a");
   const text = "not a database ".repeat(99);
-  await Deno.writeTextFile(`${dir.path}/notes`, text);
+  await writeFile(`${dir.path}/notes`, text);
   await rejects(db.restore(dir.db), "SQLITE_CANTOPEN");
   await rejects(db.restore(`${dir.path}/notes`), "SQLITE_NOTADB");
   await rejects(db.restore(":memory:"), "TypeError");
   await rejects(db.backup(`${dir.path}/no/such.db`), "SQLITE_CANTOPEN");
   await rejects(db.backup(`${dir.path}/notes`), "SQLITE_NOTADB");
   await db.transaction(() => rejects(db.backup(dir.db), "SQLITE_ERROR", /within a transaction/));
-  assert.deepEqual([dir.list(), await Deno.readTextFile(`${dir.path}/notes`)], [["notes"], text]);
+  assert.deepEqual([dir.list(), await readText(`${dir.path}/notes`)], [["notes"], text]);
   assert.deepEqual([await db.value("SELECT a FROM t"), db.inTransaction], [1, false]);
 });
 
-Deno.test("an extension loads from any path, and only with unsafe", async () => {
+test("an extension loads from any path, and only with unsafe", async () => {
   using dir = tempDir();
   const path = `${dir.path}/${AWKWARD[0]}.so`;
-  const headers = `-I${Deno.env.get("SQLITE_HEADERS") ?? "."}`;
+  const headers = `-I${process.env.SQLITE_HEADERS ?? "."}`;
   const built = await exec("cc", [
     "-shared",
     "-fPIC",

@@ -8,13 +8,14 @@ import {
   range,
   rejects,
   resultOf,
+  test,
 } from "./helpers.ts";
 
 const SCHEMA = "CREATE TABLE t (n UNIQUE)";
 const INSERT = "INSERT INTO t VALUES (?)";
 const rows = (n) => range(n).map((i) => [i]);
 
-Deno.test("executeMany takes arrays, generators and async generators", async () => {
+test("executeMany takes arrays, generators and async generators", async () => {
   await using db = await openWith(SCHEMA);
   function* sync() {
     for (let n = 10; n < 30_000; n++) yield { n };
@@ -30,7 +31,7 @@ Deno.test("executeMany takes arrays, generators and async generators", async () 
   assert.equal((await db.executeMany("SELECT ?", rows(3))).changes, 0);
 });
 
-Deno.test("executeMany reads its iterable only as fast as the rows are written", async () => {
+test("executeMany reads its iterable only as fast as the rows are written", async () => {
   await using db = await openWith(SCHEMA);
   let ahead = 0;
   function* numbers() {
@@ -43,7 +44,7 @@ Deno.test("executeMany reads its iterable only as fast as the rows are written",
   assert(ahead < 50_000, `${ahead} rows ahead`);
 });
 
-Deno.test("executeMany is all or nothing, inside a transaction too", async () => {
+test("executeMany is all or nothing, inside a transaction too", async () => {
   await using db = await openWith(SCHEMA);
   let closed = false;
   function* broken(last) {
@@ -108,7 +109,7 @@ const ONE_BY_ONE = {
 };
 
 for (const [name, [schema, sql]] of Object.entries(ONE_BY_ONE)) {
-  Deno.test(`executeMany does what running one by one does, with ${name}`, async () => {
+  test(`executeMany does what running one by one does, with ${name}`, async () => {
     await using db = await openWith(schema);
     using oracle = new Oracle();
     oracle.exec(`${schema}; BEGIN`);
@@ -125,7 +126,7 @@ for (const [name, [schema, sql]] of Object.entries(ONE_BY_ONE)) {
   });
 }
 
-Deno.test("the iterable of executeMany may query the same shell", async () => {
+test("the iterable of executeMany may query the same shell", async () => {
   await using db = await openWith(`${SCHEMA}; CREATE TABLE copy (n)`);
   async function* counts() {
     for (let i = 0; i < 5; i++) yield [await db.value("SELECT count(*) FROM t")];
@@ -135,7 +136,7 @@ Deno.test("the iterable of executeMany may query the same shell", async () => {
   assert.deepEqual(await column(db, "SELECT n FROM copy"), range(5));
 });
 
-Deno.test("batch gives each statement's rows and counts, all or nothing", async () => {
+test("batch gives each statement's rows and counts, all or nothing", async () => {
   await using db = await openWith(SCHEMA);
   const results = await db.batch([
     { sql: "INSERT INTO t VALUES (?), (?) RETURNING n", params: [1, 2] },
@@ -157,7 +158,7 @@ Deno.test("batch gives each statement's rows and counts, all or nothing", async 
   assert.deepEqual(await column(db, "SELECT n FROM t"), [1, 2, 3]);
 });
 
-Deno.test("an error has the index of the item that failed, in a folded insert too", async () => {
+test("an error has the index of the item that failed, in a folded insert too", async () => {
   await using db = await openWith(`${SCHEMA}; CREATE TABLE u (id INTEGER PRIMARY KEY)`);
   const long = ["x".repeat(100_000)];
   for (const how of ["", "OR FAIL", "OR ROLLBACK"]) {

@@ -14,6 +14,7 @@ import {
   RUNAWAY,
   sleep,
   tempDir,
+  test,
   upTo,
 } from "./helpers.ts";
 
@@ -39,7 +40,7 @@ const WAYS = {
 };
 
 for (const [name, [run, code]] of Object.entries(WAYS)) {
-  Deno.test(`${name} stops a runaway, and the calls behind it run once`, interrupts, async () => {
+  test(`${name} stops a runaway, and the calls behind it run once`, interrupts, async () => {
     await using db = await openWith(
       `${SCHEMA}; CREATE TEMP TABLE kept AS SELECT 1; PRAGMA cache_size = 7`,
     );
@@ -55,7 +56,7 @@ for (const [name, [run, code]] of Object.entries(WAYS)) {
     );
   });
 
-  Deno.test(
+  test(
     `${name} closes a shell that cannot be interrupted`,
     { ignore: can.interrupt },
     async () => {
@@ -67,7 +68,7 @@ for (const [name, [run, code]] of Object.entries(WAYS)) {
   );
 }
 
-Deno.test("queryTimeout limits each statement, and timeout replaces it", interrupts, async () => {
+test("queryTimeout limits each statement, and timeout replaces it", interrupts, async () => {
   await using db = await openWith(SCHEMA, { queryTimeout: 200 });
   await rejects(
     db.execute(`INSERT INTO t VALUES (1); ${RUNAWAY}; DELETE FROM t`),
@@ -79,7 +80,7 @@ Deno.test("queryTimeout limits each statement, and timeout replaces it", interru
   assert.deepEqual(await stored(db), [1, 2, 3]);
 });
 
-Deno.test("a call that is aborted while it waits never runs", async () => {
+test("a call that is aborted while it waits never runs", async () => {
   await using db = await openWith(SCHEMA);
   const blockers = [
     () => db.value(`SELECT count(*) FROM (${upTo(300_000)})`),
@@ -97,7 +98,7 @@ Deno.test("a call that is aborted while it waits never runs", async () => {
   assert.deepEqual(await stored(db), [1, 1]);
 });
 
-Deno.test(
+test(
   "interrupt reaches a call of the same tick, and is harmless when idle",
   interrupts,
   async () => {
@@ -110,7 +111,7 @@ Deno.test(
   },
 );
 
-Deno.test("a write is reported as cancelled only if it did not happen", interrupts, async () => {
+test("a write is reported as cancelled only if it did not happen", interrupts, async () => {
   await using db = await openWith(SCHEMA);
   const succeeded = [];
   // The statements take from less to more time than it takes to stop them.
@@ -133,7 +134,7 @@ Deno.test("a write is reported as cancelled only if it did not happen", interrup
   assert.deepEqual(await stored(db), succeeded);
 });
 
-Deno.test(
+test(
   "cancelling a write ends its transaction, and cancelling a read does not",
   interrupts,
   async () => {
@@ -161,7 +162,7 @@ Deno.test(
   },
 );
 
-Deno.test("aborting executeMany does not wait for its iterator", async () => {
+test("aborting executeMany does not wait for its iterator", async () => {
   await using db = await openWith(SCHEMA);
   async function* stuck() {
     yield [1];
@@ -171,7 +172,7 @@ Deno.test("aborting executeMany does not wait for its iterator", async () => {
   assert.deepEqual([await stored(db), db.inTransaction], [[], false]);
 });
 
-Deno.test("interrupt reaches a script or executeMany between its statements", async () => {
+test("interrupt reaches a script or executeMany between its statements", async () => {
   await using db = await openWith(SCHEMA);
   const calls = [
     () => db.execute("INSERT INTO t VALUES (1); INSERT INTO t VALUES (2)"),
@@ -185,7 +186,7 @@ Deno.test("interrupt reaches a script or executeMany between its statements", as
   assert.deepEqual(await stored(db), []);
 });
 
-Deno.test("an aborted stream gives no more rows", async () => {
+test("an aborted stream gives no more rows", async () => {
   await using db = await open();
   for (const sql of [upTo(10), upTo(100_000)]) {
     const controller = new AbortController();
@@ -198,7 +199,7 @@ Deno.test("an aborted stream gives no more rows", async () => {
   assert.equal(await db.value("SELECT 1"), 1);
 });
 
-Deno.test(
+test(
   "a call that is cancelled while it waits for a lock ends with that wait",
   interrupts,
   async () => {

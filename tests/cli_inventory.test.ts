@@ -5,7 +5,7 @@
  */
 
 import { UNSAFE_FUNCTIONS, UNSAFE_TABLES } from "../src/sql/screen.ts";
-import { assert, column, open, rejects } from "./helpers.ts";
+import { assert, column, open, rejects, test } from "./helpers.ts";
 
 const SAFE_FUNCTIONS = `
   -> ->> abs acos acosh asin asinh atan atan2 atanh avg base64 base85 bm25 ceil ceiling changes
@@ -43,7 +43,7 @@ const INVENTORIES = [
 ];
 
 for (const [kind, safe, unsafe, use] of INVENTORIES) {
-  Deno.test(`each ${kind} of the CLI is known to be safe, or is refused`, async () => {
+  test(`each ${kind} of the CLI is known to be safe, or is refused`, async () => {
     await using db = await open();
     // Under `-safe` some are left out.
     await using unguarded = await open({ unsafe: true });

@@ -1,9 +1,9 @@
 /** The same random work goes to a shell and to `node:sqlite`, which must not be told apart. */
 
 import { fc, forAll, joined, text, value } from "./fuzz.ts";
-import { agree, assert, can, open, openWith, Oracle, range, resultOf } from "./helpers.ts";
+import { agree, assert, can, open, openWith, Oracle, range, resultOf, test } from "./helpers.ts";
 
-Deno.test("any values come back, and are stored, as node:sqlite has them", async () => {
+test("any values come back, and are stored, as node:sqlite has them", async () => {
   await using db = await open();
   using oracle = new Oracle();
   await forAll(1500, fc.array(value, { minLength: 1, maxLength: 4 }), async (values) => {
@@ -61,7 +61,7 @@ const POSITIONS = [
   "INSERT INTO t SELECT $, 'x', $ FROM t RETURNING a, c",
 ];
 
-Deno.test("a placeholder acts as a bound one does wherever it stands", async () => {
+test("a placeholder acts as a bound one does wherever it stands", async () => {
   const schema = `CREATE TABLE t (a INT, b TEXT, c);
     INSERT INTO t VALUES (1, '1', 1), (0, 'a', '1'), (NULL, 'A', 0.5), (2, NULL, x'31')`;
   await using db = await openWith(schema);
@@ -121,7 +121,7 @@ const scriptStatement = fc.oneof(
   space,
 );
 
-Deno.test("a script, whole or cut anywhere, does what it does in node:sqlite", async () => {
+test("a script, whole or cut anywhere, does what it does in node:sqlite", async () => {
   await using db = await open();
   const state = "SELECT name, sql FROM sqlite_master UNION ALL SELECT rowid, v FROM t";
   const scripts = fc.tuple(joined(scriptStatement, 6, ";"), fc.option(fc.nat(), { freq: 2 }));
@@ -165,7 +165,7 @@ const SOUP = [
   "CREATE TRIGGER r INSERT ON t BEGIN ",
 ];
 
-Deno.test("any soup of tokens is split as SQLite splits it, and never hangs the CLI", async () => {
+test("any soup of tokens is split as SQLite splits it, and never hangs the CLI", async () => {
   await using db = await openWith("CREATE TABLE t (a)");
   await forAll(1500, joined(fc.constantFrom(...SOUP), 10), async (soup) => {
     const script = `INSERT INTO t SELECT ${soup}`;
@@ -184,7 +184,7 @@ Deno.test("any soup of tokens is split as SQLite splits it, and never hangs the 
   });
 });
 
-Deno.test("executeMany equals its rows run one by one, under any conflict clause", async () => {
+test("executeMany equals its rows run one by one, under any conflict clause", async () => {
   await using db = await open();
   const small = fc.option(fc.integer({ min: 0, max: 6 }), { freq: 8 });
   const scenario = fc.record({
@@ -304,7 +304,7 @@ function onOracle(oracle, steps, nested = false) {
   });
 }
 
-Deno.test("calls, errors, transactions, aborts and early exits, all at once, act as in sequence", async () => {
+test("calls, errors, transactions, aborts and early exits, all at once, act as in sequence", async () => {
   // Enough rows that leaving early sometimes takes a signal, where the CLI can be signalled.
   const wide = range(can.interrupt ? 300 : 50).map((i) => `(${i})`);
   await using db = await openWith(`CREATE TABLE t (n UNIQUE); CREATE TABLE wide AS VALUES ${wide}`);

@@ -1,51 +1,58 @@
+import { chmod, mkdir, mkdtemp, rm, symlink, truncate, writeFile } from "node:fs/promises";
+import { readdirSync } from "node:fs";
+import { once } from "node:events";
+import { createServer } from "node:net";
 import JSZip from "jszip";
 import { download } from "../download.ts";
 import { platformOf, releaseFor } from "../src/binary/release.ts";
+import { runtime } from "../src/runtime/mod.ts";
 import {
   assert,
-  denoArgs,
+  DENO,
+  denoOnly,
+  hex,
   open,
   programPath,
   range,
+  readBytes,
+  readText,
   rejects,
-  runDeno,
-  spawnDeno,
+  runScript,
+  scriptArgs,
+  serve,
+  spawnScript,
   tempDir,
+  test,
 } from "./helpers.ts";
 
 const zip = (name, content) =>
   new JSZip().file(name, content).generateAsync({ type: "uint8array" });
-const hash = async (bytes) => new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex();
-const binary = await Deno.readFile(programPath);
+const hash = async (bytes) => hex(new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)));
+const binary = await readBytes(programPath);
 const archive = await zip("sqlite-tools/sqlite3", binary);
 const sha256 = await hash(archive);
 
 /** A mirror on loopback, and an empty cache. */
-function mirror(handler = () => new Response(archive)) {
+async function mirror(
+  handler = () => new Response(archive, { headers: { "content-length": archive.length } }),
+) {
   const dir = tempDir();
   const stop = new AbortController();
-  const server = Deno.serve({
-    hostname: "127.0.0.1",
-    port: 0,
-    onListen() {},
-    onError: () => new Response(),
-  }, (request) => {
+  const server = await serve((request) => {
     self.requests++;
     return handler(request, stop.signal);
   });
-  const url = `http://127.0.0.1:${server.addr.port}/tools.zip`;
+  const url = `${server.url}/tools.zip`;
   const self = {
     dir,
     requests: 0,
     options: { url, sha256, cacheDir: `${dir.path}/cache` },
     cached: () =>
-      [...Deno.readDirSync(`${dir.path}/cache`)]
-        .flatMap(({ name }) =>
-          [...Deno.readDirSync(`${dir.path}/cache/${name}`)].map((file) => file.name)
-        ).sort(),
+      readdirSync(`${dir.path}/cache`).flatMap((name) => readdirSync(`${dir.path}/cache/${name}`))
+        .sort(),
     async [Symbol.asyncDispose]() {
       stop.abort();
-      await server.shutdown();
+      await server.close();
       dir[Symbol.dispose]();
     },
   };
@@ -63,20 +70,20 @@ const stalling = (_, ended) =>
     }),
   );
 
-Deno.test("a download is verified, cached by release and platform, and runs", async () => {
-  await using site = mirror();
+test("a download is verified, cached by release and platform, and runs", async () => {
+  await using site = await mirror();
   const progress = [];
   const path = await download({ ...site.options, onProgress: (each) => progress.push(each) });
-  const folder = `sha256-${sha256.slice(0, 32)}-${platformOf(Deno.build)}`;
+  const folder = `sha256-${sha256.slice(0, 32)}-${platformOf(runtime.platform)}`;
   assert.equal(path, `${site.options.cacheDir}/${folder}/sqlite3`);
-  assert.equal(await Deno.readTextFile(`${path}.sha256`), `${await hash(binary)}\n`);
+  assert.equal(await readText(`${path}.sha256`), `${await hash(binary)}\n`);
   assert.deepEqual(progress.at(-1), { received: archive.length, total: archive.length });
   await using db = await open({ sqliteProgram: path });
   assert.equal(await db.value("SELECT 1"), 1);
   assert.deepEqual([await download(site.options), site.requests], [path, 1]);
 });
 
-Deno.test("each platform has its pinned archive, or a clear error", () => {
+test("each platform has its pinned archive, or a clear error", () => {
   const release = (os, arch, env?) => releaseFor({}, platformOf({ os, arch, env }));
   assert.equal(release("linux", "x86_64").key, "3.53.4-linux-x64");
   assert.equal(release("windows", "aarch64").key, "3.53.4-win-arm64");
@@ -85,24 +92,24 @@ Deno.test("each platform has its pinned archive, or a clear error", () => {
   assert.throws(() => release("linux", "x86_64", "musl"), { code: "PLATFORM" });
 });
 
-Deno.test("concurrent downloads, through a redirect, leave one good binary", async () => {
-  await using site = mirror(({ url }) =>
+test("concurrent downloads, through a redirect, leave one good binary", async () => {
+  await using site = await mirror(({ url }) =>
     url.endsWith("moved") ? new Response(archive) : Response.redirect(`${url}.moved`)
   );
   const paths = await Promise.all(range(5).map(() => download(site.options)));
-  assert.deepEqual([await Deno.readFile(paths[0]), site.cached()], [binary, [
+  assert.deepEqual([await readBytes(paths[0]), site.cached()], [binary, [
     "sqlite3",
     "sqlite3.sha256",
   ]]);
 });
 
-Deno.test("a download that is killed leaves no binary", async () => {
-  await using site = mirror(stalling);
+test("a download that is killed leaves no binary", async () => {
+  await using site = await mirror(stalling);
   const code = `await lib.download({ ...${
     JSON.stringify(site.options)
   }, onProgress: () => console.log("under way") })`;
   const flags = ["--allow-net=127.0.0.1", "--allow-read", "--allow-write"];
-  await using other = spawnDeno(denoArgs(site.dir, code, flags, "download.ts"));
+  await using other = spawnScript(scriptArgs(site.dir, code, flags, "download.ts"));
   await other.line();
   other.child.kill("SIGKILL");
   await other.child.status;
@@ -130,9 +137,9 @@ const FAULTS = {
 };
 
 for (const [name, [handler, options, code, message = /./]] of Object.entries(FAULTS)) {
-  Deno.test(`a download that ${name} fails clearly, and installs nothing`, async () => {
-    await using site = mirror(handler);
-    await Deno.mkdir(site.options.cacheDir);
+  test(`a download that ${name} fails clearly, and installs nothing`, async () => {
+    await using site = await mirror(handler);
+    await mkdir(site.options.cacheDir);
     await assert.rejects(download({ ...site.options, ...options }), {
       name: "DownloadError",
       code,
@@ -142,22 +149,23 @@ for (const [name, [handler, options, code, message = /./]] of Object.entries(FAU
   });
 }
 
-Deno.test("a download that is cut short is a network error", async () => {
+test("a download that is cut short is a network error", async () => {
   using dir = tempDir();
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const url = `http://user:secret@127.0.0.1:${listener.addr.port}/tools.zip?token=secret`;
-  const failing = rejects(download({ url, sha256, cacheDir: dir.path }), "NETWORK");
-  const connection = await listener.accept();
-  await connection.read(new Uint8Array(4096));
-  await connection.write(
-    new TextEncoder().encode("HTTP/1.1 200 OK\r\ncontent-length: 9999\r\n\r\nPK"),
-  );
-  connection.close();
-  assert.doesNotMatch((await failing).message, /secret/);
+  let requests = 0;
+  const server = createServer((socket) => {
+    requests++;
+    socket.once("data", () => socket.end("HTTP/1.1 200 OK\r\ncontent-length: 9999\r\n\r\nPK"));
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const url = `http://user:secret@127.0.0.1:${server.address().port}/tools.zip?token=secret`;
+  const error = await rejects(download({ url, sha256, cacheDir: dir.path }), "NETWORK");
+  assert.doesNotMatch(error.message, /secret/);
+  assert.equal(requests, 1);
+  await once(server.close(), "close");
 });
 
-Deno.test("an abort rejects with its reason, and bad options are named", async () => {
-  await using site = mirror(stalling);
+test("an abort rejects with its reason, and bad options are named", async () => {
+  await using site = await mirror(stalling);
   const controller = new AbortController();
   const onProgress = () => controller.abort(new RangeError());
   await rejects(download({ ...site.options, signal: controller.signal, onProgress }), "RangeError");
@@ -165,24 +173,24 @@ Deno.test("an abort rejects with its reason, and bad options are named", async (
   await rejects(download({ ...site.options, url: "tools.zip" }), "TypeError", /url/);
 });
 
-Deno.test("a damaged binary in the cache is replaced", async () => {
-  await using site = mirror();
+test("a damaged binary in the cache is replaced", async () => {
+  await using site = await mirror();
   const path = await download(site.options);
   const damages = [
-    () => Deno.truncate(path, 100),
-    () => Deno.chmod(path, 0o644),
-    () => Deno.remove(path),
+    () => truncate(path, 100),
+    () => chmod(path, 0o644),
+    () => rm(path),
   ];
   for (const damage of damages) {
     await damage();
-    assert.deepEqual(await Deno.readFile(await download(site.options)), binary);
+    assert.deepEqual(await readBytes(await download(site.options)), binary);
   }
   assert.equal(site.requests, 4);
 });
 
-Deno.test("a cache that cannot be written is a clear error", async () => {
-  await using site = mirror();
-  await Deno.writeTextFile(site.options.cacheDir, "a file where the folder should be");
+test("a cache that cannot be written is a clear error", async () => {
+  await using site = await mirror();
+  await writeFile(site.options.cacheDir, "a file where the folder should be");
   await rejects(download(site.options), "CACHE", /cache/);
 });
 
@@ -196,22 +204,22 @@ const ALL = [
 
 /** Connects twice in another process, and gives the program that was used or the error. */
 async function connectIn(site, { options = {}, env = {}, flags = ALL, onPath = true }) {
-  const bin = await Deno.makeTempDir({ dir: site.dir.path });
-  if (onPath) await Deno.symlink(programPath, `${bin}/sqlite3`);
+  const bin = await mkdtemp(`${site.dir.path}/bin-`);
+  if (onPath) await symlink(programPath, `${bin}/sqlite3`);
   const code = `for (let i = 0; i < 2; i++) {
     await lib.connect(":memory:", ${JSON.stringify({ download: site.options, ...options })}).then(
       (db) => (i && console.log(db.program), db.close()),
       (error) => i && console.log(error.code, error.message));
   }`;
-  return await runDeno(site.dir, code, flags, "mod.ts", {
+  return await runScript(site.dir, code, flags, "mod.ts", {
     PATH: bin,
     SQLITE_SHELL_PROGRAM: "",
     ...env,
   });
 }
 
-Deno.test("connect takes the option, the variable, a download, and then the cache", async () => {
-  await using site = mirror();
+test("connect takes the option, the variable, a download, and then the cache", async () => {
+  await using site = await mirror();
   const env = { SQLITE_SHELL_PROGRAM: "/from/the/variable" };
   assert.equal(
     await connectIn(site, { options: { sqliteProgram: programPath }, env }),
@@ -226,20 +234,23 @@ Deno.test("connect takes the option, the variable, a download, and then the cach
   const path = await connectIn(site, {});
   assert(path.startsWith(site.options.cacheDir));
   const offline = ["--allow-run", `--allow-read=${site.options.cacheDir}`];
-  assert.deepEqual([await connectIn(site, { flags: offline, env }), site.requests], [path, 1]);
+  assert.deepEqual(
+    [await connectIn(site, { flags: offline, env: DENO ? env : {} }), site.requests],
+    [path, 1],
+  );
 });
 
-Deno.test("the cache is in the user's cache folder by default", async () => {
-  await using site = mirror();
+test("the cache is in the user's cache folder by default", async () => {
+  await using site = await mirror();
   const options = { download: { ...site.options, cacheDir: undefined } };
   const path = await connectIn(site, { options, env: { HOME: site.dir.path, XDG_CACHE_HOME: "" } });
   assert.match(path.replace(site.dir.path, "~"), /^~\/(\.cache|Library\/Caches)\/sqlite-shell\//);
 });
 
-Deno.test("connect goes on to PATH, and tries a failed download once", async () => {
-  await using down = mirror(() => new Response("", { status: 503 }));
+test("connect goes on to PATH, and tries a failed download once", async () => {
+  await using down = await mirror(() => new Response("", { status: 503 }));
   assert.deepEqual([await connectIn(down, {}), down.requests], ["sqlite3", 1]);
-  for (const missing of ALL.slice(2)) {
+  for (const missing of DENO ? ALL.slice(2) : []) {
     assert.equal(
       await connectIn(down, { flags: ALL.filter((flag) => flag !== missing) }),
       "sqlite3",
@@ -247,7 +258,7 @@ Deno.test("connect goes on to PATH, and tries a failed download once", async () 
   }
   assert.equal(down.requests, 1);
   const broken = await zip("sqlite3", "#!/bin/sh\necho 'GLIBC_2.38 not found' >&2; exit 1");
-  await using site = mirror(() => new Response(broken));
+  await using site = await mirror(() => new Response(broken));
   site.options.sha256 = await hash(broken);
   assert.deepEqual([await connectIn(site, {}), site.requests], ["sqlite3", 1]);
   const error = await connectIn(site, { onPath: false });
@@ -257,22 +268,26 @@ Deno.test("connect goes on to PATH, and tries a failed download once", async () 
   );
 });
 
-Deno.test("--allow-run=sqlite3 alone is enough, also with the loader's variables set", async () => {
-  await using site = mirror();
-  const flags = ["--allow-run=sqlite3"];
-  const loader = { LD_LIBRARY_PATH: site.dir.path, DYLD_LIBRARY_PATH: site.dir.path };
-  for (const env of [{}, { LD_LIBRARY_PATH: site.dir.path }, loader]) {
-    assert.equal(await connectIn(site, { flags, env }), "sqlite3");
-  }
-  const seen = `${site.dir.path}/seen`;
-  const body = `echo "$LD_LIBRARY_PATH" > '${seen}'; exec '${programPath}' "$@"`;
-  const options = { sqliteProgram: site.dir.script("wrapper", body) };
-  await connectIn(site, { options, flags: ["--allow-run"], env: loader });
-  assert.equal(await Deno.readTextFile(seen), `${site.dir.path}\n`);
-});
+test(
+  "--allow-run=sqlite3 alone is enough, also with the loader's variables set",
+  denoOnly,
+  async () => {
+    await using site = await mirror();
+    const flags = ["--allow-run=sqlite3"];
+    const loader = { LD_LIBRARY_PATH: site.dir.path, DYLD_LIBRARY_PATH: site.dir.path };
+    for (const env of [{}, { LD_LIBRARY_PATH: site.dir.path }, loader]) {
+      assert.equal(await connectIn(site, { flags, env }), "sqlite3");
+    }
+    const seen = `${site.dir.path}/seen`;
+    const body = `echo "$LD_LIBRARY_PATH" > '${seen}'; exec '${programPath}' "$@"`;
+    const options = { sqliteProgram: site.dir.script("wrapper", body) };
+    await connectIn(site, { options, flags: ["--allow-run"], env: loader });
+    assert.equal(await readText(seen), `${site.dir.path}\n`);
+  },
+);
 
-Deno.test("without --allow-run, the advice is to grant it", async () => {
-  await using site = mirror();
+test("without --allow-run, the advice is to grant it", denoOnly, async () => {
+  await using site = await mirror();
   for (const env of [{}, { LD_LIBRARY_PATH: site.dir.path }]) {
     const error = await connectIn(site, { flags: [], env });
     assert.match(error, /^NOT_FOUND [^]*Run Deno with `--allow-run=sqlite3`/);
@@ -280,15 +295,15 @@ Deno.test("without --allow-run, the advice is to grant it", async () => {
   }
 });
 
-Deno.test("a wrong checksum is an error even with sqlite3 on PATH", async () => {
-  await using site = mirror(() => new Response(text));
+test("a wrong checksum is an error even with sqlite3 on PATH", async () => {
+  await using site = await mirror(() => new Response(text));
   assert.match(await connectIn(site, {}), /^CHECKSUM/);
 });
 
-Deno.test("each entry point runs with exactly the flags that the docs give", async () => {
-  await using site = mirror();
+test("each entry point runs with exactly the flags that the docs give", denoOnly, async () => {
+  await using site = await mirror();
   const { dir, options } = site;
-  const docs = await Deno.readTextFile(new URL("../docs/security.md", import.meta.url));
+  const docs = await readText(new URL("../docs/security.md", import.meta.url));
   const flagsFor = (row, values) =>
     docs.split("\n").find((line) => line.startsWith(`| ${row}`)).match(/--allow-[^`\s]+/g)
       .map((flag) => flag.replace(/<(\w+)>/g, (_, name) => values[name]));
@@ -301,7 +316,7 @@ Deno.test("each entry point runs with exactly the flags that the docs give", asy
   const given = `{ databasePath: "${dir.db}", sqliteProgram: program }`;
   const query = (db) => `await using db = await ${db}; console.log(await db.value("SELECT 42"));`;
   const from = (entry) => `(await import("@sqlite-shell/client/${entry}"))`;
-  await Deno.writeTextFile(`${dir.path}/1.sql`, "CREATE TABLE t (a)");
+  await writeFile(`${dir.path}/1.sql`, "CREATE TABLE t (a)");
   const connect = `lib.connect(":memory:", { download: ${JSON.stringify(options)} })`;
   const runs = [
     ["`Shell.create`", "shell.ts", query(`lib.Shell.create(${given})`)],
@@ -337,7 +352,7 @@ Deno.test("each entry point runs with exactly the flags that the docs give", asy
     ],
   ];
   for (const [row, entry, code] of runs) {
-    assert.equal(await runDeno(dir, code, flagsFor(row, values), entry, { PATH: "" }), "42", row);
+    assert.equal(await runScript(dir, code, flagsFor(row, values), entry, { PATH: "" }), "42", row);
   }
   assert.equal(site.requests, 2);
 });

@@ -51,7 +51,7 @@ const REBUILD = [
 
 for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPool })) {
   const test = (name, body) =>
-    Deno.test(`Drizzle on ${kind}: ${name}`, async () => {
+    test(`Drizzle on ${kind}: ${name}`, async () => {
       using dir = tempDir();
       await using database = await opening({ databasePath: dir.db, pragmas: { synchronous: 0 } });
       await database.execute(`
@@ -207,7 +207,7 @@ for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPo
   });
 }
 
-Deno.test("Drizzle on other callbacks still sends its own begin and commit", async () => {
+test("Drizzle on other callbacks still sends its own begin and commit", async () => {
   const sent = [];
   const run = (sql) => Promise.resolve({ rows: [sent.push(sql)] });
   await drizzle(isVersion1 ? { run } : run).transaction(() => {});

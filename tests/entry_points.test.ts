@@ -1,4 +1,4 @@
-import { assert, exec, root } from "./helpers.ts";
+import { assert, DENO, exec, execPath, root, test } from "./helpers.ts";
 
 const ENTRY_POINTS = {
   "mod.ts": [
@@ -29,7 +29,7 @@ const ENTRY_POINTS = {
 /** What importing a file loads from outside the project, apart from the runtime's own modules. */
 async function packagesLoadedBy(file) {
   const graph = JSON.parse(
-    (await exec(Deno.execPath(), ["info", "--json", file], { cwd: root })).stdout,
+    (await exec(execPath, ["info", "--json", file], { cwd: root })).stdout,
   );
   const loaded = graph.modules.flatMap(({ dependencies = [] }) => dependencies)
     .filter(({ code, isDynamic }) => code && !isDynamic).map(({ specifier }) => specifier);
@@ -38,8 +38,8 @@ async function packagesLoadedBy(file) {
 }
 
 for (const [file, [names, packages]] of Object.entries(ENTRY_POINTS)) {
-  Deno.test(`${file} exports only its public names, and loads only its own packages`, async () => {
+  test(`${file} exports only its public names, and loads only its own packages`, async () => {
     assert.deepEqual(Object.keys(await import(`../${file}`)), names);
-    assert.deepEqual(await packagesLoadedBy(file), packages);
+    if (DENO) assert.deepEqual(await packagesLoadedBy(file), packages);
   });
 }

@@ -1,7 +1,8 @@
+import { inspect } from "node:util";
 import { SqliteError } from "../mod.ts";
-import { assert, can, open, openWith, range, rejects, tempDir, upTo } from "./helpers.ts";
+import { assert, can, open, openWith, range, rejects, tempDir, test, upTo } from "./helpers.ts";
 
-Deno.test("each kind of constraint has its extended code and SQLite's own message", async () => {
+test("each kind of constraint has its extended code and SQLite's own message", async () => {
   await using db = await openWith(`
     CREATE TABLE t (id INTEGER PRIMARY KEY, u UNIQUE, n NOT NULL DEFAULT 0, c CHECK (c > 0),
       f REFERENCES t, d REFERENCES t DEFERRABLE INITIALLY DEFERRED);
@@ -31,7 +32,7 @@ Deno.test("each kind of constraint has its extended code and SQLite's own messag
   await rejects(db.execute("INSERT INTO s VALUES ('a')"), "SQLITE_CONSTRAINT_DATATYPE");
 });
 
-Deno.test("the words of a RAISE never pick the error's code", async () => {
+test("the words of a RAISE never pick the error's code", async () => {
   await using db = await openWith("CREATE TABLE t (a)");
   const messages = [
     ...["cannot open a closed ticket", "database is locked", "database is locked (5)"],
@@ -50,7 +51,7 @@ Deno.test("the words of a RAISE never pick the error's code", async () => {
   }
 });
 
-Deno.test("a message with a line like the CLI's own report is kept whole", async () => {
+test("a message with a line like the CLI's own report is kept whole", async () => {
   for (const prefix of ["Error", "Error:", "Runtime error", "Parse error"]) {
     const message = `first\n${prefix} near line 1: database is locked (5)`;
     await using db = await openWith(`CREATE TABLE t (a);
@@ -61,7 +62,7 @@ Deno.test("a message with a line like the CLI's own report is kept whole", async
   }
 });
 
-Deno.test("a value that looks like the CLI's log or report never picks the code", async () => {
+test("a value that looks like the CLI's log or report never picks the code", async () => {
   await using db = await openWith("CREATE TABLE t (a CHECK (a = 0))");
   const lines = ["(14) statement aborts at 1: x", "Error near line 1: database is locked"];
   for (const line of lines) {
@@ -72,23 +73,23 @@ Deno.test("a value that looks like the CLI's log or report never picks the code"
   }
 });
 
-Deno.test("an error has the SQL with its placeholders, and none of the values", async () => {
+test("an error has the SQL with its placeholders, and none of the values", async () => {
   await using db = await openWith("CREATE TABLE t (a UNIQUE); INSERT INTO t VALUES ('secret')");
   for (const sql of ["INSERT INTO t VALUES (?)", "SELECT ?, nope", "SELECT a = 1 ? FROM t"]) {
     const error = await db.all(sql, ["secret"]).catch((error) => error);
     assert.equal(error.sql, sql);
-    assert.doesNotMatch(Deno.inspect(error), /secret/);
+    assert.doesNotMatch(inspect(error), /secret/);
   }
 });
 
-Deno.test("warnings in SQLite's log are no errors, and lend no code to one", async () => {
+test("warnings in SQLite's log are no errors, and lend no code to one", async () => {
   await using db = await openWith(`CREATE TABLE a AS ${upTo(500)}; CREATE TABLE b AS ${upTo(500)}`);
   const joined = db.value("SELECT count(*) FROM a JOIN b USING (x)");
   await rejects(db.value("SELECT nope"), "SQLITE_ERROR", "no such column: nope");
   assert.equal(await joined, 500);
 });
 
-Deno.test("a read-only shell refuses writes", async () => {
+test("a read-only shell refuses writes", async () => {
   using dir = tempDir();
   await (await openWith("CREATE TABLE t (a)", { databasePath: dir.db })).close();
   await using db = await open({ databasePath: dir.db, readonly: true });
@@ -96,7 +97,7 @@ Deno.test("a read-only shell refuses writes", async () => {
   assert.equal(await db.transaction((tx) => tx.value("SELECT count(*) FROM t")), 0);
 });
 
-Deno.test("an error's stack leads to the line that made the call", async () => {
+test("an error's stack leads to the line that made the call", async () => {
   await using db = await open();
   const statement = await db.prepare("SELECT abs(?)");
   const calls = [
@@ -120,7 +121,7 @@ Deno.test("an error's stack leads to the line that made the call", async () => {
   }
 });
 
-Deno.test("a trigger's message that reads like a refusal keeps its own code", async () => {
+test("a trigger's message that reads like a refusal keeps its own code", async () => {
   await using db = await openWith(`CREATE TABLE t (a);
     CREATE TRIGGER r BEFORE INSERT ON t BEGIN SELECT RAISE(ABORT, 'unsafe use of edit()'); END`);
   await rejects(db.execute("INSERT INTO t VALUES (1)"), "SQLITE_CONSTRAINT_TRIGGER");

@@ -1,8 +1,11 @@
+import { writeFile } from "node:fs/promises";
 import {
   assert,
   can,
+  denoOnly,
   eventually,
   exec,
+  execPath,
   open,
   openWith,
   programPath,
@@ -10,21 +13,22 @@ import {
   root,
   shellsOn,
   sleep,
-  spawnDeno,
+  spawnScript,
   tempDir,
+  test,
   upTo,
 } from "./helpers.ts";
 
 const demo = (args) =>
-  exec(Deno.execPath(), ["task", "--quiet", "demo", ...args], {
+  exec(execPath, ["task", "--quiet", "demo", ...args], {
     cwd: root,
     env: { NO_COLOR: "1" },
   });
 
-Deno.test("the demo shows its sample, a script or a database", async () => {
+test("the demo shows its sample, a script or a database", denoOnly, async () => {
   using dir = tempDir();
   const script = "CREATE TABLE [odd name] (a); INSERT INTO [odd name] VALUES ('première')";
-  await Deno.writeTextFile(`${dir.path}/a.sql`, script);
+  await writeFile(`${dir.path}/a.sql`, script);
   await (await openWith(script, { databasePath: dir.db })).close();
   assert.match((await demo([])).stdout, /people: 2 rows[^]*Gödel[^]*9223372036854775807n/);
   for (const path of [`${dir.path}/a.sql`, dir.db]) {
@@ -32,24 +36,28 @@ Deno.test("the demo shows its sample, a script or a database", async () => {
   }
 });
 
-Deno.test("the demo loads a script with any line ends, and leaves its values alone", async () => {
-  using dir = tempDir();
-  const lines = [
-    "-- it's first",
-    "CREATE TABLE t (a); -- b",
-    "INSERT INTO t VALUES (hex('--\r'));",
-  ];
-  for (const end of ["\r", "\r\n", "\n"]) {
-    await Deno.writeTextFile(`${dir.path}/a.sql`, lines.join(end));
-    assert.match((await demo([`${dir.path}/a.sql`])).stdout, /t: 1 rows[^]*"2D2D0D"/);
-  }
-});
+test(
+  "the demo loads a script with any line ends, and leaves its values alone",
+  denoOnly,
+  async () => {
+    using dir = tempDir();
+    const lines = [
+      "-- it's first",
+      "CREATE TABLE t (a); -- b",
+      "INSERT INTO t VALUES (hex('--\r'));",
+    ];
+    for (const end of ["\r", "\r\n", "\n"]) {
+      await writeFile(`${dir.path}/a.sql`, lines.join(end));
+      assert.match((await demo([`${dir.path}/a.sql`])).stdout, /t: 1 rows[^]*"2D2D0D"/);
+    }
+  },
+);
 
-Deno.test("the demo says how to get sqlite3 when there is none", async () => {
+test("the demo says how to get sqlite3 when there is none", denoOnly, async () => {
   using dir = tempDir();
   const env = { PATH: dir.path, SQLITE_SHELL_PROGRAM: "" };
   const args = ["run", "--allow-run", "--allow-env", "--no-prompt", `${root}examples/demo.ts`];
-  const { code, stderr } = await exec(Deno.execPath(), args, { env });
+  const { code, stderr } = await exec(execPath, args, { env });
   assert.equal(code, 1);
   assert.match(stderr, /No usable sqlite3[^]*Install it with/);
 });
@@ -61,7 +69,7 @@ async function startServer(dir) {
     "--allow-net=127.0.0.1",
   ];
   const args = ["run", "--no-prompt", ...flags, `${root}examples/server.ts`, dir.db, "0"];
-  const server = spawnDeno(args, { env: { SQLITE_SHELL_PROGRAM: programPath } });
+  const server = spawnScript(args, { env: { SQLITE_SHELL_PROGRAM: programPath } });
   const url = await server.line();
   const send = async (method, path, body?) => {
     const response = await fetch(url + path, { method, body: JSON.stringify(body) });
@@ -71,7 +79,7 @@ async function startServer(dir) {
   return { ...server, url, send };
 }
 
-Deno.test("the server creates, reads, updates, deletes and transfers", async () => {
+test("the server creates, reads, updates, deletes and transfers", denoOnly, async () => {
   using dir = tempDir();
   await using server = await startServer(dir);
   const { send } = server;
@@ -103,31 +111,35 @@ Deno.test("the server creates, reads, updates, deletes and transfers", async () 
 });
 
 for (const signal of ["SIGINT", "SIGTERM"]) {
-  Deno.test(`the server stops exports and reports, and shuts down cleanly on ${signal}`, async () => {
-    using dir = tempDir();
-    await using server = await startServer(dir);
-    {
-      await using db = await open({ databasePath: dir.db, busyTimeout: 0 });
-      await db.execute(
-        `INSERT INTO accounts SELECT x, printf('%.200c', 'n') || x, x FROM (${upTo(100_000)})`,
-      );
-      // While the export's query runs, its snapshot keeps the WAL from being emptied.
-      const blocked = () => db.value("PRAGMA wal_checkpoint(TRUNCATE)");
-      const { body } = await fetch(`${server.url}/export`);
-      const reader = body.getReader();
-      await reader.read();
-      await db.execute("DELETE FROM accounts WHERE id = 5");
-      assert.equal(await blocked(), 1);
-      await reader.cancel();
-      await eventually(async () => await blocked() === 0);
-    }
-    const report = server.send("GET", "/report");
-    await sleep(100);
-    assert.equal((await server.send("GET", "/accounts/1"))[0], 200);
-    server.child.kill(signal);
-    assert.equal((await report)[0], 504);
-    assert.equal((await server.child.status).code, 0);
-    assert.deepEqual(await shellsOn(dir.db), []);
-    if (can.interrupt) assert.deepEqual(dir.list(), ["test.db"]);
-  });
+  test(
+    `the server stops exports and reports, and shuts down cleanly on ${signal}`,
+    denoOnly,
+    async () => {
+      using dir = tempDir();
+      await using server = await startServer(dir);
+      {
+        await using db = await open({ databasePath: dir.db, busyTimeout: 0 });
+        await db.execute(
+          `INSERT INTO accounts SELECT x, printf('%.200c', 'n') || x, x FROM (${upTo(100_000)})`,
+        );
+        // While the export's query runs, its snapshot keeps the WAL from being emptied.
+        const blocked = () => db.value("PRAGMA wal_checkpoint(TRUNCATE)");
+        const { body } = await fetch(`${server.url}/export`);
+        const reader = body.getReader();
+        await reader.read();
+        await db.execute("DELETE FROM accounts WHERE id = 5");
+        assert.equal(await blocked(), 1);
+        await reader.cancel();
+        await eventually(async () => await blocked() === 0);
+      }
+      const report = server.send("GET", "/report");
+      await sleep(100);
+      assert.equal((await server.send("GET", "/accounts/1"))[0], 200);
+      server.child.kill(signal);
+      assert.equal((await report)[0], 504);
+      assert.equal((await server.child.status).code, 0);
+      assert.deepEqual(await shellsOn(dir.db), []);
+      if (can.interrupt) assert.deepEqual(dir.list(), ["test.db"]);
+    },
+  );
 }

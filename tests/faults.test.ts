@@ -1,27 +1,32 @@
+import { mkdir, writeFile } from "node:fs/promises";
 import {
   assert,
   column,
-  denoArgs,
+  denoOnly,
   ENDLESS,
   eventually,
   isRunning,
+  kill,
   open,
   openWith,
   outcomes,
   programPath,
   range,
+  readBytes,
   rejects,
   RUNAWAY,
-  runDeno,
+  runScript,
+  scriptArgs,
   sleep,
-  spawnDeno,
+  spawnScript,
   tempDir,
+  test,
   upTo,
 } from "./helpers.ts";
 
 const CONNECT = "const db = await lib.Shell.create({ sqliteProgram: program });";
 
-Deno.test("when the child is killed, every pending and later call rejects with the cause", async () => {
+test("when the child is killed, every pending and later call rejects with the cause", async () => {
   await using db = await openWith("CREATE TABLE t (a)");
   const calls = [
     db.value(RUNAWAY),
@@ -29,41 +34,41 @@ Deno.test("when the child is killed, every pending and later call rejects with t
     db.transaction(() => 1),
     db.query("SELECT 1"),
   ];
-  Deno.kill(db.pid, "SIGKILL");
+  kill(db.pid, "SIGKILL");
   await Promise.all(calls.map((call) => rejects(call, "EXITED", /killed by SIGKILL/)));
   await rejects(db.value("SELECT 1"), "EXITED");
   assert.equal(db.open, false);
 });
 
-Deno.test("a child that is killed while idle, or under a waiting iterator, is noticed", async () => {
+test("a child that is killed while idle, or under a waiting iterator, is noticed", async () => {
   await using idle = await open();
-  Deno.kill(idle.pid, "SIGKILL");
+  kill(idle.pid, "SIGKILL");
   await eventually(() => !idle.open);
   await using db = await openWith("CREATE TABLE t (a)");
   let timer;
   async function* fatal() {
     yield [1];
-    Deno.kill(db.pid, "SIGKILL");
+    kill(db.pid, "SIGKILL");
     await new Promise((resolve) => timer = setTimeout(resolve, 600_000));
   }
   await rejects(db.executeMany("INSERT INTO t VALUES (?)", fatal()), "EXITED");
   clearTimeout(timer);
 });
 
-Deno.test("a child that is killed in a row gives no part of that row", async () => {
+test("a child that is killed in a row gives no part of that row", async () => {
   await using db = await open();
   const loop = async () => {
     for await (
       const { x, text } of db.query(`SELECT x, hex(zeroblob(100003)) AS text FROM (${ENDLESS})`)
     ) {
       assert.equal(text.length, 200_006);
-      if (x === 1) Deno.kill(db.pid, "SIGKILL");
+      if (x === 1) kill(db.pid, "SIGKILL");
     }
   };
   await rejects(loop(), "EXITED");
 });
 
-Deno.test("a child that is killed around a commit leaves all of it or none", async () => {
+test("a child that is killed around a commit leaves all of it or none", async () => {
   using dir = tempDir();
   let expected = [0];
   for (const delay of [0, 1, 2, 4, 8, 16]) {
@@ -75,7 +80,7 @@ Deno.test("a child that is killed around a commit leaves all of it or none", asy
     assert.equal(await db.value("PRAGMA integrity_check"), "ok");
     const [result] = await outcomes([db.transaction(async () => {
       await db.execute(`INSERT INTO t SELECT x, randomblob(500) FROM (${upTo(3000)})`);
-      sleep(delay).then(() => db.open && Deno.kill(db.pid, "SIGKILL"));
+      sleep(delay).then(() => db.open && kill(db.pid, "SIGKILL"));
     })]);
     await eventually(() => !db.open);
     assert([undefined, "EXITED"].includes(result));
@@ -83,7 +88,7 @@ Deno.test("a child that is killed around a commit leaves all of it or none", asy
   }
 });
 
-Deno.test("a full database gives SQLITE_FULL, and keeps what was committed", async () => {
+test("a full database gives SQLITE_FULL, and keeps what was committed", async () => {
   using dir = tempDir();
   await using db = await openWith("CREATE TABLE t (a); INSERT INTO t VALUES (1)", {
     databasePath: dir.db,
@@ -99,19 +104,19 @@ Deno.test("a full database gives SQLITE_FULL, and keeps what was committed", asy
   assert.deepEqual([await column(db, "SELECT a FROM t"), db.inTransaction], [[1], false]);
 });
 
-Deno.test("a corrupt file gives SQLITE_CORRUPT", async () => {
+test("a corrupt file gives SQLITE_CORRUPT", async () => {
   using dir = tempDir();
   await (await openWith(`CREATE TABLE t AS ${upTo(5000)}`, { databasePath: dir.db })).close();
-  const bytes = await Deno.readFile(dir.db);
-  await Deno.writeFile(dir.db, bytes.fill(0xff, 4096 * 5, 4096 * 6));
+  const bytes = await readBytes(dir.db);
+  await writeFile(dir.db, bytes.fill(0xff, 4096 * 5, 4096 * 6));
   await using db = await open({ databasePath: dir.db });
   await rejects(db.all("SELECT * FROM t"), "SQLITE_CORRUPT");
   assert.equal(await db.value("SELECT x FROM t"), 1);
-  await Deno.writeFile(dir.db, bytes.fill(0xff, 100, 4096));
+  await writeFile(dir.db, bytes.fill(0xff, 100, 4096));
   await rejects(open({ databasePath: dir.db }), "SQLITE_CORRUPT");
 });
 
-Deno.test("another process's lock is waited for, up to busyTimeout", async () => {
+test("another process's lock is waited for, up to busyTimeout", async () => {
   using dir = tempDir();
   await using impatient = await openWith("CREATE TABLE t (a)", {
     databasePath: dir.db,
@@ -130,7 +135,7 @@ Deno.test("another process's lock is waited for, up to busyTimeout", async () =>
   assert.equal(impatient.inTransaction, false);
 });
 
-Deno.test("a program that is missing, is no sqlite3, or never answers is reported", async () => {
+test("a program that is missing, is no sqlite3, or never answers is reported", async () => {
   using dir = tempDir();
   const version = 'if [ "$1" = --version ]; then echo 3.7.17 2013-05-20; exit; fi';
   const opening = (body) =>
@@ -146,13 +151,13 @@ Deno.test("a program that is missing, is no sqlite3, or never answers is reporte
 const mangled = (dir, script) =>
   dir.script("mangled", `'${programPath}' "$@" | sed -u '${script}'`);
 
-Deno.test("a CLI that prints inexactly in every mode is unsupported", async () => {
+test("a CLI that prints inexactly in every mode is unsupported", async () => {
   using dir = tempDir();
   const sqliteProgram = mangled(dir, "s/9007199254740993/9007199254740992/g");
   await rejects(open({ sqliteProgram }), "UNSUPPORTED", /version 3\.\d+.*exact/);
 });
 
-Deno.test("output that is no row closes the shell with PROTOCOL", async () => {
+test("output that is no row closes the shell with PROTOCOL", async () => {
   using dir = tempDir();
   await using db = await open({ sqliteProgram: mangled(dir, "s/424242/garbage/") });
   assert.deepEqual(await outcomes([db.value("SELECT 424242 AS a"), db.value("SELECT 1")]), [
@@ -161,31 +166,31 @@ Deno.test("output that is no row closes the shell with PROTOCOL", async () => {
   ]);
 });
 
-Deno.test("~/.sqliterc has no effect, and no history is written", async () => {
+test("~/.sqliterc has no effect, and no history is written", async () => {
   using dir = tempDir();
   using home = tempDir();
-  await Deno.mkdir(`${home.path}/sqlite3`);
+  await mkdir(`${home.path}/sqlite3`);
   for (const file of [".sqliterc", "sqlite3/sqliterc"]) {
-    await Deno.writeTextFile(`${home.path}/${file}`, "CREATE TABLE rc (a);\n.timer on\n");
+    await writeFile(`${home.path}/${file}`, "CREATE TABLE rc (a);\n.timer on\n");
   }
   const code =
     `${CONNECT} console.log(await db.value("SELECT count(*) FROM sqlite_master")); await db.close();`;
   const env = { HOME: home.path, XDG_CONFIG_HOME: home.path, XDG_STATE_HOME: home.path };
-  assert.equal(await runDeno(dir, code, undefined, "shell.ts", env), "0");
+  assert.equal(await runScript(dir, code, undefined, "shell.ts", env), "0");
   assert.deepEqual(home.list(), [".sqliterc", "sqlite3"]);
 });
 
 const ENDINGS = {
   "forgets close()": 'await db.value("SELECT 1");',
   "leaves a stream unread": `await db.query("${ENDLESS}")[Symbol.asyncIterator]().next();`,
-  "exits while a statement runs": `db.value("${RUNAWAY}"); setTimeout(() => Deno.exit(0), 50);`,
+  "exits while a statement runs": `db.value("${RUNAWAY}"); setTimeout(() => process.exit(0), 50);`,
   "forgets a pool": 'await (await lib.Pool.create({ sqliteProgram: program })).value("SELECT 1");',
 };
 
 for (const [name, ending] of Object.entries(ENDINGS)) {
-  Deno.test(`a script that ${name} ends, and leaves no process`, async () => {
+  test(`a script that ${name} ends, and leaves no process`, async () => {
     using dir = tempDir();
-    const pid = Number(await runDeno(dir, `${CONNECT} console.log(db.pid); ${ending}`));
+    const pid = Number(await runScript(dir, `${CONNECT} console.log(db.pid); ${ending}`));
     await eventually(async () => !await isRunning(pid));
   });
 }
@@ -193,11 +198,11 @@ for (const [name, ending] of Object.entries(ENDINGS)) {
 const WORKER_ENDINGS = {
   "is terminated": [RUNAWAY, "worker.terminate()"],
   "is stopped by an uncaught error": [RUNAWAY, "throw new Error()"],
-  "is stopped by Deno.exit in a statement that prints": [ENDLESS, "Deno.exit(0)"],
+  "is stopped by exit() in a statement that prints": [ENDLESS, "process.exit(0)"],
 };
 
 for (const [name, [sql, ending]] of Object.entries(WORKER_ENDINGS)) {
-  Deno.test(`a Worker that ${name} leaves no process`, async () => {
+  test(`a Worker that ${name} leaves no process`, denoOnly, async () => {
     using dir = tempDir();
     const code = `if (self.name === "worker") {
       ${CONNECT}
@@ -207,50 +212,50 @@ for (const [name, [sql, ending]] of Object.entries(WORKER_ENDINGS)) {
       const worker = new Worker(import.meta.url, { type: "module", name: "worker" });
       worker.onmessage = ({ data }) => { console.log(String(data)); ${ending}; };
     }`;
-    const args = denoArgs(dir, code, ["--allow-run", "--allow-read"]);
-    await using parent = spawnDeno(args, { stderr: "null" });
+    const args = scriptArgs(dir, code, ["--allow-run", "--allow-read"]);
+    await using parent = spawnScript(args, { stderr: "null" });
     const pid = Number(await parent.line());
     assert(pid > 0);
     await eventually(async () => !await isRunning(pid));
   });
 }
 
-Deno.test("a script that ends with calls not awaited still runs them", async () => {
+test("a script that ends with calls not awaited still runs them", async () => {
   using dir = tempDir();
   const code = `const db = await lib.connect(${JSON.stringify(dir.db)}, { sqliteProgram: program });
     db.execute("CREATE TABLE t (a UNIQUE)");
     for (const a of [1, 1, 2]) db.execute("INSERT INTO t VALUES (?)", [a]).catch(() => {});
     db.query("UPDATE t SET a = a + 10 RETURNING zeroblob(1000000)");`;
-  await runDeno(dir, code);
+  await runScript(dir, code);
   await using db = await open({ databasePath: dir.db });
   assert.deepEqual(await column(db, "SELECT a FROM t"), [11, 12]);
 });
 
-Deno.test("when the parent is killed, the child ends as soon as it reads or writes", async () => {
+test("when the parent is killed, the child ends as soon as it reads or writes", async () => {
   using dir = tempDir();
   for (const sql of ["SELECT 1", ENDLESS, `SELECT count(*) FROM (${upTo(2_000_000)})`]) {
     const code =
       `${CONNECT} db.all("${sql}"); setTimeout(() => console.log(db.pid), 20); setInterval(() => {}, 99);`;
-    await using parent = spawnDeno(denoArgs(dir, code));
+    await using parent = spawnScript(scriptArgs(dir, code));
     const pid = Number(await parent.line());
     parent.child.kill("SIGKILL");
     await eventually(async () => !await isRunning(pid));
   }
 });
 
-Deno.test("Ctrl-C does not reach the child, so an application can shut down cleanly", async () => {
+test("Ctrl-C does not reach the child, so an application can shut down cleanly", async () => {
   using dir = tempDir();
   const code = `${CONNECT}
-    const interrupted = new Promise((resolve) => Deno.addSignalListener("SIGINT", resolve));
+    const interrupted = new Promise((resolve) => process.on("SIGINT", resolve));
     const alive = setInterval(() => {}, 99);
     console.log("ready");
     await interrupted;
     console.log(await db.value("SELECT 'still here'").catch((error) => error.code));
     await db.close();
     clearInterval(alive);`;
-  await using app = spawnDeno(denoArgs(dir, code), { detached: true });
+  await using app = spawnScript(scriptArgs(dir, code), { detached: true });
   await app.line();
   // A terminal signals the whole process group.
-  for (const _ of range(3)) Deno.kill(-app.child.pid, "SIGINT");
+  for (const _ of range(3)) kill(-app.child.pid, "SIGINT");
   assert.equal(await app.line(), "still here");
 });

@@ -1,11 +1,12 @@
 /** Property tests are seeded. `FUZZ_SCALE` multiplies their runs, and `FUZZ_SEED` picks other cases. */
 
+import process from "node:process";
 import * as fc from "fast-check";
 import { can } from "./helpers.ts";
 
 export { fc };
-const scale = Number(Deno.env.get("FUZZ_SCALE") ?? 1);
-const seed = Number(Deno.env.get("FUZZ_SEED") ?? 1);
+const scale = Number(process.env.FUZZ_SCALE ?? 1);
+const seed = Number(process.env.FUZZ_SEED ?? 1);
 
 /** Checks a property, and says how many cases that took when the run is a long one. */
 export async function forAll(runs, arbitrary, check) {

@@ -1,6 +1,6 @@
 /** Things that must neither stick nor grow. Each runs in a program of its own, which can call `gc`. */
 
-import { assert, runDeno, tempDir, upTo } from "./helpers.ts";
+import { assert, runScript, tempDir, test, upTo } from "./helpers.ts";
 
 const PRELUDE = `
   const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -8,10 +8,10 @@ const PRELUDE = `
 
 async function run(code) {
   using dir = tempDir();
-  return await runDeno(dir, PRELUDE + code, ["--allow-run", "--v8-flags=--expose-gc"]);
+  return await runScript(dir, PRELUDE + code, ["--allow-run", "--v8-flags=--expose-gc"]);
 }
 
-Deno.test("a stream that nothing refers to any more frees its shell", async () => {
+test("a stream that nothing refers to any more frees its shell", async () => {
   const printed = await run(`
     await using pool = await lib.Pool.create(options);
     const rows = () => pool.query("${upTo(300_000)}");
@@ -28,7 +28,7 @@ Deno.test("a stream that nothing refers to any more frees its shell", async () =
   assert.equal(printed, "299999\n0\n0\n0");
 });
 
-Deno.test("a chain of transactions, each started inside the last, keeps none that has ended", async () => {
+test("a chain of transactions, each started inside the last, keeps none that has ended", async () => {
   const printed = await run(`
     await using db = await lib.Shell.create(options);
     const { promise, resolve } = Promise.withResolvers();
@@ -43,7 +43,7 @@ Deno.test("a chain of transactions, each started inside the last, keeps none tha
   assert(Number(printed) < 200, `${printed} bytes a transaction`);
 });
 
-Deno.test("executeMany from a slow source keeps nothing of the rows that are done", async () => {
+test("executeMany from a slow source keeps nothing of the rows that are done", async () => {
   const printed = await run(`
     await using db = await lib.Shell.create(options);
     await db.execute("CREATE TABLE t (a); CREATE TRIGGER r AFTER INSERT ON t BEGIN SELECT 1; END");

@@ -1,12 +1,28 @@
 import assert from "node:assert/strict";
+import {
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
+import { readFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { delimiter, join, resolve, sep } from "node:path";
+import process from "node:process";
+import { inspect } from "node:util";
 import { fileURLToPath } from "node:url";
 import { DatabaseSync } from "node:sqlite";
 import { Pool, Shell } from "../mod.ts";
 import { start } from "../src/cli/handshake.ts";
 import { toSettings } from "../src/connection/settings.ts";
+import { argsToRun, DENO, exec, execPath, spawn, WINDOWS } from "./harness.ts";
 
+export * from "./harness.ts";
 export { assert };
-export const program = Deno.env.get("SQLITE_SHELL_PROGRAM") ?? "sqlite3";
+export const program = process.env.SQLITE_SHELL_PROGRAM ?? "sqlite3";
 export const root = fileURLToPath(new URL("..", import.meta.url));
 
 export const open = (options = {}) => Shell.create({ sqliteProgram: program, ...options });
@@ -38,7 +54,7 @@ export const can = await (async () => {
 })();
 
 /** The path of a real extension, which the test task has fetched: "vec" or "js". */
-export const extension = (name) => Deno.env.get(`SQLITE_EXTENSION_${name.toUpperCase()}`);
+export const extension = (name) => process.env[`SQLITE_EXTENSION_${name.toUpperCase()}`];
 
 export const COUNT = "WITH RECURSIVE c(x) AS (SELECT 1 UNION ALL SELECT x + 1 FROM c)";
 /** Rows without end. */
@@ -63,7 +79,7 @@ export async function eventually(condition, what = String(condition)) {
 
 export async function rejects(promise, code, message?) {
   const error = await promise.then((value) => {
-    assert.fail(`Expected ${code}, got ${Deno.inspect(value)}`);
+    assert.fail(`Expected ${code}, got ${inspect(value)}`);
   }, (error) => error);
   assert.equal(error.code ?? error.name, code, `Expected ${code}, got ${error.stack}`);
   if (message instanceof RegExp) assert.match(error.message, message);
@@ -77,28 +93,30 @@ export const outcomes = (promises) =>
 
 export const column = async (db, sql) => (await db.values(sql)).map(([value]) => value);
 
+export const readText = (path) => readFile(path, "utf8");
+export const readBytes = async (path) => new Uint8Array(await readFile(path));
+export const hex = (bytes) => Array.from(bytes, (b) => b.toString(16).padStart(2, "0")).join("");
+
 export function tempDir() {
-  const path = Deno.realPathSync(Deno.makeTempDirSync());
+  // With forward slashes everywhere, so that it can be put into a script's text.
+  const path = realpathSync(mkdtempSync(join(tmpdir(), "test-"))).replaceAll(sep, "/");
   return {
     path,
     db: `${path}/test.db`,
-    list: () => [...Deno.readDirSync(path)].map((entry) => entry.name).sort(),
+    list: () => readdirSync(path).sort(),
     /** Writes an executable shell script, and gives its path. */
     script(name, body) {
-      Deno.writeTextFileSync(`${path}/${name}`, `#!/bin/sh\n${body}\n`, { mode: 0o755 });
+      writeFileSync(`${path}/${name}`, `#!/bin/sh\n${body}\n`, { mode: 0o755 });
       return `${path}/${name}`;
     },
-    [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }),
+    [Symbol.dispose]: () => rmSync(path, { recursive: true }),
   };
 }
 
-export async function exec(command, args, options = {}) {
-  const { code, stdout, stderr } = await new Deno.Command(command, { args, ...options }).output();
-  const text = (bytes) => new TextDecoder().decode(bytes);
-  return { code, stdout: text(stdout), stderr: text(stderr) };
-}
-
-export const programPath = (await exec("sh", ["-c", 'command -v "$0"', program])).stdout.trim();
+export const programPath = /[\\/]/.test(program)
+  ? resolve(program)
+  : process.env.PATH.split(delimiter)
+    .map((folder) => join(folder, WINDOWS ? `${program}.exe` : program)).find(existsSync);
 
 /** Running processes: a zombie has ended. */
 export async function processes() {
@@ -110,31 +128,39 @@ export const isRunning = async (pid) => (await processes()).some((each) => each.
 export const shellsOn = async (path) =>
   (await processes()).filter(({ args }) => args.includes(`file://${path}`)).map(({ pid }) => pid);
 
-/** The arguments that run `code` in another Deno, with `lib` and `program` in scope. */
-export function denoArgs(dir, code, flags = ["--allow-run"], entry = "mod.ts") {
-  const file = `${dir.path}/${crypto.randomUUID()}.js`;
-  const url = new URL(`../${entry}`, import.meta.url).href;
-  Deno.writeTextFileSync(
+const { name: PACKAGE, exports: EXPORTS } = JSON.parse(readFileSync(`${root}deno.json`, "utf8"));
+const urlOf = (file) => JSON.stringify(new URL(`../${file}`, import.meta.url).href);
+
+/**
+ * The arguments for `execPath` that run `code` as a program of its own, with `lib` and `program` in
+ * scope. It may import the package by name. `flags` are Deno's.
+ */
+export function scriptArgs(dir, code, flags = ["--allow-run"], entry = "mod.ts") {
+  const file = `${dir.path}/${crypto.randomUUID()}.mjs`;
+  const byName = new RegExp(`"${PACKAGE}(/\\w+)?"`, "g");
+  writeFileSync(
     file,
-    `import * as lib from "${url}";\nconst program = ${JSON.stringify(programPath)};\n${code}`,
+    `import * as lib from ${urlOf(entry)};\nconst program = ${JSON.stringify(programPath)};\n` +
+      code.replace(byName, (_, path = "") => urlOf(EXPORTS[`.${path}`])),
   );
-  return ["run", "--quiet", "--no-prompt", `--config=${root}deno.json`, ...flags, file];
+  return argsToRun(file, flags, `${root}deno.json`);
 }
 
 /** So that a test can change HOME without Deno losing its own cache. */
-const DENO_DIR = JSON.parse((await exec(Deno.execPath(), ["info", "--json"])).stdout).denoDir;
+const DENO_DIR = process.env.DENO_DIR ??
+  (DENO ? JSON.parse((await exec(execPath, ["info", "--json"])).stdout).denoDir : "");
 
-/** Runs `code` in another Deno, and gives what it printed. It must succeed. */
-export async function runDeno(dir, code, flags?, entry?, env = {}) {
-  const args = denoArgs(dir, code, flags, entry);
-  const result = await exec(Deno.execPath(), args, { env: { NO_COLOR: "1", DENO_DIR, ...env } });
+/** Runs `code` as a program of its own, and gives what it printed. It must succeed. */
+export async function runScript(dir, code, flags?, entry?, env = {}) {
+  const args = scriptArgs(dir, code, flags, entry);
+  const result = await exec(execPath, args, { env: { NO_COLOR: "1", DENO_DIR, ...env } });
   assert.equal(result.code, 0, result.stderr);
   return result.stdout.trim();
 }
 
-/** Starts another Deno, whose output is read a line at a time. */
-export function spawnDeno(args, options = {}) {
-  const child = new Deno.Command(Deno.execPath(), { args, stdout: "piped", ...options }).spawn();
+/** Starts this runtime again. Its output is read a line at a time. */
+export function spawnScript(args, options = {}) {
+  const child = spawn(execPath, args, { stderr: "inherit", ...options });
   const reader = child.stdout.pipeThrough(new TextDecoderStream()).getReader();
   let text = "";
   return {
@@ -235,6 +261,6 @@ export async function agree(db, oracle, sql, params = []) {
   assert.deepEqual(
     await resultOf(() => db.values(sql, params, { integers: "bigint" })),
     await resultOf(() => oracle.values(sql, params)),
-    `${sql} with ${Deno.inspect(params)}`,
+    `${sql} with ${inspect(params)}`,
   );
 }

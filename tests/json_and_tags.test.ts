@@ -1,7 +1,17 @@
 import { sql } from "../mod.ts";
-import { assert, column, extension, open, openPool, openWith, range, rejects } from "./helpers.ts";
+import {
+  assert,
+  column,
+  extension,
+  open,
+  openPool,
+  openWith,
+  range,
+  rejects,
+  test,
+} from "./helpers.ts";
 
-Deno.test("sql.json and sql.real are values, in a template and among params", async () => {
+test("sql.json and sql.real are values, in a template and among params", async () => {
   await using db = await open();
   const values = [
     sql.json({ a: ["it's"] }),
@@ -23,7 +33,7 @@ Deno.test("sql.json and sql.real are values, in a template and among params", as
   assert.throws(() => sql.real("2"), /takes a number/);
 });
 
-Deno.test("sql.real gives sqlite-vec the float that it insists on", async () => {
+test("sql.real gives sqlite-vec the float that it insists on", async () => {
   await using db = await open({ unsafe: true });
   await db.loadExtension(extension("vec"));
   await db.execute("CREATE VIRTUAL TABLE v USING vec0(e float[1], score float)");
@@ -32,7 +42,7 @@ Deno.test("sql.real gives sqlite-vec the float that it insists on", async () => 
   await db.execute(insert, [sql.real(2)]);
 });
 
-Deno.test("sql.join splices fragments and binds values", async () => {
+test("sql.join splices fragments and binds values", async () => {
   await using db = await open();
   assert.deepEqual(await db.values(sql`SELECT ${sql.join([1, "'); --", sql`1 + ${2}`])}`), [[
     1,
@@ -48,7 +58,7 @@ Deno.test("sql.join splices fragments and binds values", async () => {
 const DOCUMENTS = `CREATE TABLE t (id, doc JSON, raw); INSERT INTO t VALUES
   (1, '{"a":[1]}', '[]'), (2, NULL, '[]'), (3, '5', '[]'), (4, '"[1]"', '[]')`;
 
-Deno.test("the json option parses its columns, for every method", async () => {
+test("the json option parses its columns, for every method", async () => {
   await using db = await openWith(DOCUMENTS);
   await using pool = await openPool();
   await pool.execute(DOCUMENTS);
@@ -75,7 +85,7 @@ Deno.test("the json option parses its columns, for every method", async () => {
   });
 });
 
-Deno.test("an unknown column or bad JSON is an error that names the column", async () => {
+test("an unknown column or bad JSON is an error that names the column", async () => {
   await using db = await openWith(`${DOCUMENTS}, (5, '{oops', x'00')`);
   const seen = [];
   const loop = async (json) => {
@@ -91,7 +101,7 @@ Deno.test("an unknown column or bad JSON is an error that names the column", asy
   assert.deepEqual(await column(db, "SELECT id FROM t"), [1, 2, 3, 4, 5]);
 });
 
-Deno.test("values that are passed wrongly get a hint", async () => {
+test("values that are passed wrongly get a hint", async () => {
   await using db = await open();
   await rejects(db.get("SELECT ?", 1), "TypeError", /in one array/);
   await rejects(db.get("SELECT ?, ?", "a", "b"), "TypeError", /in one array/);

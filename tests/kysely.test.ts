@@ -43,7 +43,7 @@ const DATABASES = {
 
 for (const [kind, opening] of Object.entries(DATABASES)) {
   const test = (name, body, options = {}) =>
-    Deno.test(`Kysely on ${kind}: ${name}`, options, async () => {
+    test(`Kysely on ${kind}: ${name}`, options, async () => {
       using dir = tempDir();
       const database = await opening({ databasePath: dir.db, pragmas: { synchronous: 0 } });
       await database.execute("CREATE TABLE t (id INTEGER PRIMARY KEY AUTOINCREMENT, v UNIQUE)");
@@ -287,7 +287,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
 }
 
 const poolTest = (name, body) =>
-  Deno.test(`Kysely on a pool: ${name}`, async () => {
+  test(`Kysely on a pool: ${name}`, async () => {
     using dir = tempDir();
     await using database = await openPool({ databasePath: dir.db, max: 3 });
     await body(new Kysely({ dialect: new ShellDialect({ database }) }), database);
@@ -313,7 +313,7 @@ poolTest("a pragma reaches every shell, but not from connection()", async (db, p
   assert.deepEqual(await onEachShell(pool, "cache_size"), [77, 77, 77]);
 });
 
-Deno.test("Kysely on a pool: setting auto_vacuum does not make reads wait for a writer", async () => {
+test("Kysely on a pool: setting auto_vacuum does not make reads wait for a writer", async () => {
   using dir = tempDir();
   const options = { databasePath: dir.db, max: 2, busyTimeout: 999, pragmas: { auto_vacuum: 1 } };
   await using database = await openPool(options);
@@ -357,7 +357,7 @@ poolTest("connection() uses the shell that its caller holds", async (db, pool) =
   assert.deepEqual(rows, [{ foreign_keys: 0 }]);
 });
 
-Deno.test("Kysely on a pool in memory keeps its temporary tables", async () => {
+test("Kysely on a pool in memory keeps its temporary tables", async () => {
   await using database = await openPool();
   const db = new Kysely({ dialect: new ShellDialect({ database }) });
   await sql`CREATE TEMP TABLE mine AS SELECT ${1} AS a`.execute(db);
@@ -365,7 +365,7 @@ Deno.test("Kysely on a pool in memory keeps its temporary tables", async () => {
   await rejects(sql`begin`.execute(db), "UNSUPPORTED");
 });
 
-Deno.test("connection() on another dialect works as before", async () => {
+test("connection() on another dialect works as before", async () => {
   const dialect = {
     createDriver: () => new kysely.DummyDriver(),
     createAdapter: () => new kysely.SqliteAdapter(),

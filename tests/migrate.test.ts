@@ -1,27 +1,31 @@
+import { writeFile } from "node:fs/promises";
+import { writeFileSync } from "node:fs";
 import { createHash } from "node:crypto";
 import { pathToFileURL } from "node:url";
 import { migrate } from "../integrations/migrate.ts";
 import {
   assert,
   column,
-  denoArgs,
   exec,
+  execPath,
   open,
   openPool,
   range,
   rejects,
+  scriptArgs,
   tempDir,
+  test,
 } from "./helpers.ts";
 
 const A = { name: "1_a", sql: "CREATE TABLE t (n)" };
 const B = { name: "2_b", sql: "INSERT INTO t VALUES (2)" };
 const C = { name: "10_c", sql: "INSERT INTO t VALUES (10)" };
 
-Deno.test("a folder's new migrations are applied in numeric order, and recorded", async () => {
+test("a folder's new migrations are applied in numeric order, and recorded", async () => {
   using dir = tempDir();
-  const write = ({ name, sql }) => Deno.writeTextFileSync(`${dir.path}/${name}.sql`, sql);
+  const write = ({ name, sql }) => writeFileSync(`${dir.path}/${name}.sql`, sql);
   [B, A, { name: "._1_a", sql: "\0" }].forEach(write);
-  Deno.writeTextFileSync(`${dir.path}/README.md`, "not a migration");
+  writeFileSync(`${dir.path}/README.md`, "not a migration");
   await using db = await open();
   assert.deepEqual(await migrate(db, dir.path), ["1_a.sql", "2_b.sql"]);
   write(C);
@@ -40,7 +44,7 @@ Deno.test("a folder's new migrations are applied in numeric order, and recorded"
   await rejects(migrate(db, dir.path), "MigrationError", /extra\.sql .*no number/);
 });
 
-Deno.test("a history in the released format is read", async () => {
+test("a history in the released format is read", async () => {
   await using db = await open();
   await db.execute(`${A.sql};
     CREATE TABLE shell_migrations (name TEXT NOT NULL PRIMARY KEY, checksum TEXT NOT NULL, applied_at TEXT NOT NULL);
@@ -48,7 +52,7 @@ Deno.test("a history in the released format is read", async () => {
   assert.deepEqual(await migrate(db, [A, B]), ["2_b"]);
 });
 
-Deno.test("a changed, missing, out-of-order or doubled migration is refused by name", async () => {
+test("a changed, missing, out-of-order or doubled migration is refused by name", async () => {
   await using db = await open();
   await migrate(db, [C, A]);
   const D = { name: "11_d", sql: "DELETE FROM t" };
@@ -68,7 +72,7 @@ Deno.test("a changed, missing, out-of-order or doubled migration is refused by n
   assert.deepEqual(await column(db, "SELECT n FROM t"), [10]);
 });
 
-Deno.test("a migration that fails is undone, and those before it stay", async () => {
+test("a migration that fails is undone, and those before it stay", async () => {
   await using db = await open();
   const broken = (sql) => migrate(db, [A, { ...B, sql: `${B.sql}; ${sql}` }, C]);
   await rejects(broken("nope"), "SQLITE_ERROR", /^Migration 2_b failed: near "nope"/);
@@ -82,7 +86,7 @@ Deno.test("a migration that fails is undone, and those before it stay", async ()
 });
 
 for (const [name, opening] of Object.entries({ shell: open, pool: openPool })) {
-  Deno.test(`on a ${name}, a rebuilt table keeps its children, and orphans are caught`, async () => {
+  test(`on a ${name}, a rebuilt table keeps its children, and orphans are caught`, async () => {
     using dir = tempDir();
     await using db = await opening({ databasePath: dir.db });
     const migrations = [
@@ -102,7 +106,7 @@ for (const [name, opening] of Object.entries({ shell: open, pool: openPool })) {
   });
 }
 
-Deno.test("two processes that start together apply each migration once", async () => {
+test("two processes that start together apply each migration once", async () => {
   using dir = tempDir();
   const migrations = [
     A,
@@ -111,7 +115,7 @@ Deno.test("two processes that start together apply each migration once", async (
   const code = `import { migrate } from "@sqlite-shell/client/migrate";
     await using db = await lib.createPool("${dir.db}", { sqliteProgram: program, busyTimeout: 30_000 });
     for (const name of await migrate(db, ${JSON.stringify(migrations)})) console.log(name);`;
-  const runs = await Promise.all(range(2).map(() => exec(Deno.execPath(), denoArgs(dir, code))));
+  const runs = await Promise.all(range(2).map(() => exec(execPath, scriptArgs(dir, code))));
   assert.deepEqual(runs.map(({ stderr }) => stderr), ["", ""]);
   const applied = runs.flatMap(({ stdout }) => stdout.split("\n").filter(Boolean));
   assert.deepEqual(applied.sort(), migrations.map(({ name }) => name).sort());
@@ -119,7 +123,7 @@ Deno.test("two processes that start together apply each migration once", async (
   assert.deepEqual(await column(db, "SELECT n FROM t"), range(20));
 });
 
-Deno.test("a file gives the same result and checksum however it was saved", async () => {
+test("a file gives the same result and checksum however it was saved", async () => {
   using dir = tempDir();
   const clean = "-- café\nCREATE TABLE t AS SELECT 'é\n😀' AS v;\n";
   const crlf = clean.replaceAll("\n", "\r\n");
@@ -132,7 +136,7 @@ Deno.test("a file gives the same result and checksum however it was saved", asyn
   ];
   const checksum = createHash("sha256").update(clean.trimEnd()).digest("hex");
   for (const bytes of forms) {
-    await Deno.writeFile(`${dir.path}/1.sql`, bytes);
+    await writeFile(`${dir.path}/1.sql`, bytes);
     await using db = await open();
     await migrate(db, dir.path);
     assert.deepEqual(await db.values("SELECT v, checksum FROM t, shell_migrations"), [[
@@ -143,7 +147,7 @@ Deno.test("a file gives the same result and checksum however it was saved", asyn
   await using db = await open();
   const utf32 = new Uint8Array(Uint32Array.from("\uFEFFSELECT 1", (c) => c.codePointAt(0)).buffer);
   for (const bytes of [Buffer.from("SELECT 'café'", "latin1"), utf32]) {
-    await Deno.writeFile(`${dir.path}/1.sql`, bytes);
+    await writeFile(`${dir.path}/1.sql`, bytes);
     await rejects(migrate(db, dir.path), "MigrationError", /1\.sql is not text in UTF-8/);
   }
 });

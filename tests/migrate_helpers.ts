@@ -1,3 +1,4 @@
+import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { column, tempDir } from "./helpers.ts";
 
@@ -6,8 +7,8 @@ export function folderOf(files) {
   const dir = tempDir();
   const write = (files) => {
     for (const [path, text] of Object.entries(files)) {
-      Deno.mkdirSync(dirname(`${dir.path}/${path}`), { recursive: true });
-      Deno.writeTextFileSync(`${dir.path}/${path}`, text);
+      mkdirSync(dirname(`${dir.path}/${path}`), { recursive: true });
+      writeFileSync(`${dir.path}/${path}`, text);
     }
   };
   write(files);

@@ -1,5 +1,6 @@
+import { symlink } from "node:fs/promises";
 import { migrate, rollback } from "../integrations/migrate.ts";
-import { assert, column, open, rejects, runDeno, tempDir } from "./helpers.ts";
+import { assert, column, denoOnly, open, rejects, runScript, tempDir, test } from "./helpers.ts";
 import { folderOf, objects, recorded } from "./migrate_helpers.ts";
 
 const create = (table) => `CREATE TABLE ${table} (n);`;
@@ -39,7 +40,7 @@ const PAIRS = {
 };
 
 for (const [tool, [names, files]] of Object.entries(PAIRS)) {
-  Deno.test(`${tool}'s folder is applied and rolled back`, async () => {
+  test(`${tool}'s folder is applied and rolled back`, async () => {
     using dir = folderOf(files);
     await using db = await open();
     assert.deepEqual([await migrate(db, dir.path), await objects(db)], [names, ["a", "b"]]);
@@ -49,7 +50,7 @@ for (const [tool, [names, files]] of Object.entries(PAIRS)) {
   });
 }
 
-Deno.test("each kind of name is put in its tool's order", async () => {
+test("each kind of name is put in its tool's order", async () => {
   for (
     const [names, inside = "", extra = {}] of [
       [["2023-12-31_z.sql", "2024-01-15_y.sql", "2024-01-15_2_x.sql", "2024-01-15_10_w.sql"]],
@@ -90,7 +91,7 @@ Deno.test("each kind of name is put in its tool's order", async () => {
   }
 });
 
-Deno.test("a folder that cannot be understood is refused by name, before anything runs", async () => {
+test("a folder that cannot be understood is refused by name, before anything runs", async () => {
   await using db = await open();
   const JOURNAL = "meta/_journal.json";
   for (
@@ -145,24 +146,24 @@ Deno.test("a folder that cannot be understood is refused by name, before anythin
   assert.deepEqual(await column(db, "SELECT name FROM sqlite_master"), []);
 });
 
-Deno.test("a folder with no SQL has no migrations, and a missing one is an error", async () => {
+test("a folder with no SQL has no migrations, and a missing one is an error", async () => {
   using dir = folderOf({ "README.md": "", "meta/_journal.json": journal() });
   await using db = await open();
   assert.deepEqual(await migrate(db, dir.path), []);
   await rejects(migrate(db, `${dir.path}/missing`), "ENOENT");
 });
 
-Deno.test("a link to a file or to a migration's folder is followed", async () => {
+test("a link to a file or to a migration's folder is followed", async () => {
   using real = folderOf({ "a/up.sql": create("a") });
   for (const [target, name] of [["a", "1_a"], ["a/up.sql", "1_a.sql"]]) {
     using dir = tempDir();
-    await Deno.symlink(`${real.path}/${target}`, `${dir.path}/${name}`);
+    await symlink(`${real.path}/${target}`, `${dir.path}/${name}`);
     await using db = await open();
     assert.deepEqual([await migrate(db, dir.path), await objects(db)], [[name], ["a"]]);
   }
 });
 
-Deno.test("Flyway's repeatable migrations run last, and again when they change", async () => {
+test("Flyway's repeatable migrations run last, and again when they change", async () => {
   const view = (n) => ({ "R__v.sql": `DROP VIEW IF EXISTS v; CREATE VIEW v AS SELECT ${n}` });
   using dir = folderOf({
     "V1__a.sql": create("a"),
@@ -179,7 +180,7 @@ Deno.test("Flyway's repeatable migrations run last, and again when they change",
   assert.deepEqual(await rollback(db, dir.path), ["V2__b.sql"]);
 });
 
-Deno.test("only a new database begins with Flyway's latest B file", async () => {
+test("only a new database begins with Flyway's latest B file", async () => {
   using dir = folderOf({ "V1__a.sql": create("a") });
   await using old = await open();
   await migrate(old, dir.path);
@@ -200,7 +201,7 @@ Deno.test("only a new database begins with Flyway's latest B file", async () => 
   assert.deepEqual(await recorded(taken), ["V1__a.sql", "V2__b.sql", "V3__c.sql"]);
 });
 
-Deno.test("every layout needs only permission to read its folder", async () => {
+test("every layout needs only permission to read its folder", denoOnly, async () => {
   using dir = folderOf({
     "m/diesel/1_a/up.sql": "",
     "m/diesel/1_a/metadata.toml": "",
@@ -213,5 +214,5 @@ Deno.test("every layout needs only permission to read its folder", async () => {
       console.log(...await migrate(db, "${dir.path}/m/" + tool));
     }`;
   const flags = ["--allow-run", `--allow-read=${dir.path}/m/diesel,${dir.path}/m/drizzle`];
-  assert.equal(await runDeno(dir, code, flags), "1_a\n0_a.sql");
+  assert.equal(await runScript(dir, code, flags), "1_a\n0_a.sql");
 });

@@ -1,5 +1,5 @@
 import { migrate } from "../integrations/migrate.ts";
-import { assert, open, rejects } from "./helpers.ts";
+import { assert, open, rejects, test } from "./helpers.ts";
 import { folderOf, objects } from "./migrate_helpers.ts";
 
 /** Folders, and the rows that version 0.1.0 wrote for them. These must never be regenerated. */
@@ -126,7 +126,7 @@ async function openWithHistory(history) {
 }
 
 for (const [title, { files, history }] of Object.entries(RELEASED)) {
-  Deno.test(`a released history of ${title} stays valid, and can be added to`, async () => {
+  test(`a released history of ${title} stays valid, and can be added to`, async () => {
     using dir = folderOf(files);
     await using db = await openWithHistory(history);
     assert.deepEqual(await migrate(db, dir.path), []);
@@ -138,7 +138,7 @@ for (const [title, { files, history }] of Object.entries(RELEASED)) {
   });
 }
 
-Deno.test("a new database gets the names, order and checksums that the release gave", async () => {
+test("a new database gets the names, order and checksums that the release gave", async () => {
   for (const [title, count] of [["files with Down sections", 2], ["dated and dotted names", 4]]) {
     const { files, history } = RELEASED[title];
     using dir = folderOf(Object.fromEntries(Object.entries(files).slice(0, count)));
@@ -151,7 +151,7 @@ Deno.test("a new database gets the names, order and checksums that the release g
   }
 });
 
-Deno.test("an applied file may be given the no-transaction marker, and nothing else", async () => {
+test("an applied file may be given the no-transaction marker, and nothing else", async () => {
   const { files, history } = RELEASED["a pragma that needs no transaction"];
   const marked = `-- no-transaction\n${files["1_wal.sql"].slice(1)}`;
   using dir = folderOf({ "1_wal.sql": marked });
@@ -161,7 +161,7 @@ Deno.test("an applied file may be given the no-transaction marker, and nothing e
   await rejects(migrate(db, dir.path), "MigrationError", /1_wal.sql has changed/);
 });
 
-Deno.test("an array without numbers keeps its order, and other properties are let be", async () => {
+test("an array without numbers keeps its order, and other properties are let be", async () => {
   await using db = await open();
   const names = ["V2__b", "V10__c", "V1__a"];
   const migrations = names.map((name) => ({ name, sql: "", id: 1, down: () => {} }));

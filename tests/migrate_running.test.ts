@@ -3,6 +3,7 @@ import {
   assert,
   column,
   eventually,
+  kill,
   open,
   openPool,
   openWith,
@@ -10,6 +11,7 @@ import {
   rejects,
   sleep,
   tempDir,
+  test,
   upTo,
 } from "./helpers.ts";
 import { folderOf, objects, recorded } from "./migrate_helpers.ts";
@@ -22,7 +24,7 @@ const table = (name, i) => ({
 const [A, B, C] = ["a", "b", "c"].map(table);
 const SLOW = `SELECT count(*) FROM (${upTo(1_000_000)})`;
 
-Deno.test("rollback undoes the latest migrations, newest first", async () => {
+test("rollback undoes the latest migrations, newest first", async () => {
   using dir = tempDir();
   await using db = await openPool({ databasePath: dir.db });
   assert.deepEqual(await rollback(db, [A, B, C]), []);
@@ -35,7 +37,7 @@ Deno.test("rollback undoes the latest migrations, newest first", async () => {
   assert.deepEqual(await rollback(db, [A, B, C], { steps: Infinity }), ["3_c", "1_a"]);
 });
 
-Deno.test("rollback refuses before anything runs, and a failed Down is undone", async () => {
+test("rollback refuses before anything runs, and a failed Down is undone", async () => {
   await using db = await open();
   await migrate(db, [A, B, C]);
   const withB = (changes) => rollback(db, [A, { ...B, ...changes }, C], { steps: 2 });
@@ -54,14 +56,14 @@ Deno.test("rollback refuses before anything runs, and a failed Down is undone", 
   assert.deepEqual([await objects(db), await recorded(db)], [["a", "b"], ["1_a", "2_b"]]);
 });
 
-Deno.test("two rollbacks that start together undo the same migration, once", async () => {
+test("two rollbacks that start together undo the same migration, once", async () => {
   await using db = await open();
   await migrate(db, [A, B]);
   const undone = await Promise.all(range(2).map(() => rollback(db, [A, B])));
   assert.deepEqual([undone.flat(), await objects(db)], [["2_b"], ["a"]]);
 });
 
-Deno.test("a baseline records what another tool has applied, and only once", async () => {
+test("a baseline records what another tool has applied, and only once", async () => {
   await using db = await openWith(`${A.sql}; ${B.sql}`);
   await rejects(migrate(db, [A, B, C], { baseline: "2" }), "MigrationError", /baseline.* 2_b\?/);
   await rejects(migrate(db, [A, B, C], { baseline: 2 }), "TypeError");
@@ -72,12 +74,12 @@ Deno.test("a baseline records what another tool has applied, and only once", asy
   assert.deepEqual(await migrate(db, [A, B, C], { baseline: "2_b" }), ["1_a", "2_b", "3_c"]);
 });
 
-Deno.test("a baseline skips nothing on an empty database", async () => {
+test("a baseline skips nothing on an empty database", async () => {
   await using db = await open();
   assert.deepEqual(await migrate(db, [A, B], { baseline: "1_a" }), ["1_a", "2_b"]);
 });
 
-Deno.test("each tool's marker lets a migration run VACUUM and switch to WAL", async () => {
+test("each tool's marker lets a migration run VACUUM and switch to WAL", async () => {
   const UP = "PRAGMA journal_mode = WAL;\nVACUUM;\n";
   const DOWN = "PRAGMA journal_mode = DELETE;\n";
   for (
@@ -115,7 +117,7 @@ Deno.test("each tool's marker lets a migration run VACUUM and switch to WAL", as
   }
 });
 
-Deno.test("a failure without a transaction keeps what ran, and leaves the shell clean", async () => {
+test("a failure without a transaction keeps what ran, and leaves the shell clean", async () => {
   await using db = await open();
   const run = (sql) => migrate(db, [{ name: "1", sql, transaction: false }]);
   await rejects(run(`${A.sql}; BEGIN; ${B.sql}; nope; COMMIT`), "SQLITE_ERROR", /near "nope"/);
@@ -127,14 +129,14 @@ Deno.test("a failure without a transaction keeps what ran, and leaves the shell 
   assert.deepEqual(await run(B.sql), ["1"]);
 });
 
-Deno.test("a migration without a transaction is refused inside the caller's", async () => {
+test("a migration without a transaction is refused inside the caller's", async () => {
   await using db = await open({ pragmas: { foreign_keys: false } });
   await db.execute(`BEGIN; ${B.sql}`);
   await rejects(migrate(db, [{ ...A, transaction: false }]), "MigrationError", /inside a trans/);
   assert.deepEqual([await objects(db), db.inTransaction], [["b"], true]);
 });
 
-Deno.test("connections that start together run a migration without a transaction once", async () => {
+test("connections that start together run a migration without a transaction once", async () => {
   using dir = tempDir();
   const migrations = [
     A,
@@ -152,7 +154,7 @@ Deno.test("connections that start together run a migration without a transaction
   assert.deepEqual(await column(one, "SELECT n FROM a"), range(4));
 });
 
-Deno.test("a switch to WAL waits for another connection's write", async () => {
+test("a switch to WAL waits for another connection's write", async () => {
   using dir = tempDir();
   await using other = await open({ databasePath: dir.db });
   await using db = await open({ databasePath: dir.db, busyTimeout: 30_000 });
@@ -166,7 +168,7 @@ Deno.test("a switch to WAL waits for another connection's write", async () => {
   assert.deepEqual([await migrating, await db.value("PRAGMA journal_mode")], [["1"], "wal"]);
 });
 
-Deno.test("a migration whose process died outside a transaction is not run again unasked", async () => {
+test("a migration whose process died outside a transaction is not run again unasked", async () => {
   using dir = tempDir();
   await using dying = await open({ databasePath: dir.db, pragmas: { journal_mode: "WAL" } });
   await using db = await open({ databasePath: dir.db, busyTimeout: 100 });
@@ -177,14 +179,14 @@ Deno.test("a migration whose process died outside a transaction is not run again
   };
   const failed = rejects(migrate(dying, [endless]), "MigrationError", /1_a failed/);
   await eventually(async () => (await objects(db)).includes("a"));
-  Deno.kill(dying.pid, "SIGKILL");
+  kill(dying.pid, "SIGKILL");
   await failed;
   const { message } = await rejects(migrate(db, [A]), "MigrationError", /1_a was started without/);
   await db.execute(`${A.down}; ${/DROP VIEW .*/.exec(message)[0]}`);
   assert.deepEqual(await migrate(db, [A]), ["1_a"]);
 });
 
-Deno.test("queryTimeout does not cut a migration short", async () => {
+test("queryTimeout does not cut a migration short", async () => {
   await using db = await open({ queryTimeout: 20 });
   const migrations = [
     { name: "1", sql: SLOW, down: `SELECT 1; ${SLOW}` },
@@ -211,7 +213,7 @@ async function migrateOrphans(sql, more = "") {
   return await migrate(db, [{ name: "1", sql }]);
 }
 
-Deno.test("violations that were there before do not block a migration", async () => {
+test("violations that were there before do not block a migration", async () => {
   for (
     const [sql, more] of [
       ["CREATE TABLE other (n)"],
@@ -225,7 +227,7 @@ Deno.test("violations that were there before do not block a migration", async ()
   ) assert.deepEqual(await migrateOrphans(sql, more), ["1"]);
 });
 
-Deno.test("a violation that a migration adds fails it, even in place of an old one", async () => {
+test("a violation that a migration adds fails it, even in place of an old one", async () => {
   for (
     const [sql, message, more] of [
       ["INSERT INTO c VALUES (8)", /a row of c \(rowid 8\) has no parent in p$/],
@@ -243,7 +245,7 @@ Deno.test("a violation that a migration adds fails it, even in place of an old o
   await rejects(migrateOrphans(MISMATCH), "SQLITE_ERROR", /1 failed: foreign key mismatch/);
 });
 
-Deno.test("a new row is an orphan exactly when SQLite says so, whatever the types", async () => {
+test("a new row is an orphan exactly when SQLite says so, whatever the types", async () => {
   await using db = await open({ pragmas: { foreign_keys: false } });
   const violations = () => db.value("SELECT count(*) FROM pragma_foreign_key_check");
   const migrations = [];

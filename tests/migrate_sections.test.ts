@@ -1,5 +1,5 @@
 import { migrate, rollback } from "../integrations/migrate.ts";
-import { assert, column, open, rejects } from "./helpers.ts";
+import { assert, column, open, rejects, test } from "./helpers.ts";
 import { folderOf, objects, recorded } from "./migrate_helpers.ts";
 
 const TRIGGER = "CREATE TRIGGER b AFTER INSERT ON a BEGIN\nSELECT 1;\nEND";
@@ -30,7 +30,7 @@ ${TRIGGER};--> statement-breakpoint\n-- Down\nDROP TABLE a`,
 };
 
 for (const [form, text] of Object.entries(FORMS)) {
-  Deno.test(`Up and Down are kept apart in a file with the form of ${form}`, async () => {
+  test(`Up and Down are kept apart in a file with the form of ${form}`, async () => {
     using dir = folderOf({ "1_a.sql": text.replaceAll("\n", "\r\n") });
     await using db = await open();
     assert.deepEqual([await migrate(db, dir.path), await objects(db)], [["1_a.sql"], ["a", "b"]]);
@@ -38,7 +38,7 @@ for (const [form, text] of Object.entries(FORMS)) {
   });
 }
 
-Deno.test("strings, prose and comments inside a statement are no markers", async () => {
+test("strings, prose and comments inside a statement are no markers", async () => {
   await using db = await open();
   const sql = `-- Down: not needed
 -- Up
@@ -75,7 +75,7 @@ CREATE TABLE last (n);`;
   ]]);
 });
 
-Deno.test("what cannot be understood is refused with its line, before anything runs", async () => {
+test("what cannot be understood is refused with its line, before anything runs", async () => {
   await using db = await open();
   const UP = "CREATE TABLE a (n);";
   const DOWN = "DROP TABLE a;";
@@ -138,14 +138,14 @@ Deno.test("what cannot be understood is refused with its line, before anything r
   assert.deepEqual(await column(db, "SELECT name FROM sqlite_master"), []);
 });
 
-Deno.test("a file's own COMMIT does not keep half of a failed migration", async () => {
+test("a file's own COMMIT does not keep half of a failed migration", async () => {
   await using db = await open();
   const sql = "BEGIN; CREATE TABLE a (n); COMMIT; BEGIN; nope; COMMIT;";
   await rejects(migrate(db, [{ name: "1", sql }]), "SQLITE_ERROR", /near "nope"/);
   assert.deepEqual(await objects(db), []);
 });
 
-Deno.test("SQLite's error has the file, and the line within it", async () => {
+test("SQLite's error has the file, and the line within it", async () => {
   const BAD = "INSERT INTO\nmissing VALUES (1)";
   for (
     const [files, place] of [
@@ -173,7 +173,7 @@ Deno.test("SQLite's error has the file, and the line within it", async () => {
   }
 });
 
-Deno.test("an empty Down section has nothing to undo", async () => {
+test("an empty Down section has nothing to undo", async () => {
   await using db = await open();
   const migrations = [{ name: "1", sql: "-- migrate:up\nCREATE TABLE a (n);\n-- migrate:down\n" }];
   await migrate(db, migrations);
@@ -181,7 +181,7 @@ Deno.test("an empty Down section has nothing to undo", async () => {
   assert.deepEqual([await objects(db), await recorded(db)], [["a"], []]);
 });
 
-Deno.test("a no-break space is named, since the message would not show it", async () => {
+test("a no-break space is named, since the message would not show it", async () => {
   await using db = await open();
   const sql = "CREATE\u00a0TABLE a (n)";
   await rejects(migrate(db, [{ name: "1", sql }]), "SQLITE_ERROR", /no-break space/);

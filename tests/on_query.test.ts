@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { assert, open, outcomes, range, sleep, upTo } from "./helpers.ts";
+import { assert, open, outcomes, range, sleep, test, upTo } from "./helpers.ts";
 import { poolWith } from "./pool_helpers.ts";
 
-Deno.test("onQuery hears once of each call that ran SQL, and never of its values", async () => {
+test("onQuery hears once of each call that ran SQL, and never of its values", async () => {
   const events = [];
   await using db = await open({ onQuery: (event) => events.push(event) });
   const script = "CREATE TABLE t (n UNIQUE); INSERT INTO t VALUES (0)";
@@ -38,7 +38,7 @@ Deno.test("onQuery hears once of each call that ran SQL, and never of its values
   assert.doesNotMatch(JSON.stringify(events), /secret/);
 });
 
-Deno.test("onQuery runs in each caller's context, counts waiting, and changes no result", async () => {
+test("onQuery runs in each caller's context, counts waiting, and changes no result", async () => {
   const storage = new AsyncLocalStorage();
   const events = [];
   await using pool = await poolWith("CREATE TABLE t (n)", {

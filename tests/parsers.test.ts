@@ -10,14 +10,14 @@ import { splitStatements } from "../src/sql/split.ts";
 import { concat, PIECE, piecesOf } from "../src/sql/text.ts";
 import { Tokenizer } from "../src/sql/tokenizer.ts";
 import { fc, forAll, joined, text } from "./fuzz.ts";
-import { assert, open } from "./helpers.ts";
+import { assert, hex, open, test } from "./helpers.ts";
 
 const anySql = joined(
   fc.oneof(text, fc.constantFrom(..."'\"`[]-/*;?:$@#(). \n\vx1e", "::", "END", "CREATE TRIGGER ")),
   12,
 );
 
-Deno.test("the tokenizer accounts for every character of any text", () =>
+test("the tokenizer accounts for every character of any text", () =>
   forAll(3000, anySql, (sql) => {
     const tokens = new Tokenizer(sql);
     let end = 0;
@@ -32,7 +32,7 @@ Deno.test("the tokenizer accounts for every character of any text", () =>
     }
   }));
 
-Deno.test("any statement goes out as one complete line, which unescapes to itself", () =>
+test("any statement goes out as one complete line, which unescapes to itself", () =>
   forAll(3000, anySql, (sql) => {
     for (const { text, plain } of splitStatements(sql)) {
       const line = [...piecesOf(toLine(text, plain))].join("");
@@ -45,7 +45,7 @@ Deno.test("any statement goes out as one complete line, which unescapes to itsel
     }
   }));
 
-Deno.test("a long statement is the same whichever character its pieces are cut at", async () => {
+test("a long statement is the same whichever character its pieces are cut at", async () => {
   await using db = await open();
   for (let shift = 0; shift < 24; shift++) {
     const padding = " ".repeat(PIECE - 24 - shift);
@@ -58,7 +58,7 @@ Deno.test("a long statement is the same whichever character its pieces are cut a
   }
 });
 
-Deno.test("a long text that grows as it is quoted still goes out in pieces of bounded size", () => {
+test("a long text that grows as it is quoted still goes out in pieces of bounded size", () => {
   const pieces = [...piecesOf(concat(["SELECT ", literal("'".repeat(20 * PIECE), "?1")]))];
   assert(pieces.join("") === `SELECT ${"'".repeat(40 * PIECE + 2)}`);
   assert.equal(Math.max(...pieces.map((piece) => piece.length)), PIECE);
@@ -79,7 +79,7 @@ const print = (v, string, blob, nothing) =>
     : typeof v === "string"
     ? string(v)
     : v instanceof Uint8Array
-    ? `${blob}'${v.toHex()}'`
+    ? `${blob}'${hex(v)}'`
     : number(v);
 // deno-lint-ignore no-control-regex
 const CONTROL = /[\x00-\x1f]/g;
@@ -146,7 +146,7 @@ const ACK = "changes: 7   total_changes: 9\n";
 const encode = (text) => new TextEncoder().encode(text);
 
 for (const [Decoder, printer] of FORMATS) {
-  Deno.test(`${Decoder.name} gives the same rows wherever its input is cut`, () => {
+  test(`${Decoder.name} gives the same rows wherever its input is cut`, () => {
     const cuts = fc.oneof(fc.array(fc.nat()), fc.constant("every byte"));
     return forAll(1500, fc.tuple(fc.array(result, { maxLength: 2 }), cuts), ([results, cuts]) => {
       const bytes = encode(results.map(([names, rows]) => printer(names, rows) + ACK).join(""));
@@ -155,7 +155,7 @@ for (const [Decoder, printer] of FORMATS) {
     });
   });
 
-  Deno.test(`${Decoder.name} neither throws nor loops on damaged input`, () =>
+  test(`${Decoder.name} neither throws nor loops on damaged input`, () =>
     forAll(1000, fc.tuple(result, fc.nat(), fc.nat(255)), ([[names, rows], at, byte]) => {
       const bytes = encode(printer(names, rows) + ACK);
       bytes[at % bytes.length] = byte;
@@ -163,21 +163,21 @@ for (const [Decoder, printer] of FORMATS) {
       assert(decode(Decoder, bytes, [...bytes.keys()]).length <= bytes.length);
     }));
 
-  Deno.test(`${Decoder.name} gives no row for a blob with a wrong or a missing digit`, () => {
-    const printed = printer(["a"], [[Uint8Array.fromHex("0123456789")]]) + ACK;
+  test(`${Decoder.name} gives no row for a blob with a wrong or a missing digit`, () => {
+    const printed = printer(["a"], [[Uint8Array.of(0x01, 0x23, 0x45, 0x67, 0x89)]]) + ACK;
     for (const damaged of ["01234z6789", "012346789"]) {
       const bytes = encode(printed.replace("0123456789", damaged));
       for (const cut of bytes.keys()) assert.deepEqual(decode(Decoder, bytes, [cut]), ["line", 7]);
     }
   });
 
-  Deno.test(`${Decoder.name} counts a blob that spans reads in the size of its row`, () => {
+  test(`${Decoder.name} counts a blob that spans reads in the size of its row`, () => {
     const bytes = encode(printer(["a"], [[new Uint8Array(500)], [1n]]) + ACK);
     const isLong = (_, size) => size > 1000;
     assert.deepEqual(decode(Decoder, bytes, [100, 601], undefined, isLong), [true, false, 7]);
   });
 
-  Deno.test(`${Decoder.name} does not count a dropped blob in the next result`, () => {
+  test(`${Decoder.name} does not count a dropped blob in the next result`, () => {
     const dropped = printer(["a"], [[new Uint8Array(500)]]) + ACK;
     const bytes = encode(dropped + printer(["a"], [[1n]]) + ACK);
     const sizes = [];
@@ -192,7 +192,7 @@ for (const [Decoder, printer] of FORMATS) {
     assert.deepEqual(sizes.map((size) => size < 100), [true]);
   });
 
-  Deno.test(`${Decoder.name} drops a row that is too long, and finds the end of the result`, () => {
+  test(`${Decoder.name} drops a row that is too long, and finds the end of the result`, () => {
     for (const long of [ACK.repeat(20), new Uint8Array(60)]) {
       const bytes = encode(printer(["a"], [[1n], [long], [Uint8Array.of(2)]]) + ACK);
       const events = decode(Decoder, bytes, [...bytes.keys()], 100);

@@ -14,6 +14,7 @@ import {
   shellsOn,
   sleep,
   tempDir,
+  test,
   upTo,
 } from "./helpers.ts";
 import { poolWith } from "./pool_helpers.ts";
@@ -23,7 +24,7 @@ const stored = (db) => column(db, "SELECT n FROM t");
 
 const filePool = (options?) => poolWith("CREATE TABLE t (n UNIQUE)", options);
 
-Deno.test("shells start on demand up to max, and retire when idle", async () => {
+test("shells start on demand up to max, and retire when idle", async () => {
   await using pool = await filePool({ idleTimeout: 300 });
   assert.equal(await pool.value("PRAGMA journal_mode"), "wal");
   assert.deepEqual(pool.stats, { size: 1, idle: 1, busy: 0, waiting: 0 });
@@ -34,7 +35,7 @@ Deno.test("shells start on demand up to max, and retire when idle", async () => 
   assert.equal(await add(pool, 1), 1);
 });
 
-Deno.test("each holder has its own shell, first come first served", async () => {
+test("each holder has its own shell, first come first served", async () => {
   await using pool = await filePool({ max: 2 });
   const leases = [await pool.acquire(), await pool.acquire()];
   await leases[0].execute("CREATE TEMP TABLE mine (a)");
@@ -48,7 +49,7 @@ Deno.test("each holder has its own shell, first come first served", async () => 
   await rejects(leases[0].value("SELECT 1"), "CLOSED", /released/);
 });
 
-Deno.test("a lease is rolled back and cleaned before its next holder", async () => {
+test("a lease is rolled back and cleaned before its next holder", async () => {
   await using pool = await filePool({ max: 1 });
   const lease = await pool.acquire();
   await lease.execute("BEGIN; INSERT INTO t VALUES (1)");
@@ -61,7 +62,7 @@ Deno.test("a lease is rolled back and cleaned before its next holder", async () 
   assert.deepEqual([await pool.value("PRAGMA foreign_keys"), await stored(pool)], [1, [2]]);
 });
 
-Deno.test("a short read does not wait behind a slow one", async () => {
+test("a short read does not wait behind a slow one", async () => {
   await using pool = await filePool({ max: 2 });
   const controller = new AbortController();
   const slow = outcomes([pool.value(RUNAWAY, [], { signal: controller.signal })]);
@@ -73,7 +74,7 @@ Deno.test("a short read does not wait behind a slow one", async () => {
   assert.deepEqual(await slow, ["RangeError"]);
 });
 
-Deno.test("writes of every form take turns in order, from leases too", async () => {
+test("writes of every form take turns in order, from leases too", async () => {
   await using pool = await filePool({ max: 4 });
   await using lease = await pool.acquire();
   await using holder = await pool.acquire();
@@ -102,7 +103,7 @@ Deno.test("writes of every form take turns in order, from leases too", async () 
   assert.deepEqual(await column(pool, "SELECT n FROM t ORDER BY rowid"), range(7));
 });
 
-Deno.test("neither readers nor leases can starve a writer, nor deadlock with it", async () => {
+test("neither readers nor leases can starve a writer, nor deadlock with it", async () => {
   await using pool = await filePool({ max: 3 });
   let done = false;
   const loop = async (action) => {
@@ -122,7 +123,7 @@ Deno.test("neither readers nor leases can starve a writer, nor deadlock with it"
   await Promise.all([...leases.map((lease) => lease.release()), waiting]);
 });
 
-Deno.test("what needs one connection is refused on the pool itself", async () => {
+test("what needs one connection is refused on the pool itself", async () => {
   await using pool = await filePool();
   const local = [
     ...["BEGIN", "COMMIT", "SAVEPOINT a", "ATTACH ':memory:' AS m", "PRAGMA foreign_keys = OFF"],
@@ -147,7 +148,7 @@ for (
     "no WAL": { pragmas: { journal_mode: "DELETE" } },
   })
 ) {
-  Deno.test(`nothing deadlocks with ${name}`, async () => {
+  test(`nothing deadlocks with ${name}`, async () => {
     await using pool = await filePool({ ...options, acquireTimeout: 20_000 });
     const inside = async (n) => {
       await add(pool, n);
@@ -165,7 +166,7 @@ for (
   });
 }
 
-Deno.test("a write from inside a loop over RETURNING rows does not deadlock", async () => {
+test("a write from inside a loop over RETURNING rows does not deadlock", async () => {
   await using pool = await filePool();
   for await (const { n } of pool.query(`INSERT INTO t ${upTo(50_000)} RETURNING n`)) {
     if (n === 1) await add(pool, 0);
@@ -173,7 +174,7 @@ Deno.test("a write from inside a loop over RETURNING rows does not deadlock", as
   assert.equal(await pool.value("SELECT count(*) FROM t"), 50_001);
 });
 
-Deno.test("a slow stream keeps its pace while other shells can serve", async () => {
+test("a slow stream keeps its pace while other shells can serve", async () => {
   await using pool = await filePool({ max: 2, maxBuffer: 1000 });
   let count = 0;
   for await (const { x } of pool.query(upTo(100_000))) {
@@ -183,7 +184,7 @@ Deno.test("a slow stream keeps its pace while other shells can serve", async () 
   assert.equal(count, 100_000);
 });
 
-Deno.test("overload gives POOL_FULL or POOL_TIMEOUT, and an abort leaves the queue", async () => {
+test("overload gives POOL_FULL or POOL_TIMEOUT, and an abort leaves the queue", async () => {
   await using pool = await filePool({ max: 1, maxWaiting: 3, acquireTimeout: 50 });
   const lease = await pool.acquire();
   const controller = new AbortController();
@@ -209,9 +210,9 @@ Deno.test("overload gives POOL_FULL or POOL_TIMEOUT, and an abort leaves the que
   }]);
 });
 
-Deno.test("a shell that dies is replaced, and its write is not retried", async () => {
+test("a shell that dies is replaced, and its write is not retried", async () => {
   await using pool = await filePool({ max: 1 });
-  const kill = async () => Deno.kill((await shellsOn(pool.dir.db))[0], "SIGKILL");
+  const kill = async () => kill((await shellsOn(pool.dir.db))[0], "SIGKILL");
   const results = outcomes([pool.execute(`INSERT INTO t ${RUNAWAY}`), add(pool, 1)]);
   await kill();
   assert.deepEqual(await results, ["EXITED", 1]);
@@ -225,7 +226,7 @@ Deno.test("a shell that dies is replaced, and its write is not retried", async (
   assert.deepEqual([await add(pool, 3), await stored(pool)], [3, [1, 3]]);
 });
 
-Deno.test("on :memory: there is one shell for good, and calls keep their order", async () => {
+test("on :memory: there is one shell for good, and calls keep their order", async () => {
   await using pool = await openPool({ max: 4, idleTimeout: 0 });
   const calls = [pool.execute("CREATE TABLE t (n)"), add(pool, 1), stored(pool), add(pool, 2)];
   assert.deepEqual((await Promise.all(calls)).slice(1), [1, [1], 2]);
@@ -234,7 +235,7 @@ Deno.test("on :memory: there is one shell for good, and calls keep their order",
   assert.deepEqual([await stored(pool), pool.stats.size], [[1, 2], 1]);
 });
 
-Deno.test("a read-only pool leaves the file as it is", async () => {
+test("a read-only pool leaves the file as it is", async () => {
   using dir = tempDir();
   await using db = await open({ databasePath: dir.db });
   await db.execute("CREATE TABLE t (n)");
@@ -245,7 +246,7 @@ Deno.test("a read-only pool leaves the file as it is", async () => {
   assert.equal(await db.value("PRAGMA journal_mode"), "delete");
 });
 
-Deno.test("close lets work finish, refuses new work, and leaves only the database", async () => {
+test("close lets work finish, refuses new work, and leaves only the database", async () => {
   await using pool = await filePool({ max: 2 });
   const work = [
     pool.transaction(async () => (await sleep(30), add(pool, 1))),
@@ -260,13 +261,13 @@ Deno.test("close lets work finish, refuses new work, and leaves only the databas
   ]]);
 });
 
-Deno.test("bad pool options are named", async () => {
+test("bad pool options are named", async () => {
   await rejects(openPool({ max: 0 }), "RangeError", /max/);
   await rejects(openPool({ max: 1.5 }), "RangeError", /whole/);
   await rejects(openPool({ idleTimeout: "1" }), "TypeError", /idleTimeout/);
 });
 
-Deno.test("a pragma that is set for every shell reaches idle ones and later ones", async () => {
+test("a pragma that is set for every shell reaches idle ones and later ones", async () => {
   await using pool = await filePool();
   await Promise.all(range(2).map(() => pool.value("SELECT 1")));
   await setOnEveryShell(pool, "PRAGMA cache_size = 7");
@@ -277,7 +278,7 @@ Deno.test("a pragma that is set for every shell reaches idle ones and later ones
   assert.deepEqual(sizes, [8, 8, 8]);
 });
 
-Deno.test("on :memory: a lease's pragmas, temporary objects and attachments are undone", async () => {
+test("on :memory: a lease's pragmas, temporary objects and attachments are undone", async () => {
   await using pool = await openPool({ pragmas: { cache_size: 77 } });
   await pool.execute("CREATE TABLE t (n); INSERT INTO t VALUES ('a')");
   await pool.use((lease) =>

@@ -9,6 +9,7 @@ import {
   range,
   rejects,
   tempDir,
+  test,
   upTo,
 } from "./helpers.ts";
 import { poolWith } from "./pool_helpers.ts";
@@ -16,7 +17,7 @@ import { poolWith } from "./pool_helpers.ts";
 const SCHEMA = "CREATE TABLE t (n); INSERT INTO t VALUES (1)";
 const stored = (db) => column(db, "SELECT n FROM t");
 
-Deno.test("a pool's backup neither waits for a writer nor sees its open transaction", async () => {
+test("a pool's backup neither waits for a writer nor sees its open transaction", async () => {
   await using pool = await poolWith(SCHEMA, { acquireTimeout: 5000 });
   const path = `${pool.dir.path}/copy.db`;
   {
@@ -31,7 +32,7 @@ Deno.test("a pool's backup neither waits for a writer nor sees its open transact
   assert.equal(await pool.value("PRAGMA journal_mode"), "wal");
 });
 
-Deno.test("a backup onto the database's own file is refused, by any name", async () => {
+test("a backup onto the database's own file is refused, by any name", async () => {
   await using pool = await poolWith(SCHEMA);
   const { path, db: file } = pool.dir;
   await using db = await open({ databasePath: file });
@@ -43,7 +44,7 @@ Deno.test("a backup onto the database's own file is refused, by any name", async
   assert.deepEqual(await stored(pool), [1]);
 });
 
-Deno.test("serialize gives a file's bytes, and restore takes them", async () => {
+test("serialize gives a file's bytes, and restore takes them", async () => {
   using dir = tempDir();
   await using pool = await poolWith(`CREATE TABLE t AS SELECT x AS n FROM (${upTo(3000)})`);
   const bytes = await pool.serialize();
@@ -69,7 +70,7 @@ Deno.test("serialize gives a file's bytes, and restore takes them", async () => 
   assert.deepEqual(await db.all("SELECT * FROM sqlite_master"), []);
 });
 
-Deno.test("every shell of a pool screens the schema that is restored", async () => {
+test("every shell of a pool screens the schema that is restored", async () => {
   using dir = tempDir();
   {
     using oracle = new Oracle(dir.db);

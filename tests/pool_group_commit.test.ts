@@ -16,6 +16,7 @@ import {
   rejects,
   shellsOn,
   sleep,
+  test,
   upTo,
 } from "./helpers.ts";
 import { poolWith, together } from "./pool_helpers.ts";
@@ -26,7 +27,7 @@ const add = (db, n, options?) => db.value("INSERT INTO t VALUES (?) RETURNING n"
 const stored = (db) => column(db, "SELECT n FROM t ORDER BY rowid");
 const interrupts = { ignore: !can.interrupt };
 
-Deno.test("writes that wait share a commit, unless groupCommit is false", async () => {
+test("writes that wait share a commit, unless groupCommit is false", async () => {
   for (const groupCommit of [undefined, false]) {
     await using pool = await poolWith("CREATE TABLE t (n)", { ...QUICK, groupCommit });
     await Promise.all(range(100).map((n) => add(pool, n)));
@@ -98,7 +99,7 @@ const counts = (
 ) => [changes, changes > 0 && /^INSERT(?!.*CONFLICT)/.test(sql) && rowId];
 
 for (const max of [1, 3]) {
-  Deno.test(`hundreds of calls at once on ${max} shells act as they do one by one`, async () => {
+  test(`hundreds of calls at once on ${max} shells act as they do one by one`, async () => {
     await using pool = await poolWith(SCHEMA, { ...QUICK, max });
     using oracle = new Oracle();
     oracle.exec(SCHEMA);
@@ -124,7 +125,7 @@ for (const max of [1, 3]) {
   });
 }
 
-Deno.test("a key that has become deferred is not mended by a later neighbour", async () => {
+test("a key that has become deferred is not mended by a later neighbour", async () => {
   await using pool = await poolWith("CREATE TABLE p (id PRIMARY KEY); CREATE TABLE c (p)", QUICK);
   const both = async (id) =>
     outcomes(
@@ -141,7 +142,7 @@ Deno.test("a key that has become deferred is not mended by a later neighbour", a
   assert.deepEqual(await both(2), ["SQLITE_CONSTRAINT_FOREIGNKEY", undefined]);
 });
 
-Deno.test("a write that fills the disk fails alone", async () => {
+test("a write that fills the disk fails alone", async () => {
   await using pool = await poolWith(TABLE, { pragmas: { max_page_count: 12 } });
   const values = [1, 2, new Uint8Array(30_000), 3];
   const calls = await together(pool, 3, () => values.map((n) => add(pool, n)));
@@ -152,7 +153,7 @@ Deno.test("a write that fills the disk fails alone", async () => {
   ]]);
 });
 
-Deno.test("nobody hears of a group before its commit, and one that fails is tried write by write", async () => {
+test("nobody hears of a group before its commit, and one that fails is tried write by write", async () => {
   await using pool = await poolWith(TABLE, {
     busyTimeout: 1000,
     pragmas: { journal_mode: "DELETE" },
@@ -165,7 +166,7 @@ Deno.test("nobody hears of a group before its commit, and one that fails is trie
   assert.deepEqual([await outcomes(calls.slice(1)), await stored(pool)], [[1, 2], [1, 2]]);
 });
 
-Deno.test("another process's lock fails only the write that waited for it", async () => {
+test("another process's lock fails only the write that waited for it", async () => {
   await using pool = await poolWith(TABLE, { busyTimeout: 1000 });
   await using other = await open({ databasePath: pool.dir.db });
   await other.execute("BEGIN IMMEDIATE");
@@ -175,7 +176,7 @@ Deno.test("another process's lock fails only the write that waited for it", asyn
   assert.deepEqual([await outcomes(calls.slice(1)), await stored(pool)], [[1, 2], [1, 2]]);
 });
 
-Deno.test("a write that is aborted before it runs has no effect, though it was sent", async () => {
+test("a write that is aborted before it runs has no effect, though it was sent", async () => {
   await using pool = await poolWith(TABLE);
   await Promise.all(await together(pool, 3, () => [add(pool, 1), add(pool, 2)]));
   await using other = await open({ databasePath: pool.dir.db });
@@ -198,7 +199,7 @@ Deno.test("a write that is aborted before it runs has no effect, though it was s
   ]]);
 });
 
-Deno.test(
+test(
   "a neighbour that never ends neither holds up, fails nor repeats a write",
   interrupts,
   async () => {
@@ -220,7 +221,7 @@ Deno.test(
   },
 );
 
-Deno.test("a slow write in a group is applied once", async () => {
+test("a slow write in a group is applied once", async () => {
   await using pool = await poolWith("CREATE TABLE t (n)");
   const slow = (rows) =>
     pool.value(`INSERT INTO t SELECT count(*) FROM (${upTo(rows)}) RETURNING n`);
@@ -233,7 +234,7 @@ Deno.test("a slow write in a group is applied once", async () => {
   assert.deepEqual([await Promise.all(calls), await stored(pool)], [expected, expected]);
 });
 
-Deno.test("when a group's shell dies before the commit, no write is lost or repeated", async () => {
+test("when a group's shell dies before the commit, no write is lost or repeated", async () => {
   await using pool = await poolWith("CREATE TABLE t (n)", { max: 1 });
   await using other = await open({ databasePath: pool.dir.db });
   await other.execute("BEGIN IMMEDIATE");
@@ -244,7 +245,7 @@ Deno.test("when a group's shell dies before the commit, no write is lost or repe
   assert.deepEqual([await Promise.all(calls), await stored(pool)], [range(3), range(3)]);
 });
 
-Deno.test("a transaction's callback shares no commit, and runs once", async () => {
+test("a transaction's callback shares no commit, and runs once", async () => {
   await using pool = await poolWith(TABLE);
   let runs = 0;
   const calls = await together(pool, 3, () => [

@@ -1,20 +1,23 @@
 /** `SOAK=1` runs these at full size: 200 clients and 50,000 operations. */
 
+import process from "node:process";
 import {
   assert,
   column,
-  denoArgs,
   exec,
+  execPath,
   open,
   openPool,
   random,
   range,
+  scriptArgs,
   shellsOn,
   sleep,
   tempDir,
+  test,
 } from "./helpers.ts";
 
-const [CLIENTS, OPERATIONS] = Deno.env.get("SOAK") ? [200, 50_000] : [40, 2500];
+const [CLIENTS, OPERATIONS] = process.env.SOAK ? [200, 50_000] : [40, 2500];
 const INSERT = "INSERT INTO log VALUES (?)";
 
 /** Each writes its id exactly once, or only reads. */
@@ -38,7 +41,7 @@ const READS = [
   (pool) => pool.all("PRAGMA wal_checkpoint"),
 ];
 
-async function runLoad(t, kill) {
+async function runLoad(kill) {
   using dir = tempDir();
   const pool = await openPool({ databasePath: dir.db, max: 4, pragmas: { synchronous: "NORMAL" } });
   await pool.execute("CREATE TABLE log (id); CREATE TABLE counter AS SELECT 0 AS n");
@@ -69,33 +72,26 @@ async function runLoad(t, kill) {
   };
   await Promise.all([killer(), ...range(CLIENTS).map(client)]);
   await pool.close();
-  await t.step(
-    `${acknowledged.length} writes, ${kills} kills, ${errors.length} rejections`,
-    async () => {
-      assert.deepEqual(errors.filter(({ code }) => !kill || code !== "EXITED"), []);
-      assert.equal(kills > 0, kill);
-      assert.deepEqual(await shellsOn(dir.db), []);
-      await using db = await open({ databasePath: dir.db });
-      const ids = await column(db, "SELECT id FROM log");
-      const present = new Set(ids);
-      assert.equal(present.size, ids.length, "a write was repeated");
-      assert.deepEqual(acknowledged.filter((id) => !present.has(id)), []);
-      // A write whose shell died may have been committed, but none is made up.
-      assert(ids.length <= acknowledged.length + errors.length);
-      const counted = await db.value("SELECT n FROM counter");
-      assert(counted >= transactions && counted <= transactions + errors.length);
-      assert.equal(await db.value("PRAGMA integrity_check"), "ok");
-    },
-  );
+  assert.deepEqual(errors.filter(({ code }) => !kill || code !== "EXITED"), []);
+  assert.equal(kills > 0, kill);
+  assert.deepEqual(await shellsOn(dir.db), []);
+  await using db = await open({ databasePath: dir.db });
+  const ids = await column(db, "SELECT id FROM log");
+  const present = new Set(ids);
+  assert.equal(present.size, ids.length, "a write was repeated");
+  assert.deepEqual(acknowledged.filter((id) => !present.has(id)), []);
+  // A write whose shell died may have been committed, but none is made up.
+  assert(ids.length <= acknowledged.length + errors.length);
+  const counted = await db.value("SELECT n FROM counter");
+  assert(counted >= transactions && counted <= transactions + errors.length);
+  assert.equal(await db.value("PRAGMA integrity_check"), "ok");
 }
 
-Deno.test("under mixed load no call fails, with SQLITE_BUSY or otherwise", (t) =>
-  runLoad(t, false));
+test("under mixed load no call fails, with SQLITE_BUSY or otherwise", () => runLoad(false));
 
-Deno.test("with shells killed at random, each acknowledged write is there once", (t) =>
-  runLoad(t, true));
+test("with shells killed at random, each acknowledged write is there once", () => runLoad(true));
 
-Deno.test("two pools in two processes share a new file", async () => {
+test("two pools in two processes share a new file", async () => {
   using dir = tempDir();
   const code = `
     const options = { sqliteProgram: program, max: 3, busyTimeout: 30_000, pragmas: { synchronous: 0 } };
@@ -104,7 +100,7 @@ Deno.test("two pools in two processes share a new file", async () => {
     await Promise.all(Array.from({ length: 300 }, () => pool.transaction(async () => {
       await pool.execute("INSERT INTO t VALUES (?)", [await pool.value("SELECT count(*) FROM t")]);
     })));`;
-  const results = await Promise.all(range(2).map(() => exec(Deno.execPath(), denoArgs(dir, code))));
+  const results = await Promise.all(range(2).map(() => exec(execPath, scriptArgs(dir, code))));
   assert.deepEqual(results.map(({ stderr }) => stderr), ["", ""]);
   await using db = await open({ databasePath: dir.db });
   assert.deepEqual(await column(db, "SELECT n FROM t ORDER BY n"), range(600));

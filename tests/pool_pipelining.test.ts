@@ -10,6 +10,7 @@ import {
   range,
   rejects,
   sleep,
+  test,
   upTo,
 } from "./helpers.ts";
 import { poolWith, together, warmUp } from "./pool_helpers.ts";
@@ -22,7 +23,7 @@ const SCHEMA = `CREATE TABLE t (id INTEGER PRIMARY KEY, name TEXT UNIQUE COLLATE
 const COUNT_TO = `${COUNT.replace("FROM c)", "FROM c WHERE x <> ?)")} SELECT count(*) FROM c`;
 const interrupts = { ignore: !can.interrupt };
 
-Deno.test("reads that wait go out together", async () => {
+test("reads that wait go out together", async () => {
   await using pool = await poolWith(SCHEMA, { max: 1 });
   const read = (n) => pool.value("SELECT ?", [n]);
   await warmUp(read);
@@ -32,7 +33,7 @@ Deno.test("reads that wait go out together", async () => {
   assert.deepEqual(pool.stats, { size: 1, idle: 1, busy: 0, waiting: 0 });
 });
 
-Deno.test("each gets the rows, shape and error that a shell gives it", async () => {
+test("each gets the rows, shape and error that a shell gives it", async () => {
   await using pool = await poolWith(SCHEMA);
   await using db = await open({ databasePath: pool.dir.db });
   const queries = [
@@ -59,7 +60,7 @@ Deno.test("each gets the rows, shape and error that a shell gives it", async () 
   }
 });
 
-Deno.test("point reads follow a schema that another connection changes", async () => {
+test("point reads follow a schema that another connection changes", async () => {
   await using pool = await poolWith(SCHEMA);
   await using other = await open({ databasePath: pool.dir.db });
   const read = () => pool.all("SELECT *, 9 AS last FROM t WHERE id = ?", [1]);
@@ -71,7 +72,7 @@ Deno.test("point reads follow a schema that another connection changes", async (
   assert.deepEqual(new Set(await outcomes(range(50).map(read))), new Set(["SQLITE_ERROR"]));
 });
 
-Deno.test("under load, a read after an awaited write sees it", async () => {
+test("under load, a read after an awaited write sees it", async () => {
   await using pool = await poolWith(SCHEMA, { pragmas: { synchronous: 0 } });
   await Promise.all(
     range(40).map(async (i) => {
@@ -83,7 +84,7 @@ Deno.test("under load, a read after an awaited write sees it", async () => {
   );
 });
 
-Deno.test(
+test(
   "a read that was quick a moment ago, and is slow now, holds up no other",
   interrupts,
   async () => {
@@ -103,7 +104,7 @@ Deno.test(
   },
 );
 
-Deno.test(
+test(
   "timeout and queryTimeout stop each slow read of a bundle, and no other",
   interrupts,
   async () => {
@@ -119,7 +120,7 @@ Deno.test(
   },
 );
 
-Deno.test(
+test(
   "reads behind a slow one count as waiting, and time out as such",
   interrupts,
   async () => {

@@ -12,11 +12,12 @@ import {
   range,
   rejects,
   resultOf,
+  test,
 } from "./helpers.ts";
 
 const SCHEMA = "CREATE TABLE t (x); INSERT INTO t VALUES (1)";
 
-Deno.test("get, value and columns work on a virtual table that objects to a LIMIT", async () => {
+test("get, value and columns work on a virtual table that objects to a LIMIT", async () => {
   await using db = await open({ unsafe: true });
   await db.loadExtension(extension("vec"));
   await db.execute(`CREATE VIRTUAL TABLE v USING vec0(e float[1]);
@@ -38,7 +39,7 @@ Deno.test("get, value and columns work on a virtual table that objects to a LIMI
   );
 });
 
-Deno.test("an insert of thousands of doubles stores each bit for bit", async () => {
+test("an insert of thousands of doubles stores each bit for bit", async () => {
   await using db = await openWith("CREATE TABLE t (a, b)");
   const next = random(1);
   const values = range(32_000).map((i) => (next() - 0.5) * 10 ** (i % 40 - 10) / 3);
@@ -53,7 +54,7 @@ Deno.test("an insert of thousands of doubles stores each bit for bit", async () 
   assert.equal(program.filter(({ opcode }) => /Divide|Multiply/.test(opcode)).length, 0);
 });
 
-Deno.test("a column without an alias is named after its placeholders, not their values", async () => {
+test("a column without an alias is named after its placeholders, not their values", async () => {
   await using db = await openWith(SCHEMA);
   using oracle = new Oracle();
   oracle.exec(SCHEMA);
@@ -79,7 +80,7 @@ Deno.test("a column without an alias is named after its placeholders, not their 
   });
 });
 
-Deno.test("a compound query can be ordered by a placeholder", async () => {
+test("a compound query can be ordered by a placeholder", async () => {
   await using db = await openWith(SCHEMA);
   using oracle = new Oracle();
   oracle.exec(SCHEMA);
@@ -92,7 +93,7 @@ Deno.test("a compound query can be ordered by a placeholder", async () => {
   }
 });
 
-Deno.test("prepare rejects a function that does not exist", async () => {
+test("prepare rejects a function that does not exist", async () => {
   await using db = await openWith(SCHEMA);
   for (
     const sql of ["SELECT lenght('a')", "UPDATE t SET x = lenght(?)"]

@@ -8,6 +8,7 @@ import {
   outcomes,
   rejects,
   tempDir,
+  test,
 } from "./helpers.ts";
 
 const modules = await (async () => {
@@ -15,7 +16,7 @@ const modules = await (async () => {
   return await column(db, "PRAGMA module_list");
 })();
 
-Deno.test("the CLI's file and editor functions are refused, and the shell lives on", async () => {
+test("the CLI's file and editor functions are refused, and the shell lives on", async () => {
   using dir = tempDir();
   await using db = await openWith("CREATE TABLE t (a); INSERT INTO t VALUES (1)");
   const write = `writefile('${dir.path}/written', 'x')`;
@@ -50,7 +51,7 @@ Deno.test("the CLI's file and editor functions are refused, and the shell lives 
   assert.deepEqual([dir.list(), await db.value("SELECT a FROM t")], [[], 1]);
 });
 
-Deno.test("tables that compile their argument as SQL are refused, and the shell lives on", async () => {
+test("tables that compile their argument as SQL are refused, and the shell lives on", async () => {
   await using db = await open();
   const uses = [
     ...["bytecode", "tables_used"].flatMap((table) => [
@@ -68,7 +69,7 @@ Deno.test("tables that compile their argument as SQL are refused, and the shell 
   assert.equal(await db.value("SELECT 1"), 1);
 });
 
-Deno.test("a table of one's own may be called bytecode or tables_used", async () => {
+test("a table of one's own may be called bytecode or tables_used", async () => {
   await using db = await openWith(`
     CREATE TABLE bytecode (a);
     CREATE TABLE tables_used (b);
@@ -77,7 +78,7 @@ Deno.test("a table of one's own may be called bytecode or tables_used", async ()
   assert.deepEqual(await db.values("SELECT * FROM bytecode, tables_used"), [[1, 2]]);
 });
 
-Deno.test("a full-text index may be on a table or column with such a name", {
+test("a full-text index may be on a table or column with such a name", {
   ignore: !can.fts5,
 }, async () => {
   using dir = tempDir();
@@ -93,7 +94,7 @@ Deno.test("a full-text index may be on a table or column with such a name", {
   await rejects(db.execute("CREATE VIRTUAL TABLE g USING fts5(name, cont=fsdir)"), "SQLITE_AUTH");
 });
 
-Deno.test("tables and columns may have those names", async () => {
+test("tables and columns may have those names", async () => {
   await using db = await openWith(`
     CREATE TABLE IF NOT EXISTS edit (edit PRIMARY KEY, zipfile, fsdir);
     CREATE TABLE readfile (id REFERENCES edit (edit));
@@ -111,7 +112,7 @@ Deno.test("tables and columns may have those names", async () => {
   ]]);
 });
 
-Deno.test("ATTACH, VACUUM and VACUUM INTO work", async () => {
+test("ATTACH, VACUUM and VACUUM INTO work", async () => {
   using dir = tempDir();
   await using db = await openWith("CREATE TABLE t (a); INSERT INTO t VALUES (1); VACUUM");
   await db.execute("VACUUM INTO ?", [dir.db]);
@@ -141,7 +142,7 @@ const ARRIVALS = {
 };
 
 for (const [how, arrive] of Object.entries(ARRIVALS)) {
-  Deno.test(`the schema of a database that is ${how} cannot call them either`, async () => {
+  test(`the schema of a database that is ${how} cannot call them either`, async () => {
     using dir = tempDir();
     plant(dir);
     await using db = await arrive(dir);
@@ -157,7 +158,7 @@ for (const [how, arrive] of Object.entries(ARRIVALS)) {
 }
 
 for (const [how, arrive] of Object.entries(ARRIVALS)) {
-  Deno.test(`the schema of a database that is ${how} cannot compile SQL`, {
+  test(`the schema of a database that is ${how} cannot compile SQL`, {
     ignore: !modules.includes("bytecode"),
   }, async () => {
     using dir = tempDir();
@@ -172,7 +173,7 @@ for (const [how, arrive] of Object.entries(ARRIVALS)) {
     assert.equal(await db.value("PRAGMA foreign_keys"), 1);
   });
 
-  Deno.test(`a virtual table in a database that is ${how} cannot reach files`, {
+  test(`a virtual table in a database that is ${how} cannot reach files`, {
     ignore: !modules.includes("fts4") || !modules.includes("zipfile"),
   }, async () => {
     using dir = tempDir();
@@ -195,7 +196,7 @@ for (const [how, arrive] of Object.entries(ARRIVALS)) {
   });
 }
 
-Deno.test("a statement cannot turn trust in the schema back on by compiling a pragma", async () => {
+test("a statement cannot turn trust in the schema back on by compiling a pragma", async () => {
   using dir = tempDir();
   plant(dir);
   await using db = await open({ databasePath: dir.db });
@@ -204,7 +205,7 @@ Deno.test("a statement cannot turn trust in the schema back on by compiling a pr
   assert.deepEqual(dir.list(), ["test.db"]);
 });
 
-Deno.test("nor can a schema that is written directly", async () => {
+test("nor can a schema that is written directly", async () => {
   using dir = tempDir();
   await using db = await openWith("CREATE TABLE t (a, b); PRAGMA writable_schema = ON");
   const table = `CREATE TABLE t (a, b DEFAULT (edit('x', 'touch ${dir.path}/edited')))`;
@@ -217,7 +218,7 @@ Deno.test("nor can a schema that is written directly", async () => {
   assert.deepEqual([results.at(-1), dir.list()], ["SQLITE_AUTH", []]);
 });
 
-Deno.test("the CLI's safe mode stops a view that another process adds later", {
+test("the CLI's safe mode stops a view that another process adds later", {
   ignore: !can.safeMode,
 }, async () => {
   using dir = tempDir();
@@ -228,7 +229,7 @@ Deno.test("the CLI's safe mode stops a view that another process adds later", {
   assert.deepEqual(dir.list(), ["test.db"]);
 });
 
-Deno.test("unsafe allows them, but for the one that could forge an answer", async () => {
+test("unsafe allows them, but for the one that could forge an answer", async () => {
   using dir = tempDir();
   await using db = await open({ unsafe: true });
   await db.value("SELECT writefile(?, 'hi')", [`${dir.path}/file`]);

@@ -16,6 +16,7 @@ import {
   resultOf,
   sleep,
   tempDir,
+  test,
   upTo,
 } from "./helpers.ts";
 
@@ -62,7 +63,7 @@ const STARS = {
 };
 
 for (const attached of [false, true]) {
-  Deno.test(`a * has the current columns${attached ? " of an attached database" : ""}`, async () => {
+  test(`a * has the current columns${attached ? " of an attached database" : ""}`, async () => {
     await using shells = await twoShells({ attached });
     const { db, other } = shells;
     for (const [name, query] of Object.entries(STARS)) {
@@ -75,7 +76,7 @@ for (const attached of [false, true]) {
   });
 }
 
-Deno.test("a * has one schema's columns when the change races with it", async () => {
+test("a * has one schema's columns when the change races with it", async () => {
   await using shells = await twoShells();
   const { db, other } = shells;
   let done = false;
@@ -98,7 +99,7 @@ Deno.test("a * has one schema's columns when the change races with it", async ()
   assert.deepEqual([...seen].sort(), ["id,a,b,total", "id,total"]);
 });
 
-Deno.test("a statement that only the new schema allows is compiled for it", async () => {
+test("a statement that only the new schema allows is compiled for it", async () => {
   await using shells = await twoShells();
   const { db, other } = shells;
   await other.execute("CREATE UNIQUE INDEX i ON u (id)");
@@ -113,7 +114,7 @@ Deno.test("a statement that only the new schema allows is compiled for it", asyn
   await rejects(db.execute("INSERT INTO u VALUES (1)"), "SQLITE_ERROR", /has 4 columns/);
 });
 
-Deno.test("executeMany knows of a new trigger and a new foreign key", async () => {
+test("executeMany knows of a new trigger and a new foreign key", async () => {
   await using shells = await twoShells();
   const { db, other } = shells;
   const insert = "INSERT INTO u VALUES (?, ?)";
@@ -124,7 +125,7 @@ Deno.test("executeMany knows of a new trigger and a new foreign key", async () =
   await rejects(db.executeMany(insert, [[1, 2], [2, 2]]), "SQLITE_CONSTRAINT_FOREIGNKEY");
 });
 
-Deno.test("prepare, columns and EXPLAIN describe the current schema", async () => {
+test("prepare, columns and EXPLAIN describe the current schema", async () => {
   await using shells = await twoShells();
   const { db, other } = shells;
   const statement = await db.prepare("SELECT * FROM u");
@@ -136,7 +137,7 @@ Deno.test("prepare, columns and EXPLAIN describe the current schema", async () =
   await rejects(db.prepare("SELECT id FROM u"), "SQLITE_ERROR", /no such table/);
 });
 
-Deno.test("a * that fails or is stopped leaves no transaction behind", async () => {
+test("a * that fails or is stopped leaves no transaction behind", async () => {
   await using shells = await twoShells();
   const { db, other } = shells;
   const overflow = "SELECT *, abs(-9223372036854775807 - id) FROM u";
@@ -157,7 +158,7 @@ Deno.test("a * that fails or is stopped leaves no transaction behind", async () 
   }
 });
 
-Deno.test("RETURNING * commits, fails and waits for locks as it would unguarded", async () => {
+test("RETURNING * commits, fails and waits for locks as it would unguarded", async () => {
   await using shells = await twoShells();
   const { db, other } = shells;
   await other.execute(`CREATE TABLE p (id PRIMARY KEY);
@@ -179,7 +180,7 @@ Deno.test("RETURNING * commits, fails and waits for locks as it would unguarded"
   assert.deepEqual([await waiting, await column(other, "SELECT p FROM c")], [[{ p: 3 }], [1, 3]]);
 });
 
-Deno.test("a * that cannot get its lock fails, and the shell goes on", async () => {
+test("a * that cannot get its lock fails, and the shell goes on", async () => {
   await using shells = await twoShells({ pragmas: {}, busyTimeout: 10 });
   const { db, other } = shells;
   await other.execute("BEGIN EXCLUSIVE");
@@ -191,7 +192,7 @@ Deno.test("a * that cannot get its lock fails, and the shell goes on", async () 
   assert.equal(await other.value("SELECT count(*) FROM u"), 0);
 });
 
-Deno.test("a long stream with a * still waits for its reader", async () => {
+test("a long stream with a * still waits for its reader", async () => {
   await using shells = await twoShells({ maxBuffer: 1000 });
   let count = 0;
   for await (const _ of shells.db.query(`SELECT * FROM (${upTo(100_000)}) -- comment`)) {
@@ -221,7 +222,7 @@ const USES = [
   "SELECT * FROM u UNION ALL SELECT 1, 2",
 ];
 
-Deno.test("any statement after any change by another connection agrees with node:sqlite", async () => {
+test("any statement after any change by another connection agrees with node:sqlite", async () => {
   await using shells = await twoShells();
   const { db, other } = shells;
   await forAll(

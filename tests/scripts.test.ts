@@ -11,9 +11,10 @@ import {
   rejects,
   resultOf,
   tempDir,
+  test,
 } from "./helpers.ts";
 
-Deno.test("text that would trap the CLI gets what SQLite's library gives it", async () => {
+test("text that would trap the CLI gets what SQLite's library gives it", async () => {
   using dir = tempDir();
   await using db = await open();
   using oracle = new Oracle();
@@ -68,7 +69,7 @@ Deno.test("text that would trap the CLI gets what SQLite's library gives it", as
   assert.deepEqual(dir.list(), []);
 });
 
-Deno.test("a script stops at its first error, which names its statement", async () => {
+test("a script stops at its first error, which names its statement", async () => {
   for (const before of [0, 3, 500]) {
     await using db = await openWith("CREATE TABLE t (n UNIQUE)");
     const inserts = (from, n) =>
@@ -83,7 +84,7 @@ Deno.test("a script stops at its first error, which names its statement", async 
   }
 });
 
-Deno.test("only execute without parameters takes several statements", async () => {
+test("only execute without parameters takes several statements", async () => {
   await using db = await openWith("CREATE TABLE t (a)");
   const two = "INSERT INTO t VALUES (1); SELECT 2";
   const calls = [db.all(two), db.get(two), db.query(two), db.execute(two, []), db.prepare(two)];
@@ -93,7 +94,7 @@ Deno.test("only execute without parameters takes several statements", async () =
   assert.deepEqual(await db.all(";; SELECT * FROM t; ; -- done"), []);
 });
 
-Deno.test("a script may have a byte-order mark, CRLF, no last semicolon, or only comments", async () => {
+test("a script may have a byte-order mark, CRLF, no last semicolon, or only comments", async () => {
   await using db = await open();
   const trigger = "CREATE TRIGGER r AFTER INSERT ON t BEGIN\r\n  -- end;\r\n" +
     "  UPDATE t SET a = CASE WHEN 1 THEN 'x;\r\nEND;' END;\r\nEND";
@@ -106,7 +107,7 @@ Deno.test("a script may have a byte-order mark, CRLF, no last semicolon, or only
   }
 });
 
-Deno.test("the output of .dump loads, with an FTS5 table", { ignore: !can.fts5 }, async () => {
+test("the output of .dump loads, with an FTS5 table", { ignore: !can.fts5 }, async () => {
   using dir = tempDir();
   await using original = await openWith(
     `CREATE TABLE t (id INTEGER PRIMARY KEY AUTOINCREMENT, v);
@@ -126,13 +127,13 @@ Deno.test("the output of .dump loads, with an FTS5 table", { ignore: !can.fts5 }
   );
 });
 
-Deno.test("a literal in the SQL may have 40,000 lines that end in semicolons", async () => {
+test("a literal in the SQL may have 40,000 lines that end in semicolons", async () => {
   await using db = await open();
   const text = "a line;\r\n".repeat(40_000);
   assert(await db.value(`SELECT '${text}' AS text`) === text);
 });
 
-Deno.test("an error in a script gives the line where its statement begins", async () => {
+test("an error in a script gives the line where its statement begins", async () => {
   await using db = await openWith("CREATE TABLE t (n UNIQUE)");
   const filler = "SELECT 'a\nb';\n".repeat(400);
   const scripts = [

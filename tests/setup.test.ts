@@ -13,6 +13,7 @@ import {
   rejects,
   shellsOn,
   tempDir,
+  test,
 } from "./helpers.ts";
 import { poolWith } from "./pool_helpers.ts";
 
@@ -24,7 +25,7 @@ async function onEach(pool, count, sql) {
   return values;
 }
 
-Deno.test("an extension reaches later shells and replacements, without unsafe", async () => {
+test("an extension reaches later shells and replacements, without unsafe", async () => {
   await using pool = await poolWith(
     `CREATE VIRTUAL TABLE v USING vec0(e float[1]); INSERT INTO v (rowid, e) VALUES (1, '[1]'), (2, '[5]')`,
     { extensions: [extension("vec")] },
@@ -37,7 +38,7 @@ Deno.test("an extension reaches later shells and replacements, without unsafe", 
   await rejects(pool.value("SELECT load_extension(?)", [extension("vec")]), "SQLITE_AUTH");
 });
 
-Deno.test("an extension may be a URL or have an entry point, and a bad one is named", async () => {
+test("an extension may be a URL or have an entry point, and a bad one is named", async () => {
   const path = extension("vec");
   for (const form of [pathToFileURL(path), { path, entryPoint: "sqlite3_vec_init" }]) {
     await using db = await open({ extensions: [form] });
@@ -53,7 +54,7 @@ Deno.test("an extension may be a URL or have an entry point, and a bad one is na
   await rejects(open({ extensions: [{}] }), "TypeError", /path/);
 });
 
-Deno.test("what setup does is the clean state of every shell", async () => {
+test("what setup does is the clean state of every shell", async () => {
   using dir = tempDir();
   await (await openWith("CREATE TABLE u AS SELECT 7 AS n", { databasePath: dir.db })).close();
   let runs = 0;
@@ -76,7 +77,7 @@ Deno.test("what setup does is the clean state of every shell", async () => {
   assert.deepEqual(await column(memory, "SELECT name FROM temp.sqlite_master, v"), ["v"]);
 });
 
-Deno.test("if setup fails, the shell ends and whoever needed it gets the error", async () => {
+test("if setup fails, the shell ends and whoever needed it gets the error", async () => {
   using dir = tempDir();
   const opening = (setup) => open({ databasePath: dir.db, setup });
   await rejects(opening(() => Promise.reject(new RangeError())), "RangeError");
@@ -95,7 +96,7 @@ Deno.test("if setup fails, the shell ends and whoever needed it gets the error",
   assert.deepEqual([await pool.value("SELECT 2"), pool.stats.size], [2, 2]);
 });
 
-Deno.test(
+test(
   "setup can define SQL functions in JavaScript",
   { ignore: !extension("js") },
   async () => {

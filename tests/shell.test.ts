@@ -1,3 +1,4 @@
+import { writeFile } from "node:fs/promises";
 import { pathToFileURL } from "node:url";
 import JSZip from "jszip";
 import {
@@ -10,12 +11,14 @@ import {
   outcomes,
   program,
   range,
+  readBytes,
   rejects,
-  runDeno,
+  runScript,
   tempDir,
+  test,
 } from "./helpers.ts";
 
-Deno.test("each method gives rows in its own form", async () => {
+test("each method gives rows in its own form", async () => {
   await using db = await openWith(
     "CREATE TABLE t (a, b); INSERT INTO t VALUES (1, 'x'), (2, NULL)",
   );
@@ -30,7 +33,7 @@ Deno.test("each method gives rows in its own form", async () => {
   assert.deepEqual(none, [[], undefined, undefined]);
 });
 
-Deno.test("execute and the properties report changes and the last rowid", async () => {
+test("execute and the properties report changes and the last rowid", async () => {
   await using db = await openWith(`
     CREATE TABLE t (id INTEGER PRIMARY KEY);
     CREATE TABLE log (id);
@@ -50,7 +53,7 @@ Deno.test("execute and the properties report changes and the last rowid", async 
   assert.deepEqual(await run("SELECT 1; INSERT INTO t VALUES (9), (10)"), [2, 10]);
 });
 
-Deno.test("10,000 calls made at once each get their own answer, in order", async () => {
+test("10,000 calls made at once each get their own answer, in order", async () => {
   await using db = await openWith("CREATE TABLE t (n UNIQUE); INSERT INTO t VALUES ('taken')");
   const order = [];
   const call = (n) => {
@@ -70,7 +73,7 @@ Deno.test("10,000 calls made at once each get their own answer, in order", async
   assert.deepEqual(await column(db, "SELECT n FROM t WHERE rowid > 1 ORDER BY rowid"), order);
 });
 
-Deno.test("no stored value passes for an answer, a prompt or an error", async () => {
+test("no stored value passes for an answer, a prompt or an error", async () => {
   await using db = await openWith("CREATE TABLE t (v UNIQUE)");
   const forgeries = [
     "\nchanges: 1   total_changes: 1\n",
@@ -90,7 +93,7 @@ Deno.test("no stored value passes for an answer, a prompt or an error", async ()
   assert.equal(await db.value("SELECT count(*) FROM t"), forgeries.length);
 });
 
-Deno.test("get and value read no further than the first row", async () => {
+test("get and value read no further than the first row", async () => {
   await using db = await open();
   assert.deepEqual(await db.get(ENDLESS), { x: 1 });
   assert.equal(await db.value(`${ENDLESS} WHERE x = 3; -- and no other row, ever`), 3);
@@ -102,13 +105,13 @@ Deno.test("get and value read no further than the first row", async () => {
   assert.deepEqual(await db.get("SELECT 1 -- name"), (await db.all("SELECT 1 -- name"))[0]);
 });
 
-Deno.test("EXPLAIN gives ordinary rows", async () => {
+test("EXPLAIN gives ordinary rows", async () => {
   await using db = await open();
   assert.equal((await db.get("EXPLAIN SELECT 1")).opcode, "Init");
   assert.equal((await db.get("EXPLAIN QUERY PLAN SELECT 1")).detail, "SCAN CONSTANT ROW");
 });
 
-Deno.test("close waits for queued calls, ends the process, and may be called twice", async () => {
+test("close waits for queued calls, ends the process, and may be called twice", async () => {
   const db = await open();
   assert.deepEqual([db.open, db.path, db.program], [true, ":memory:", program]);
   assert.equal(db.sqliteVersion, await db.value("SELECT sqlite_version()"));
@@ -120,7 +123,7 @@ Deno.test("close waits for queued calls, ends the process, and may be called twi
   assert(!await isRunning(db.pid));
 });
 
-Deno.test("any path names a database file, and nothing else", async () => {
+test("any path names a database file, and nothing else", async () => {
   using dir = tempDir();
   const names = [
     "a b",
@@ -134,7 +137,7 @@ Deno.test("any path names a database file, and nothing else", async () => {
     "z.zip",
     "~",
   ];
-  const code = `Deno.chdir(${JSON.stringify(dir.path)});
+  const code = `process.chdir(${JSON.stringify(dir.path)});
     for (const path of ${JSON.stringify(names)}) {
       for (const sql of ["CREATE TABLE t (a)", "INSERT INTO t VALUES (1)"]) {
         await using db = await lib.connect(path, { sqliteProgram: program });
@@ -142,7 +145,7 @@ Deno.test("any path names a database file, and nothing else", async () => {
       }
     }`;
   using scripts = tempDir();
-  await runDeno(scripts, code, ["--allow-run", "--allow-read"]);
+  await runScript(scripts, code, ["--allow-run", "--allow-read"]);
   assert.deepEqual(dir.list(), names.toSorted());
   for (const name of names) {
     const url = pathToFileURL(`${dir.path}/${name}`);
@@ -153,7 +156,7 @@ Deno.test("any path names a database file, and nothing else", async () => {
   }
 });
 
-Deno.test("opening rejects at once for what is no database, and leaves it alone", async () => {
+test("opening rejects at once for what is no database, and leaves it alone", async () => {
   using dir = tempDir();
   await rejects(open({ databasePath: `${dir.path}/no/such.db` }), "SQLITE_CANTOPEN");
   await rejects(open({ databasePath: dir.path }), "SQLITE_CANTOPEN");
@@ -165,14 +168,14 @@ Deno.test("opening rejects at once for what is no database, and leaves it alone"
     "archive.zip": await new JSZip().file("a", "b").generateAsync({ type: "uint8array" }),
   };
   for (const [name, bytes] of Object.entries(files)) {
-    await Deno.writeFile(`${dir.path}/${name}`, bytes);
+    await writeFile(`${dir.path}/${name}`, bytes);
     await rejects(open({ databasePath: `${dir.path}/${name}` }), "SQLITE_NOTADB");
-    assert.deepEqual(await Deno.readFile(`${dir.path}/${name}`), bytes);
+    assert.deepEqual(await readBytes(`${dir.path}/${name}`), bytes);
   }
   assert.deepEqual(dir.list(), ["archive.zip", "script.sql"]);
 });
 
-Deno.test("every CLI is set up as SQLite's library is, with foreign keys on", async () => {
+test("every CLI is set up as SQLite's library is, with foreign keys on", async () => {
   await using db = await open();
   const pragmas = ["foreign_keys", "trusted_schema", "busy_timeout"];
   assert.deepEqual(await outcomes(pragmas.map((name) => db.value(`PRAGMA ${name}`))), [1, 1, 5000]);
@@ -181,7 +184,7 @@ Deno.test("every CLI is set up as SQLite's library is, with foreign keys on", as
   assert.equal((await db.execute("UPDATE sqlite_master SET sql = sql")).changes, 1);
 });
 
-Deno.test("options change that set-up", async () => {
+test("options change that set-up", async () => {
   using dir = tempDir();
   const pragmas = { journal_mode: "WAL", page_size: 8192, FOREIGN_KEYS: false, cache_size: -99n };
   await using db = await open({ databasePath: dir.db, pragmas, doubleQuotedStrings: true });
@@ -190,7 +193,7 @@ Deno.test("options change that set-up", async () => {
   assert.equal(await db.value('SELECT "abc"'), "abc");
 });
 
-Deno.test("bad options are named, and a pragma's value stays a value", async () => {
+test("bad options are named, and a pragma's value stays a value", async () => {
   await rejects(open({ readOnly: true }), "TypeError", /Unknown option "readOnly"/);
   await rejects(open({ readonly: "no" }), "TypeError", /readonly must be true or false/);
   await rejects(open({ busyTimeout: "1\n.shell" }), "TypeError", /busyTimeout/);

@@ -1,18 +1,20 @@
 import {
   assert,
-  denoArgs,
   exec,
+  execPath,
   open,
   openWith,
   random,
   range,
   rejects,
+  scriptArgs,
   tempDir,
+  test,
 } from "./helpers.ts";
 
 const MB = 1_000_000;
 
-Deno.test("a 100 MB blob round-trips", async () => {
+test("a 100 MB blob round-trips", async () => {
   await using db = await openWith("CREATE TABLE t (v)");
   const next = random(1);
   const blob = new Uint8Array(Uint32Array.from({ length: 25 * MB }, () => next() * 2 ** 32).buffer);
@@ -20,14 +22,14 @@ Deno.test("a 100 MB blob round-trips", async () => {
   assert.equal(Buffer.compare(await db.value("SELECT v FROM t"), blob), 0);
 });
 
-Deno.test("a 100 MB text of many lines round-trips", async () => {
+test("a 100 MB text of many lines round-trips", async () => {
   await using db = await openWith("CREATE TABLE t (v)");
   const text = 'A line; it\'s one of two million, with \\ and "".\r\n'.padStart(50).repeat(2 * MB);
   await db.execute("INSERT INTO t VALUES (?)", [text]);
   assert(await db.value("SELECT v FROM t") === text);
 });
 
-Deno.test("2,000 columns and 32,766 parameters work", async () => {
+test("2,000 columns and 32,766 parameters work", async () => {
   await using db = await openWith(`CREATE TABLE t (${range(2000).map((i) => `c${i}`)})`);
   const marks = (n) => range(n).map(() => "?");
   await db.executeMany(`INSERT INTO t VALUES (${marks(2000)})`, [range(2000), range(2000)]);
@@ -40,14 +42,14 @@ Deno.test("2,000 columns and 32,766 parameters work", async () => {
   assert.equal(await (await db.prepare(sum)).value(range(32_766)), (32_765 * 32_766) / 2);
 });
 
-Deno.test("a script of 200,000 statements loads", async () => {
+test("a script of 200,000 statements loads", async () => {
   await using db = await openWith("CREATE TABLE t (n, s)");
   const inserts = range(200_000).map((n) => `INSERT INTO t VALUES (${n}, 'a;b');`);
   await db.execute(`BEGIN;\n${inserts.join("\n")}\nCOMMIT;`);
   assert.deepEqual(await db.values("SELECT count(*), max(n) FROM t"), [[200_000, 199_999]]);
 });
 
-Deno.test("a value or statement past the limit is SQLITE_TOOBIG on the way in", async () => {
+test("a value or statement past the limit is SQLITE_TOOBIG on the way in", async () => {
   await using db = await open();
   await rejects(
     db.value("SELECT ?", [new Uint8Array(200 * MB + 1)]),
@@ -59,14 +61,14 @@ Deno.test("a value or statement past the limit is SQLITE_TOOBIG on the way in", 
   assert.equal(await db.value("SELECT 1"), 1);
 });
 
-Deno.test("a row past the limit is SQLITE_TOOBIG on the way out, under a memory cap", async () => {
+test("a row past the limit is SQLITE_TOOBIG on the way out, under a memory cap", async () => {
   using dir = tempDir();
   const code = `await using db = await lib.Shell.create({ sqliteProgram: program });
     for (const sql of ["SELECT zeroblob(900000000)", "VALUES (1), (zeroblob(260000000)), (2)", "SELECT 1"]) {
       console.log(await db.values(sql).then(String, (error) => error.code));
     }`;
   const flags = ["--allow-run", "--v8-flags=--max-old-space-size=64"];
-  const capped = ["-c", 'ulimit -d 2000000; exec "$0" "$@"', Deno.execPath()];
-  const { stdout, stderr } = await exec("sh", [...capped, ...denoArgs(dir, code, flags)]);
+  const capped = ["-c", 'ulimit -d 2000000; exec "$0" "$@"', execPath];
+  const { stdout, stderr } = await exec("sh", [...capped, ...scriptArgs(dir, code, flags)]);
   assert.equal(stdout + stderr, "SQLITE_TOOBIG\nSQLITE_TOOBIG\n1\n");
 });

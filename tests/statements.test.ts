@@ -9,12 +9,13 @@ import {
   rejects,
   resultOf,
   tempDir,
+  test,
   upTo,
 } from "./helpers.ts";
 
 const SCHEMA = "CREATE TABLE t (id INTEGER PRIMARY KEY, name VARCHAR(9), misc)";
 
-Deno.test("a statement has the methods of a shell", async () => {
+test("a statement has the methods of a shell", async () => {
   await using db = await openWith(SCHEMA);
   const insert = await db.prepare("INSERT INTO t (name, misc) VALUES (:name, :name)");
   assert.deepEqual([insert.readonly, insert.parameterCount], [false, 1]);
@@ -32,7 +33,7 @@ Deno.test("a statement has the methods of a shell", async () => {
   await rejects(select.bind([2]).value([1]), "TypeError", /already has its values/);
 });
 
-Deno.test("a statement joins the transaction that it is called from", async () => {
+test("a statement joins the transaction that it is called from", async () => {
   await using db = await openWith(SCHEMA);
   const insert = await db.prepare("INSERT INTO t (id) VALUES (1)");
   const twice = db.transaction(async () => [await insert.execute(), await insert.execute()]);
@@ -40,7 +41,7 @@ Deno.test("a statement joins the transaction that it is called from", async () =
   assert.equal(await db.value("SELECT count(*) FROM t"), 0);
 });
 
-Deno.test("prepare rejects bad SQL, and runs nothing, not even a pragma", async () => {
+test("prepare rejects bad SQL, and runs nothing, not even a pragma", async () => {
   await using db = await openWith(SCHEMA);
   await rejects(db.prepare("SELECT nope FROM t"), "SQLITE_ERROR", "no such column: nope");
   await rejects(db.prepare("PRAGMA foreign_keys = = 1"), "SQLITE_ERROR", /syntax error/);
@@ -52,7 +53,7 @@ Deno.test("prepare rejects bad SQL, and runs nothing, not even a pragma", async 
   assert.deepEqual([db.inTransaction, await db.all("SELECT * FROM t")], [false, []]);
 });
 
-Deno.test("columns gives the names and declared types that node:sqlite gives", async () => {
+test("columns gives the names and declared types that node:sqlite gives", async () => {
   await using db = await openWith(SCHEMA);
   using oracle = new Oracle();
   oracle.exec(SCHEMA);
@@ -70,7 +71,7 @@ Deno.test("columns gives the names and declared types that node:sqlite gives", a
   assert.deepEqual(await db.all("SELECT 1 AS a"), [{ a: 1 }]);
 });
 
-Deno.test("the sql tag binds values, and splices fragments, names and lists", async () => {
+test("the sql tag binds values, and splices fragments, names and lists", async () => {
   await using db = await open();
   const table = sql.identifier('odd "name"; --');
   await db.execute(sql`CREATE TABLE ${table} (a); INSERT INTO ${table} VALUES (0)`);
@@ -83,7 +84,7 @@ Deno.test("the sql tag binds values, and splices fragments, names and lists", as
   assert.deepEqual((await db.batch([{ sql: sql`SELECT ${1} AS a` }]))[0].rows, [{ a: 1 }]);
 });
 
-Deno.test("nothing but a real fragment becomes SQL in a template", async () => {
+test("nothing but a real fragment becomes SQL in a template", async () => {
   await using db = await open();
   await rejects(db.sql`SELECT ${{ text: "1", values: [] }}`, "TypeError");
   await rejects(db.all({ text: "SELECT 1", values: [] }), "TypeError");
@@ -94,7 +95,7 @@ Deno.test("nothing but a real fragment becomes SQL in a template", async () => {
   assert.throws(() => sql.list("abc"), TypeError);
 });
 
-Deno.test("reader and columns know all that gives rows, and run no write", async () => {
+test("reader and columns know all that gives rows, and run no write", async () => {
   const schema = `${SCHEMA}; INSERT INTO t (id) VALUES (1)`;
   await using db = await openWith(schema);
   using oracle = new Oracle();
@@ -133,7 +134,7 @@ Deno.test("reader and columns know all that gives rows, and run no write", async
   assert.deepEqual(await db.values("SELECT id, query_only FROM t, pragma_query_only"), [[1, 0]]);
 });
 
-Deno.test("expand gives the SQL with plain literals", async () => {
+test("expand gives the SQL with plain literals", async () => {
   await using db = await open();
   const statement = await db.prepare(" SELECT 1-:a, :b, '?', :c, :a /* :b */ LIMIT:d");
   const params = { a: -1, b: "it's", c: 1 / 3, d: Uint8Array.of(255) };
@@ -146,7 +147,7 @@ Deno.test("expand gives the SQL with plain literals", async () => {
   assert.throws(() => statement.expand({}), RangeError);
 });
 
-Deno.test("profile runs a statement and gives SQLite's counters", async () => {
+test("profile runs a statement and gives SQLite's counters", async () => {
   using dir = tempDir();
   await using db = await openWith(`CREATE TABLE n AS ${upTo(100)}`, { databasePath: dir.db });
   const profile = async (text, params?) => await (await db.prepare(text)).profile(params);

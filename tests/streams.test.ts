@@ -9,17 +9,18 @@ import {
   range,
   rejects,
   sleep,
+  test,
   upTo,
 } from "./helpers.ts";
 
-Deno.test("a stream gives every row in order", async () => {
+test("a stream gives every row in order", async () => {
   await using db = await open();
   let expected = 1;
   for await (const { x } of db.query(upTo(100_000))) assert.equal(x, expected++);
   assert.equal(expected, 100_001);
 });
 
-Deno.test("the child waits for a slow reader", async () => {
+test("the child waits for a slow reader", async () => {
   await using db = await openWith("CREATE TABLE t (x)");
   // A write shows how far the child has come: it is counted only at its end.
   const rows = db.query(`INSERT INTO t ${upTo(100_000)} RETURNING x`)[Symbol.asyncIterator]();
@@ -30,7 +31,7 @@ Deno.test("the child waits for a slow reader", async () => {
   assert.equal(db.totalChanges, 100_000);
 });
 
-Deno.test("a stream that stalls fails and frees its shell, and a slow one does not", async () => {
+test("a stream that stalls fails and frees its shell, and a slow one does not", async () => {
   await using pool = await openPool({ stallTimeout: 200 });
   const rows = pool.query(upTo(300_000))[Symbol.asyncIterator]();
   for (const _ of range(30)) await Promise.all([rows.next(), sleep(15)]);
@@ -42,7 +43,7 @@ Deno.test("a stream that stalls fails and frees its shell, and a slow one does n
   assert.equal((await short).length, 10);
 });
 
-Deno.test("a query runs in its turn even if nobody reads it", async () => {
+test("a query runs in its turn even if nobody reads it", async () => {
   await using db = await openWith("CREATE TABLE t (x)");
   const rows = db.query(`INSERT INTO t ${upTo(20_000)} RETURNING x`);
   db.sql`INSERT INTO t VALUES (${0})`;
@@ -50,7 +51,7 @@ Deno.test("a query runs in its turn even if nobody reads it", async () => {
   assert.equal((await Array.fromAsync(rows)).length, 20_000);
 });
 
-Deno.test("rows can be consumed once", async () => {
+test("rows can be consumed once", async () => {
   await using db = await open();
   const rows = db.query("SELECT 1 AS a");
   assert.deepEqual(await rows, [{ a: 1 }]);
@@ -58,14 +59,14 @@ Deno.test("rows can be consumed once", async () => {
   await rejects(Array.fromAsync(rows), "TypeError", /consumed/);
 });
 
-Deno.test("next may be called again before it has answered", async () => {
+test("next may be called again before it has answered", async () => {
   await using db = await open();
   const rows = db.query(upTo(5))[Symbol.asyncIterator]();
   const results = await Promise.all(range(7).map(() => rows.next()));
   assert.deepEqual(results.map(({ value }) => value?.x), [1, 2, 3, 4, 5, undefined, undefined]);
 });
 
-Deno.test("an error after some rows follows them in a stream, and fails a collection", async () => {
+test("an error after some rows follows them in a stream, and fails a collection", async () => {
   await using db = await open();
   const sql = `SELECT abs(-9223372036854775805 - x) AS big, x FROM (${upTo(9)})`;
   const seen = [];
@@ -77,7 +78,7 @@ Deno.test("an error after some rows follows them in a stream, and fails a collec
   await rejects(db.all(sql), "SQLITE_ERROR", "integer overflow");
 });
 
-Deno.test("a call from inside the loop runs", async () => {
+test("a call from inside the loop runs", async () => {
   await using db = await openWith("CREATE TABLE t (x)");
   let count = 0;
   for await (const { x } of db.query(upTo(100_000))) {
@@ -87,7 +88,7 @@ Deno.test("a call from inside the loop runs", async () => {
   assert.deepEqual([count, await db.value("SELECT count(*) FROM t")], [100_000, 4]);
 });
 
-Deno.test("past maxBuffer the stream fails, and the waiting call runs", async () => {
+test("past maxBuffer the stream fails, and the waiting call runs", async () => {
   await using db = await open({ maxBuffer: 500_000 });
   let answer;
   const loop = async () => {
@@ -97,7 +98,7 @@ Deno.test("past maxBuffer the stream fails, and the waiting call runs", async ()
   assert.equal(answer, 42);
 });
 
-Deno.test("leaving early undoes nothing, and the shell goes on", async () => {
+test("leaving early undoes nothing, and the shell goes on", async () => {
   await using db = await openWith("CREATE TABLE t (x)");
   await db.transaction(async (tx) => {
     for await (const _ of tx.query(`INSERT INTO t ${upTo(50_000)} RETURNING x`)) break;
@@ -108,7 +109,7 @@ Deno.test("leaving early undoes nothing, and the shell goes on", async () => {
   assert.equal(await db.value("SELECT count(*) FROM t"), 100_001);
 });
 
-Deno.test("a write that is left early still reports that it failed", async () => {
+test("a write that is left early still reports that it failed", async () => {
   await using db = await openWith(
     "CREATE TABLE p (id PRIMARY KEY); CREATE TABLE c (p REFERENCES p DEFERRABLE INITIALLY DEFERRED)",
   );
@@ -120,7 +121,7 @@ Deno.test("a write that is left early still reports that it failed", async () =>
   await rejects(db.get(insert), "SQLITE_CONSTRAINT_FOREIGNKEY");
 });
 
-Deno.test("a read that can be neither stopped nor drained closes the shell", {
+test("a read that can be neither stopped nor drained closes the shell", {
   ignore: can.interrupt,
 }, async () => {
   await using db = await open();
@@ -128,7 +129,7 @@ Deno.test("a read that can be neither stopped nor drained closes the shell", {
   await rejects(db.value("SELECT 1"), "CLOSED", /could not be stopped/);
 });
 
-Deno.test("close does not wait for a reader who never comes back", async () => {
+test("close does not wait for a reader who never comes back", async () => {
   const db = await open();
   const rows = db.query(upTo(100_000));
   await db.close();

@@ -9,6 +9,7 @@ import {
   rejects,
   RUNAWAY,
   sleep,
+  test,
 } from "./helpers.ts";
 import { poolWith } from "./pool_helpers.ts";
 
@@ -18,7 +19,7 @@ const stored = (db) => column(db, "SELECT n FROM t");
 const never = () => new Promise(() => {});
 const READ = { mode: "read" };
 
-Deno.test("a read transaction has one snapshot from before it starts, beside the writers", async () => {
+test("a read transaction has one snapshot from before it starts, beside the writers", async () => {
   await using pool = await poolWith(SCHEMA, { acquireTimeout: 5000 });
   const seen = await pool.transaction(async (tx) => {
     await outsideTransaction(() => add(pool, 1));
@@ -31,7 +32,7 @@ Deno.test("a read transaction has one snapshot from before it starts, beside the
   });
 });
 
-Deno.test("writes fail in a read transaction, and work again after it", async () => {
+test("writes fail in a read transaction, and work again after it", async () => {
   await using db = await openWith(SCHEMA);
   const attempts = (tx) =>
     outcomes([
@@ -54,7 +55,7 @@ Deno.test("writes fail in a read transaction, and work again after it", async ()
   await rejects(add(db, 4), "SQLITE_READONLY");
 });
 
-Deno.test("without WAL, a read transaction takes its turn with the writers", async () => {
+test("without WAL, a read transaction takes its turn with the writers", async () => {
   await using pool = await poolWith(SCHEMA, {
     busyTimeout: 0,
     pragmas: { journal_mode: "DELETE" },
@@ -75,7 +76,7 @@ const STOPS = {
 };
 
 for (const [name, stop] of Object.entries(STOPS)) {
-  Deno.test(`a transaction's ${name} rolls it back, whatever it is waiting for`, async () => {
+  test(`a transaction's ${name} rolls it back, whatever it is waiting for`, async () => {
     await using shell = await openWith(SCHEMA);
     await using pool = await poolWith(SCHEMA);
     const waits = [
@@ -101,7 +102,7 @@ for (const [name, stop] of Object.entries(STOPS)) {
   });
 }
 
-Deno.test("a callback that goes on after its transaction was cancelled writes nothing", async () => {
+test("a callback that goes on after its transaction was cancelled writes nothing", async () => {
   await using shell = await openWith(SCHEMA);
   await using pool = await poolWith(SCHEMA);
   for (const db of [shell, pool]) {
@@ -122,7 +123,7 @@ Deno.test("a callback that goes on after its transaction was cancelled writes no
   }
 });
 
-Deno.test("a timer from outsideTransaction is not undone by the caller's rollback", async () => {
+test("a timer from outsideTransaction is not undone by the caller's rollback", async () => {
   await using db = await openWith(SCHEMA);
   let flushed;
   await outcomes([db.transaction(async () => {
@@ -134,7 +135,7 @@ Deno.test("a timer from outsideTransaction is not undone by the caller's rollbac
   assert.deepEqual([await flushed, await stored(db)], ["outside", ["outside"]]);
 });
 
-Deno.test("close with a timeout cancels what still runs on a shell", async () => {
+test("close with a timeout cancels what still runs on a shell", async () => {
   await using pool = await poolWith(SCHEMA);
   for (const hang of [never, (tx) => tx.value(RUNAWAY)]) {
     const db = await open({ databasePath: pool.dir.db });
@@ -147,7 +148,7 @@ Deno.test("close with a timeout cancels what still runs on a shell", async () =>
   }
 });
 
-Deno.test("close with a timeout ends a pool's calls, transactions and leases", async () => {
+test("close with a timeout ends a pool's calls, transactions and leases", async () => {
   await using pool = await poolWith(SCHEMA, { max: 4 });
   const lease = await pool.acquire();
   const reading = Promise.withResolvers();

@@ -9,6 +9,7 @@ import {
   rejects,
   sleep,
   tempDir,
+  test,
 } from "./helpers.ts";
 
 const SCHEMA = "CREATE TABLE t (n UNIQUE)";
@@ -16,7 +17,7 @@ const add = (db, n) => db.execute("INSERT INTO t VALUES (?)", [n]);
 const stored = (db) => column(db, "SELECT n FROM t ORDER BY rowid");
 const failure = new Error("on purpose");
 
-Deno.test("returning commits, and throwing rolls back with the same error", async () => {
+test("returning commits, and throwing rolls back with the same error", async () => {
   await using db = await openWith(SCHEMA);
   const result = await db.transaction(async (tx) => (await add(tx, 1), db.inTransaction));
   assert.deepEqual([result, db.inTransaction], [true, false]);
@@ -28,7 +29,7 @@ Deno.test("returning commits, and throwing rolls back with the same error", asyn
   assert.deepEqual(await stored(db), [1]);
 });
 
-Deno.test("each mode takes its own locks", async () => {
+test("each mode takes its own locks", async () => {
   using dir = tempDir();
   await using db = await openWith(SCHEMA, { databasePath: dir.db });
   await using other = await open({ databasePath: dir.db, busyTimeout: 0 });
@@ -44,7 +45,7 @@ Deno.test("each mode takes its own locks", async () => {
   await rejects(db.transaction(probe, { mode: "deferred; DROP TABLE t" }), "TypeError", /mode/);
 });
 
-Deno.test("100 concurrent transfers keep the total", async () => {
+test("100 concurrent transfers keep the total", async () => {
   await using db = await openWith(
     "CREATE TABLE a (id INTEGER PRIMARY KEY, cents CHECK (cents >= 0))",
   );
@@ -65,7 +66,7 @@ Deno.test("100 concurrent transfers keep the total", async () => {
   assert.equal(await db.value("SELECT sum(cents) FROM a"), 500);
 });
 
-Deno.test("a call from outside waits, and is not undone by the rollback", async () => {
+test("a call from outside waits, and is not undone by the rollback", async () => {
   await using db = await openWith(SCHEMA);
   const begun = Promise.withResolvers();
   const transaction = db.transaction(async () => {
@@ -79,7 +80,7 @@ Deno.test("a call from outside waits, and is not undone by the rollback", async 
   assert.deepEqual(await stored(db), ["outside"]);
 });
 
-Deno.test("nested transactions are savepoints, and siblings do not cross", async () => {
+test("nested transactions are savepoints, and siblings do not cross", async () => {
   await using db = await openWith(SCHEMA);
   await db.transaction((outer) =>
     outcomes(
@@ -96,7 +97,7 @@ Deno.test("nested transactions are savepoints, and siblings do not cross", async
   assert.deepEqual(await stored(db), [0, 10, 2, 12, 4, 14]);
 });
 
-Deno.test("a COMMIT that fails leaves no transaction open", async () => {
+test("a COMMIT that fails leaves no transaction open", async () => {
   await using db = await openWith(
     "CREATE TABLE p (id PRIMARY KEY); CREATE TABLE t (n REFERENCES p DEFERRABLE INITIALLY DEFERRED)",
   );
@@ -106,7 +107,7 @@ Deno.test("a COMMIT that fails leaves no transaction open", async () => {
 });
 
 for (const fatal of ["INSERT OR ROLLBACK INTO t VALUES (1)", "DELETE FROM t"]) {
-  Deno.test(`nothing more is written after SQLite rolls back at: ${fatal}`, async () => {
+  test(`nothing more is written after SQLite rolls back at: ${fatal}`, async () => {
     await using db = await openWith(
       `${SCHEMA}; CREATE TRIGGER r BEFORE DELETE ON t BEGIN SELECT RAISE(ROLLBACK, 'no'); END`,
     );
@@ -136,13 +137,13 @@ for (const fatal of ["INSERT OR ROLLBACK INTO t VALUES (1)", "DELETE FROM t"]) {
   });
 }
 
-Deno.test("an ordinary error does not end the transaction", async () => {
+test("an ordinary error does not end the transaction", async () => {
   await using db = await openWith(SCHEMA);
   await db.transaction((tx) => outcomes([add(tx, 1), add(tx, 1), tx.all("nope"), add(tx, 2)]));
   assert.deepEqual(await stored(db), [1, 2]);
 });
 
-Deno.test("afterwards tx rejects, and a late call on the shell is an outside call", async () => {
+test("afterwards tx rejects, and a late call on the shell is an outside call", async () => {
   await using db = await openWith(SCHEMA);
   const ended = Promise.withResolvers();
   let late;
@@ -155,7 +156,7 @@ Deno.test("afterwards tx rejects, and a late call on the shell is an outside cal
   assert.deepEqual(await stored(db), ["shell"]);
 });
 
-Deno.test("plain BEGIN and SAVEPOINT work, and inTransaction follows them", async () => {
+test("plain BEGIN and SAVEPOINT work, and inTransaction follows them", async () => {
   await using db = await openWith(SCHEMA);
   const steps = [
     ...[["SAVEPOINT a", true], ["SAVEPOINT b", true], ["RELEASE b", true], ["ROLLBACK TO a", true]],
@@ -174,7 +175,7 @@ Deno.test("plain BEGIN and SAVEPOINT work, and inTransaction follows them", asyn
   assert.deepEqual(await stored(db), []);
 });
 
-Deno.test("what would end the transaction from inside, or wait for it, is refused", async () => {
+test("what would end the transaction from inside, or wait for it, is refused", async () => {
   await using db = await openWith(SCHEMA);
   await db.transaction(async (tx) => {
     await rejects(tx.execute("COMMIT"), "UNSUPPORTED", /Return to commit/);
@@ -185,7 +186,7 @@ Deno.test("what would end the transaction from inside, or wait for it, is refuse
   assert.deepEqual(await stored(db), [2]);
 });
 
-Deno.test("a callback runs in its caller's context, and joins only its own shell", async () => {
+test("a callback runs in its caller's context, and joins only its own shell", async () => {
   await using a = await openWith(SCHEMA);
   await using b = await openWith(SCHEMA);
   const storage = new AsyncLocalStorage();

@@ -7,8 +7,9 @@ import {
   openWith,
   outcomes,
   rejects,
-  runDeno,
+  runScript,
   tempDir,
+  test,
 } from "./helpers.ts";
 
 const SCHEMA = "CREATE TABLE t (n UNIQUE)";
@@ -24,7 +25,7 @@ const FAILING = {
   "a value that cannot be bound": (db) => db.sql`INSERT INTO t VALUES (${{}})`,
 };
 
-Deno.test("a transaction rolls back over a failed write that nobody looked at", async () => {
+test("a transaction rolls back over a failed write that nobody looked at", async () => {
   await using shell = await openWith(SCHEMA);
   await using pool = await openPool();
   await pool.execute(SCHEMA);
@@ -42,7 +43,7 @@ Deno.test("a transaction rolls back over a failed write that nobody looked at", 
   }
 });
 
-Deno.test("a transaction goes on after a failure that was caught, or a read's", async () => {
+test("a transaction goes on after a failure that was caught, or a read's", async () => {
   await using db = await openWith(SCHEMA);
   for (const fail of Object.values(FAILING)) {
     await db.transaction(async (tx) => {
@@ -65,10 +66,10 @@ const ENDINGS = {
 };
 
 for (const [when, ending] of Object.entries(ENDINGS)) {
-  Deno.test(`outside a transaction, it is an unhandled rejection ${when}`, async () => {
+  test(`outside a transaction, it is an unhandled rejection ${when}`, async () => {
     using dir = tempDir();
     const code = `
-      addEventListener("unhandledrejection", (e) => (e.preventDefault(), console.log(e.reason.sql)));
+      process.on("unhandledRejection", (reason) => console.log(reason.sql));
       const sleep = () => new Promise((resolve) => setTimeout(resolve, 20));
       const db = await lib.Shell.create({ sqliteProgram: program });
       await db.execute("${SCHEMA}; INSERT INTO t VALUES (1)");
@@ -79,7 +80,7 @@ for (const [when, ending] of Object.entries(ENDINGS)) {
       await sleep();
       await late.catch(() => {});
       ${ending}`;
-    const printed = await runDeno(dir, code, ["--allow-run", "--v8-flags=--expose-gc"]);
+    const printed = await runScript(dir, code, ["--allow-run", "--v8-flags=--expose-gc"]);
     assert.equal(printed, `INSERT INTO t VALUES (1)${ending && "\nclosed"}`);
   });
 }

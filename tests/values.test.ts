@@ -9,12 +9,13 @@ import {
   program,
   range,
   rejects,
+  test,
 } from "./helpers.ts";
 
 const bytes = Uint8Array.from(range(256));
 const controls = String.fromCharCode(...range(31).map((i) => i + 1), 127);
 
-Deno.test("every kind of value is stored with its type and read back exactly", async () => {
+test("every kind of value is stored with its type and read back exactly", async () => {
   await using db = await openWith("CREATE TABLE t (v)");
   const same = (type, values) => values.map((value) => [value, type, value]);
   const cases = [
@@ -43,7 +44,7 @@ Deno.test("every kind of value is stored with its type and read back exactly", a
   assert.deepEqual(await db.values("SELECT typeof(v), v FROM t"), expected);
 });
 
-Deno.test("a double is bound bit for bit, even where SQLite would misparse its decimal form", async () => {
+test("a double is bound bit for bit, even where SQLite would misparse its decimal form", async () => {
   await using db = await open();
   const doubles = [
     5e-324,
@@ -66,7 +67,7 @@ Deno.test("a double is bound bit for bit, even where SQLite would misparse its d
   }
 });
 
-Deno.test("integers can all be read as bigints, and a whole REAL stays a number", async () => {
+test("integers can all be read as bigints, and a whole REAL stays a number", async () => {
   await using db = await openWith("CREATE TABLE t (v)", { integers: "bigint" });
   assert.deepEqual(await db.values("SELECT 1, -7, 2.0, 1e20"), [[1n, -7n, 2, 1e20]]);
   assert.equal(await db.value("SELECT 1", [], { integers: "auto" }), 1);
@@ -77,7 +78,7 @@ Deno.test("integers can all be read as bigints, and a whole REAL stays a number"
   assert.equal(db.lastInsertRowId, 1n);
 });
 
-Deno.test("column names may repeat, be __proto__, look like indexes or hold anything", async () => {
+test("column names may repeat, be __proto__, look like indexes or hold anything", async () => {
   await using db = await open();
   const row = `SELECT 1 AS b, 2 AS "1", 3 AS b, 4 AS __proto__, 5 AS "a,""'\r\n\\", 6 AS ""`;
   const sql = `${row} UNION ALL ${row}`;
@@ -89,7 +90,7 @@ Deno.test("column names may repeat, be __proto__, look like indexes or hold anyt
   }
 });
 
-Deno.test("bad values reject before anything runs, and name their parameter", async () => {
+test("bad values reject before anything runs, and name their parameter", async () => {
   await using db = await openWith("CREATE TABLE t (a, b)");
   const insert = (params) => db.execute("INSERT INTO t VALUES (:a, :b)", params);
   await rejects(insert({ a: 1, b: 2n ** 63n }), "RangeError", /:b .*64 bits/);
@@ -108,7 +109,7 @@ Deno.test("bad values reject before anything runs, and name their parameter", as
   assert.equal(await db.value("SELECT count(*) FROM t"), 0);
 });
 
-Deno.test("placeholders are numbered and named as SQLite does it", async () => {
+test("placeholders are numbered and named as SQLite does it", async () => {
   await using db = await open();
   assert.deepEqual(await db.values("SELECT ?2, ?, ?1, :a, :a", [1, 2, 3, 4]), [[2, 3, 1, 4, 4]]);
   const named = { a: 1, "@b": 2, $c: 3, é: 4, spare: {} };
@@ -117,7 +118,7 @@ Deno.test("placeholders are numbered and named as SQLite does it", async () => {
   assert.deepEqual(await db.values(hidden, [9]), [["?", 1, 2, 3, 9]]);
 });
 
-Deno.test("values are taken when the call is made", async () => {
+test("values are taken when the call is made", async () => {
   await using db = await open();
   const params = [Uint8Array.of(1)];
   const result = db.value("SELECT ?", params);
@@ -125,7 +126,7 @@ Deno.test("values are taken when the call is made", async () => {
   assert.deepEqual(await result, Uint8Array.of(1));
 });
 
-Deno.test("a bound value acts as it does in node:sqlite where a literal would not", async () => {
+test("a bound value acts as it does in node:sqlite where a literal would not", async () => {
   const schema =
     "CREATE TABLE t (a INT, b TEXT); INSERT INTO t VALUES (2, '1'), (1, '5'), (5, 'x')";
   await using db = await openWith(schema);
@@ -158,7 +159,7 @@ Deno.test("a bound value acts as it does in node:sqlite where a literal would no
   for (const [sql, params] of cases) await agree(db, oracle, sql, params);
 });
 
-Deno.test("a bound value does not sway the affinity of a compound subquery", async () => {
+test("a bound value does not sway the affinity of a compound subquery", async () => {
   // The answer depends on SQLite's version, so the CLI's own binding is the oracle here.
   const schema = "CREATE TABLE t (a INT); INSERT INTO t VALUES (5)";
   const sql = "SELECT count(*) FROM (SELECT a FROM t UNION ALL SELECT :v LIMIT 9) WHERE a = '5'";
@@ -167,7 +168,7 @@ Deno.test("a bound value does not sway the affinity of a compound subquery", asy
   assert.equal(`${await db.value(sql, { v: 5 })}\n`, stdout);
 });
 
-Deno.test("bound values can use indexes", async () => {
+test("bound values can use indexes", async () => {
   await using db = await openWith("CREATE TABLE t (a TEXT, b); CREATE INDEX i ON t (a)");
   for (const where of ["a = ?", "a GLOB ?", "a BETWEEN ?1 AND ?1", "a IN (?)", "? = a"]) {
     const plan = await db.get(`EXPLAIN QUERY PLAN SELECT b FROM t WHERE ${where}`, ["ab*"]);
@@ -175,7 +176,7 @@ Deno.test("bound values can use indexes", async () => {
   }
 });
 
-Deno.test("text round-trips in a UTF-16 database", async () => {
+test("text round-trips in a UTF-16 database", async () => {
   await using db = await openWith("CREATE TABLE t (v)", { pragmas: { encoding: "UTF-16be" } });
   const text = `é😀'${controls}\r\n`;
   await db.execute("INSERT INTO t VALUES (?)", [text]);
@@ -183,7 +184,7 @@ Deno.test("text round-trips in a UTF-16 database", async () => {
   assert.deepEqual(await db.values("SELECT v, hex(substr(v, 1, 1)) FROM t"), [[text, "00E9"]]);
 });
 
-Deno.test("invalid UTF-8 is read as node:sqlite reads it, and U+0000 ends stored text", async () => {
+test("invalid UTF-8 is read as node:sqlite reads it, and U+0000 ends stored text", async () => {
   await using db = await open();
   using oracle = new Oracle();
   await agree(db, oracle, "SELECT CAST(x'61ff62' AS TEXT), CAST(x'e2' AS TEXT), ?", ["\ud800"]);
@@ -191,7 +192,7 @@ Deno.test("invalid UTF-8 is read as node:sqlite reads it, and U+0000 ends stored
   assert.deepEqual(cut, [["a", Uint8Array.of(97, 0, 98)]]);
 });
 
-Deno.test("-0.0 loses its sign", async () => {
+test("-0.0 loses its sign", async () => {
   await using db = await open();
   assert.deepEqual(await db.all("SELECT -0.0 AS zero"), [{ zero: 0 }]);
 });

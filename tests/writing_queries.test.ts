@@ -1,4 +1,4 @@
-import { assert, column, eventually, open, openPool, tempDir } from "./helpers.ts";
+import { assert, column, eventually, open, openPool, tempDir, test } from "./helpers.ts";
 
 const hasFts4 = await (async () => {
   await using db = await open();
@@ -26,7 +26,7 @@ async function besideWriter(schema, sql) {
   return { waited, rows: await query };
 }
 
-Deno.test("FTS4's optimize() waits for the pool's writer", { ignore: !hasFts4 }, async () => {
+test("FTS4's optimize() waits for the pool's writer", { ignore: !hasFts4 }, async () => {
   const schema = `CREATE VIRTUAL TABLE f USING fts4(a);
     INSERT INTO f VALUES ('one'); INSERT INTO f VALUES ('two')`;
   assert.deepEqual(await besideWriter(schema, "SELECT optimize(f) FROM f LIMIT 1"), {
@@ -35,13 +35,13 @@ Deno.test("FTS4's optimize() waits for the pool's writer", { ignore: !hasFts4 },
   });
 });
 
-Deno.test("pragma_optimize waits for the pool's writer", async () => {
+test("pragma_optimize waits for the pool's writer", async () => {
   const schema = "CREATE TABLE t (a UNIQUE); INSERT INTO t VALUES (1)";
   const sql = "WITH o AS (SELECT * FROM main.[PRAGMA_optimize]) SELECT * FROM o";
   assert.deepEqual(await besideWriter(schema, sql), { waited: true, rows: [] });
 });
 
-Deno.test("a query that only has the word optimize in it does not wait", async () => {
+test("a query that only has the word optimize in it does not wait", async () => {
   const schema = "CREATE TABLE optimize (optimize); INSERT INTO optimize VALUES (1)";
   const sql = "SELECT optimize, 'optimize(f)', 'pragma_optimize' FROM optimize";
   assert.deepEqual(await besideWriter(schema, sql), {
