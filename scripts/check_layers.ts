@@ -23,6 +23,9 @@ for (const file of [...files, "mod.ts", "shell.ts", "pool.ts", "download.ts"]) {
   const layer = layerOf(file);
   const named = layer === "runtime" ? null : RUNTIME_NAMES.exec(code);
   if (named) faults.push(`${file} names the runtime: ${named[0]}`);
+  if (/(?<!\.|function )clear(Timeout|Interval)\(/.test(code) && !/timers\.ts/.test(file + code)) {
+    faults.push(`${file} clears a timer, so it must import its timers from src/base/timers.ts`);
+  }
   if (layer !== undefined && !LAYERS.includes(layer)) faults.push(`${file} is in no layer`);
   const targets = [...code.matchAll(/(?:from |import\()"(\.[^"]*)"/g)]
     .map(([, path]) => posix.join(posix.dirname(file), path));

@@ -2,7 +2,7 @@ import * as orm from "drizzle-orm";
 import { blob, integer, numeric, real, sqliteTable, text } from "drizzle-orm/sqlite-core";
 import { drizzle } from "drizzle-orm/sqlite-proxy";
 import { drizzleCallbacks } from "../integrations/drizzle.ts";
-import { assert, open, openPool, outcomes, range, sleep, tempDir } from "./helpers.ts";
+import { assert, open, openPool, outcomes, range, sleep, tempDir, test } from "./helpers.ts";
 
 const { eq, sql } = orm;
 const isVersion1 = "defineRelations" in orm;
@@ -50,7 +50,7 @@ const REBUILD = [
 ].map((text) => sql.raw(text));
 
 for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPool })) {
-  const test = (name, body) =>
+  const testOn = (name, body) =>
     test(`Drizzle on ${kind}: ${name}`, async () => {
       using dir = tempDir();
       await using database = await opening({ databasePath: dir.db, pragmas: { synchronous: 0 } });
@@ -62,20 +62,26 @@ for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPo
   const add = (db, name) => db.insert(users).values({ name }).run();
   const names = async (db) => (await db.select().from(users)).map(({ name }) => name).sort();
 
-  test("joins keep repeated column names, blobs are exact, and get may find nothing", async (db) => {
-    const ada = { id: 1, name: "Ada", photo: Buffer.from([0, 39, 255]) };
-    assert.deepEqual(await db.insert(users).values(ada).returning(), [ada]);
-    assert.equal((await db.insert(pets).values({ id: 7, name: "Rex", owner: 1 }).run()).changes, 1);
-    const join = () => db.select().from(users).innerJoin(pets, eq(pets.owner, users.id));
-    const expected = { users: ada, pets: { id: 7, name: "Rex", owner: 1 } };
-    assert.deepEqual([await join(), await join().get()], [[expected], expected]);
-    assert.deepEqual(await db.batch([join(), db.query.users.findFirst()]), [[expected], ada]);
-    assert.equal(await join().where(eq(users.id, 2)).get(), undefined);
-    const where = isVersion1 ? { id: 2 } : eq(users.id, 2);
-    assert.equal(await db.query.users.findFirst({ where }), undefined);
-  });
+  testOn(
+    "joins keep repeated column names, blobs are exact, and get may find nothing",
+    async (db) => {
+      const ada = { id: 1, name: "Ada", photo: Buffer.from([0, 39, 255]) };
+      assert.deepEqual(await db.insert(users).values(ada).returning(), [ada]);
+      assert.equal(
+        (await db.insert(pets).values({ id: 7, name: "Rex", owner: 1 }).run()).changes,
+        1,
+      );
+      const join = () => db.select().from(users).innerJoin(pets, eq(pets.owner, users.id));
+      const expected = { users: ada, pets: { id: 7, name: "Rex", owner: 1 } };
+      assert.deepEqual([await join(), await join().get()], [[expected], expected]);
+      assert.deepEqual(await db.batch([join(), db.query.users.findFirst()]), [[expected], ada]);
+      assert.equal(await join().where(eq(users.id, 2)).get(), undefined);
+      const where = isVersion1 ? { id: 2 } : eq(users.id, 2);
+      assert.equal(await db.query.users.findFirst({ where }), undefined);
+    },
+  );
 
-  test("every kind of column gives back what was stored", async (db, database) => {
+  testOn("every kind of column gives back what was stored", async (db, database) => {
     const row = {
       big: 2n ** 60n + 1n,
       flag: true,
@@ -98,14 +104,14 @@ for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPo
     assert.deepEqual(await drizzle(...drizzleCallbacks(database)).select().from(kinds), [row]);
   });
 
-  test("a batch is all or nothing", async (db) => {
+  testOn("a batch is all or nothing", async (db) => {
     const insert = (name) => db.insert(users).values({ name });
     await refused(() => db.batch([insert("a"), insert("a")]), "SQLITE_CONSTRAINT_UNIQUE");
     const [none] = await db.batch([db.query.users.findFirst(), insert("b")]);
     assert.deepEqual([none, await names(db)], [undefined, ["b"]]);
   });
 
-  test("concurrent transactions and outside writes stay apart", async (db) => {
+  testOn("concurrent transactions and outside writes stay apart", async (db) => {
     const transactions = range(6).map((n) =>
       db.transaction(async (tx) => {
         await add(tx, `${n}`);
@@ -117,7 +123,7 @@ for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPo
     assert.deepEqual(await names(db), ["1", "3", "5", "outside"]);
   });
 
-  test(
+  testOn(
     "nested transactions do not cross, and the database's own calls join",
     async (db, database) => {
       await db.transaction(async (tx) => {
@@ -139,7 +145,7 @@ for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPo
     },
   );
 
-  test("a plain begin is refused, and so is a plain end to a transaction", async (db) => {
+  testOn("a plain begin is refused, and so is a plain end to a transaction", async (db) => {
     await refused(() => db.run(sql`begin`), "UNSUPPORTED");
     const ending = async (tx) => {
       await add(tx, "undone");
@@ -149,7 +155,7 @@ for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPo
     assert.deepEqual(await names(db), []);
   });
 
-  test("raw queries and batches give rows in the shape that Drizzle asks for", async (db) => {
+  testOn("raw queries and batches give rows in the shape that Drizzle asks for", async (db) => {
     const raw = sql`SELECT 1 AS b, 2 AS "0"`;
     const row = isVersion1 ? { b: 1, 0: 2 } : [1, 2];
     assert.deepEqual([await db.all(raw), await db.get(raw)], [[row], row]);
@@ -162,7 +168,7 @@ for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPo
     assert.deepEqual([changes, ...rest], [1, [row], [{ name: "a" }]]);
   });
 
-  test("a query on a transaction that has ended is refused", async (db) => {
+  testOn("a query on a transaction that has ended is refused", async (db) => {
     let late;
     await outcomes([db.transaction((tx) => {
       late = sleep(20).then(() => refused(() => add(tx, "late"), "CLOSED"));
@@ -181,13 +187,13 @@ for (const [kind, opening] of Object.entries({ "a shell": open, "a pool": openPo
     assert.deepEqual(await names(db), ["kept"]);
   });
 
-  test("when SQLite rolls back by itself, the error is the statement's", async (db) => {
+  testOn("when SQLite rolls back by itself, the error is the statement's", async (db) => {
     const clash = (tx) => tx.run(sql`INSERT OR ROLLBACK INTO users (name) VALUES ('a'), ('a')`);
     await refused(() => db.transaction((tx) => tx.transaction(clash)), "SQLITE_CONSTRAINT_UNIQUE");
     assert.deepEqual(await names(db), []);
   });
 
-  test("a table rebuild keeps its children, or is refused", async (db, database) => {
+  testOn("a table rebuild keeps its children, or is refused", async (db, database) => {
     await database.execute(`
       CREATE TABLE posts (author REFERENCES users ON DELETE CASCADE);
       INSERT INTO users (id) VALUES (1);

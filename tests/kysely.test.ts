@@ -11,6 +11,7 @@ import {
   RUNAWAY,
   sleep,
   tempDir,
+  test,
   upTo,
 } from "./helpers.ts";
 
@@ -42,7 +43,7 @@ const DATABASES = {
 };
 
 for (const [kind, opening] of Object.entries(DATABASES)) {
-  const test = (name, body, options = {}) =>
+  const testOn = (name, body, options = {}) =>
     test(`Kysely on ${kind}: ${name}`, options, async () => {
       using dir = tempDir();
       const database = await opening({ databasePath: dir.db, pragmas: { synchronous: 0 } });
@@ -60,7 +61,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
   const stored = async (db) =>
     (await db.selectFrom("t").select("v").orderBy("id").execute()).map(({ v }) => v);
 
-  test("queries give rows, counts and RETURNING", async (db) => {
+  testOn("queries give rows, counts and RETURNING", async (db) => {
     assert.deepEqual({ ...await add(db, Uint8Array.of(1)) }, {
       insertId: 1n,
       numInsertedOrUpdatedRows: 1n,
@@ -77,7 +78,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     assert.deepEqual((await sql`VACUUM`.execute(db)).rows, []);
   });
 
-  test("concurrent transactions and outside writes stay apart", async (db) => {
+  testOn("concurrent transactions and outside writes stay apart", async (db) => {
     const transactions = range(10).map((n) =>
       db.transaction().execute(async (tx) => {
         await add(tx, (await stored(tx)).filter((v) => v !== "outside").length);
@@ -89,7 +90,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     assert.deepEqual((await stored(db)).sort(), [...range(5), "outside"]);
   });
 
-  test("savepoints roll back part of a transaction", async (db) => {
+  testOn("savepoints roll back part of a transaction", async (db) => {
     const tx = await db.startTransaction().execute();
     await add(tx, 1);
     const marked = await tx.savepoint('a "name"').execute();
@@ -100,7 +101,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     assert.deepEqual(await stored(db), [1]);
   });
 
-  test("a commit that fails rejects, and leaves nothing open", async (db) => {
+  testOn("a commit that fails rejects, and leaves nothing open", async (db) => {
     await sql`CREATE TABLE c (id REFERENCES t DEFERRABLE INITIALLY DEFERRED)`.execute(db);
     const failing = db.transaction().execute((tx) =>
       tx.insertInto("c").values({ id: 9 }).execute()
@@ -110,7 +111,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     assert.deepEqual(await stored(db), [1]);
   });
 
-  test("a stream can be left, and queried from", async (db) => {
+  testOn("a stream can be left, and queried from", async (db) => {
     const numbers = db.selectFrom(sql.raw(`(${upTo(50_000)})`).as("n")).selectAll();
     for await (const { x } of numbers.stream(100)) {
       if (x % 100 === 1) await add(db, x);
@@ -119,7 +120,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     assert.deepEqual(await stored(db), [1, 101, 201]);
   });
 
-  test("connection() keeps to one connection", async (db) => {
+  testOn("connection() keeps to one connection", async (db) => {
     const rows = await db.connection().execute(async (one) => {
       await sql`CREATE TEMP TABLE mine AS SELECT 1 AS a`.execute(one);
       return await one.selectFrom("mine").selectAll().execute();
@@ -127,7 +128,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     assert.deepEqual(rows, [{ a: 1 }]);
   });
 
-  test("the migrator and the introspector work", async (db) => {
+  testOn("the migrator and the introspector work", async (db) => {
     const migration = {
       up: (db) =>
         db.schema.createTable("made").addColumn("name", "text", (c) => c.notNull()).execute(),
@@ -150,7 +151,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     assert.equal((await migrator.migrateDown()).results[0].status, "Success");
   });
 
-  test("an abort can stop the statement", async (db) => {
+  testOn("an abort can stop the statement", async (db) => {
     const controller = new AbortController();
     setTimeout(() => controller.abort(new RangeError()), 30);
     const options = { signal: controller.signal, inflightQueryAbortStrategy: "cancel query" };
@@ -158,7 +159,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     assert.deepEqual(await stored(db), []);
   }, { ignore: !can.interrupt || !takesSignals });
 
-  test("SQL that returns rows carries no insertId", async (db) => {
+  testOn("SQL that returns rows carries no insertId", async (db) => {
     const run = (text) => sql.raw(text).execute(db);
     assert.deepEqual(await run("/* returning */ INSERT INTO t (v) VALUES ('returning')"), {
       rows: [],
@@ -180,7 +181,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     assert.deepEqual(await stored(db), ["returning", 2, 3]);
   });
 
-  test("the log sees transactions and savepoints", async (db, database, logged) => {
+  testOn("the log sees transactions and savepoints", async (db, database, logged) => {
     const tx = await db.startTransaction().execute();
     const marked = await tx.savepoint("a").execute();
     await marked.rollbackToSavepoint("a").execute();
@@ -205,7 +206,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     "a stream": (tx) => Array.fromAsync(clash(tx).stream()),
   };
   for (const [what, failIn] of Object.entries(CLASHES)) {
-    test(`${what} that makes SQLite roll back ends the transaction`, async (db) => {
+    testOn(`${what} that makes SQLite roll back ends the transaction`, async (db) => {
       const tx = await db.startTransaction().execute();
       await add(tx, 1);
       await rejects(add(tx, 1), "SQLITE_CONSTRAINT_UNIQUE");
@@ -218,7 +219,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
       assert.deepEqual(await stored(db), ["outside"]);
     });
 
-    test(`connection() goes on after ${what} has made SQLite roll back`, async (db) => {
+    testOn(`connection() goes on after ${what} has made SQLite roll back`, async (db) => {
       await db.connection().execute(async (one) => {
         const failing = one.transaction().execute(async (tx) => {
           await add(tx, 1);
@@ -232,7 +233,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     });
   }
 
-  test("nothing is committed after a write in a transaction is cancelled", async (db) => {
+  testOn("nothing is committed after a write in a transaction is cancelled", async (db) => {
     const controller = new AbortController();
     const options = { signal: controller.signal, inflightQueryAbortStrategy: "cancel query" };
     const failing = db.connection().execute((one) =>
@@ -247,7 +248,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     assert.deepEqual(await stored(db), []);
   }, { ignore: !can.interrupt || !takesSignals });
 
-  test("a transaction that has ended takes no more queries", async (db) => {
+  testOn("a transaction that has ended takes no more queries", async (db) => {
     let kept;
     await outcomes([db.transaction().execute((tx) => Promise.reject(new Error(void (kept = tx))))]);
     await assert.rejects(async () => await add(kept, 1), /ended|rolled back/);
@@ -263,7 +264,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     },
   };
   for (const [where, rebuild] of Object.entries(REBUILDS)) {
-    test(`a table that is rebuilt ${where} keeps its children`, async (db, database) => {
+    testOn(`a table that is rebuilt ${where} keeps its children`, async (db, database) => {
       await database.execute(FAMILY);
       await rebuild(db);
       assert.equal(await database.value("SELECT count(*) FROM children"), 1);
@@ -272,7 +273,7 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     });
   }
 
-  test("a plain begin works in connection(), and so does the outer db", async (db) => {
+  testOn("a plain begin works in connection(), and so does the outer db", async (db) => {
     await db.connection().execute(async (one) => {
       await add(one, 1);
       const { rows } = await sql`SELECT last_insert_rowid() AS id`.execute(one);

@@ -1,6 +1,7 @@
 import { headingOf, ShellError, SqliteError } from "./errors.ts";
 import { MAX_MS } from "./limits.ts";
 import { CODE } from "./result_codes.ts";
+import { clearTimeout, setTimeout, type Timer } from "./timers.ts";
 import type { IntegerMode, QueryOptions } from "./types.ts";
 
 /** A reason to stop. It is boxed because a signal's reason can be any value. */
@@ -60,7 +61,7 @@ export class Call {
   inCallersContext: (<A>(fn: (argument: A) => unknown, argument: A) => unknown) | undefined;
   readonly #origin: { stack?: string } = {};
   #watchers: (() => void)[] = [];
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timer | undefined;
   #onAbort: (() => void) | undefined;
 
   constructor(options?: QueryOptions) {

@@ -2,6 +2,7 @@
 
 import { DownloadError, messageOf } from "../base/errors.ts";
 import { MAX_MS } from "../base/limits.ts";
+import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import { runtime } from "../runtime/mod.ts";
 import type { DownloadOptions, DownloadProgress } from "./release.ts";
 
@@ -20,7 +21,7 @@ export async function fetchArchive(
   { onProgress, signal, timeout = 15_000 }: DownloadOptions,
 ): Promise<Uint8Array<ArrayBuffer>> {
   const limit = new AbortController();
-  const expire = (ms: number, reason: string): ReturnType<typeof setTimeout> =>
+  const expire = (ms: number, reason: string): Timer =>
     setTimeout(() => limit.abort(new Error(reason)), Math.min(ms, MAX_MS));
   const silent = `the server sent nothing for ${timeout} ms`;
   const overall = expire(MAX_TIME, `it took more than ${MAX_TIME / 60_000} minutes`);

@@ -3,6 +3,13 @@
 import { ShellError, SqliteError } from "../base/errors.ts";
 import { MAX_TEXT } from "../base/limits.ts";
 import { CODE } from "../base/result_codes.ts";
+import {
+  clearInterval,
+  clearTimeout,
+  setInterval,
+  setTimeout,
+  type Timer,
+} from "../base/timers.ts";
 import { WINDOWS } from "../runtime/mod.ts";
 import { asArithmetic } from "../sql/mod.ts";
 import { InsertRows } from "./decode/insert_rows.ts";
@@ -121,7 +128,7 @@ export async function start(settings: CliSettings): Promise<Started> {
 /** Counts ticks, not time, so that a stall of the event loop is not blamed on the program. */
 class Watchdog {
   left = PATIENCE;
-  readonly #timer: ReturnType<typeof setInterval>;
+  readonly #timer: Timer;
 
   constructor(expire: () => void) {
     this.#timer = setInterval(() => (this.left -= 100) <= 0 && expire(), 100);

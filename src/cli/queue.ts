@@ -4,6 +4,7 @@ import { Call } from "../base/call.ts";
 import { ShellError } from "../base/errors.ts";
 import { Fifo } from "../base/fifo.ts";
 import { MAX_TEXT, tooBig } from "../base/limits.ts";
+import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import type { ExitStatus } from "../runtime/mod.ts";
 import { lastWords } from "./error_text.ts";
 import { type FlightLimits, FlightWriter, mayBeCancelled } from "./flight.ts";
@@ -44,7 +45,7 @@ export class RequestQueue {
   /** How many requests wait that a stream must hurry for. */
   #pressing = 0;
   #sendScheduled = false;
-  #statementTimer: ReturnType<typeof setTimeout> | undefined;
+  #statementTimer: Timer | undefined;
   /** Once closed: makes the error for a request that can no longer run. */
   #makeError: (() => Error) | undefined;
 

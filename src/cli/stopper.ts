@@ -1,6 +1,7 @@
 /** When to signal a statement that has been cancelled, and when to give up on it. */
 
 import { MAX_MS } from "../base/limits.ts";
+import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 
 /**
  * SQLite forgets an interrupt that comes between the CLI reading a line and starting to run it, and
@@ -28,8 +29,8 @@ export class Stopper {
   readonly #actions: StopActions;
   #signalFrom = 0;
   #recovering = false;
-  #signalTimer: ReturnType<typeof setTimeout> | undefined;
-  #giveUpTimer: ReturnType<typeof setTimeout> | undefined;
+  #signalTimer: Timer | undefined;
+  #giveUpTimer: Timer | undefined;
 
   constructor(busyTimeout: number, actions: StopActions) {
     this.busyTimeout = busyTimeout;

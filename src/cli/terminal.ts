@@ -7,6 +7,7 @@
  * interactive level outside survives both, and is used only to start the next `.read`.
  */
 
+import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import { type ExitStatus, NULL_DEVICE, toHex } from "../runtime/mod.ts";
 import { Output, type OutputListener } from "./decode/output.ts";
 import { mentionsFailure } from "./error_text.ts";
@@ -169,7 +170,7 @@ export class Terminal {
    */
   async surface(): Promise<string> {
     const word = BigInt(`0x1${randomHex(3)}`).toString(2).replaceAll("0", ".").replaceAll("1", "#");
-    let timer: ReturnType<typeof setTimeout> | undefined;
+    let timer: Timer | undefined;
     const ping = (wait: number): void => {
       this.process.write(`.${word}\n`);
       timer = setTimeout(ping, wait, Math.min(wait * 2, 50));

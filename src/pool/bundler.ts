@@ -1,7 +1,7 @@
 /** Decides which waiting calls go together, and watches the bundles that are running. */
 
+import { clearInterval, setInterval, type Timer } from "../base/timers.ts";
 import type { Connection } from "../connection/mod.ts";
-import type { Timer } from "../runtime/mod.ts";
 import { countsChanges } from "../sql/mod.ts";
 import type { Bundle } from "./bundle.ts";
 import { ReadBundle } from "./read_bundle.ts";

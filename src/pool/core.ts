@@ -2,6 +2,7 @@
 
 import { Call, closedWhileWaiting } from "../base/call.ts";
 import { ShellError } from "../base/errors.ts";
+import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import type { Params, Row } from "../base/types.ts";
 import { isTransient } from "../cli/mod.ts";
 import {
@@ -40,7 +41,7 @@ export class PoolCore implements Executor {
   /** For each of its connections, the scope of the pool's own calls. */
   readonly #scopes = new WeakMap<Connection, Scope>();
   readonly #bundler: Bundler;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timer | undefined;
   #closing: Promise<void> | undefined;
   #onQuiet: (() => void) | undefined;
 

@@ -2,6 +2,7 @@
 
 import { Call } from "../base/call.ts";
 import { MAX_MS } from "../base/limits.ts";
+import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import { withMode } from "../cli/mod.ts";
 import { anchored, type Connection, type Settings } from "../connection/mod.ts";
 import { openConnection } from "../query/mod.ts";
@@ -35,7 +36,7 @@ export class IdleConnections {
   #pragmas: ReadonlyMap<string, string> = new Map();
   readonly #applied = new WeakMap<Connection, ReadonlyMap<string, string>>();
   readonly #unscreened = new WeakSet<Connection>();
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timer | undefined;
 
   constructor(
     first: Connection,

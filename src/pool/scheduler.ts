@@ -3,7 +3,7 @@
 import type { Call } from "../base/call.ts";
 import { ShellError } from "../base/errors.ts";
 import { MAX_MS } from "../base/limits.ts";
-import type { Timer } from "../runtime/mod.ts";
+import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import { type Need, Ticket } from "./ticket.ts";
 import { WaitingLine } from "./waiting_line.ts";
 

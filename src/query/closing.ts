@@ -1,5 +1,6 @@
 import { checkNumber } from "../base/checks.ts";
 import { MAX_MS } from "../base/limits.ts";
+import { clearTimeout, setTimeout } from "../base/timers.ts";
 import type { CloseOptions } from "../base/types.ts";
 
 /** Calls `close`, and `cancelAll` if that has not finished within the options' `timeout`. */

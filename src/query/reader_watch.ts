@@ -1,5 +1,6 @@
 /** Notices when the reader of a stream is not coming back. */
 
+import { clearInterval, setInterval, type Timer } from "../base/timers.ts";
 import { runtime } from "../runtime/mod.ts";
 
 /** How many times within `stallTimeout` the reader's progress is looked at. */
@@ -18,7 +19,7 @@ const unreachable = new FinalizationRegistry<WatchedStream>((stream) => stream.g
 export class ReaderWatch {
   readonly #stream: WatchedStream;
   #reader: WeakRef<object> | undefined;
-  #timer: ReturnType<typeof setInterval> | undefined;
+  #timer: Timer | undefined;
 
   constructor(stallTimeout: number | undefined, stream: WatchedStream) {
     this.#stream = stream;

@@ -24,7 +24,7 @@ export const deno: Runtime = {
   },
   isGranted: (permission) => Deno.permissions.querySync(permission).state === "granted",
   isPermissionError: (error) => error instanceof Deno.errors.NotCapable,
-  unref: (timer) => Deno.unrefTimer(timer),
+  unref: (timer) => Deno.unrefTimer(timer.handle),
   onIdleExit(listener) {
     addEventListener("beforeunload", (event) => listener() && event.preventDefault());
   },

@@ -2,6 +2,7 @@
 
 import { messageOf, ShellError } from "../base/errors.ts";
 import { TimeSlice } from "../base/time_slice.ts";
+import { clearTimeout, setTimeout } from "../base/timers.ts";
 import type { Child, ChildListener } from "./runtime.ts";
 
 /** A pipe's capacity on Linux. */

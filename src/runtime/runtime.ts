@@ -1,5 +1,7 @@
 /** All that the library asks of a JavaScript runtime. */
 
+import type { Timer } from "../base/timers.ts";
+
 export interface Platform {
   /** Such as `"linux"`, `"darwin"` or `"windows"`. */
   readonly os: string;
@@ -62,8 +64,6 @@ export interface Files {
   /** Makes a new folder for temporary files that only this user can read. */
   makeTemporaryFolder(): Promise<string>;
 }
-
-export type Timer = ReturnType<typeof setTimeout>;
 
 export interface Runtime {
   readonly platform: Platform;
