@@ -1,5 +1,7 @@
 /**
- * SQLite for Deno, through a long-running `sqlite3` process. No FFI, WASM or native addon.
+ * SQLite through a long-running `sqlite3` process, with no FFI, WASM or native addon.
+ * {@linkcode connect} opens a shell, which is one connection. {@linkcode createPool} opens a pool
+ * of several, for a server.
  *
  * @example
  * ```ts
@@ -36,9 +38,11 @@ export interface ConnectOptions extends Omit<ShellOptions, "databasePath"> {
 export interface CreatePoolOptions extends ConnectOptions, Omit<PoolOptions, "databasePath"> {}
 
 /**
- * Opens a database. The program is the first that works of: `sqliteProgram`, the variable
- * `SQLITE_SHELL_PROGRAM`, the cached binary, a fresh download, and `sqlite3` on PATH. A step that
- * lacks a permission is skipped.
+ * Opens a shell: one connection to a database. If `path` is `undefined`, the database is in memory.
+ *
+ * It runs the CLI that `sqliteProgram` or the variable `SQLITE_SHELL_PROGRAM` names. Otherwise it
+ * tries the cached binary, a fresh download, and `sqlite3` on PATH, in that order. It skips a step
+ * that it has no permission for.
  *
  * @example
  * ```ts
@@ -56,7 +60,8 @@ export async function connect(
 }
 
 /**
- * Opens a pool on a database. It finds the program as {@linkcode connect} does.
+ * Opens a pool: several shells on one database, for a server. It finds the CLI as
+ * {@linkcode connect} does. If `path` is `undefined`, the database is in memory, and is lost on exit.
  *
  * @example
  * ```ts

@@ -46,8 +46,8 @@ export interface PoolStats {
 }
 
 /**
- * Shells on one database, in WAL mode. Reads run in parallel, and writes take turns in order of
- * arrival, so they never meet each other's locks.
+ * Several shells (connections, each a `sqlite3` process) on one database, in WAL mode. Reads run in
+ * parallel. Writes take turns in order of arrival, and those that are waiting share a commit.
  *
  * @example
  * ```ts
@@ -69,8 +69,8 @@ export class Pool extends Queries {
   }
 
   /**
-   * Opens the first shell; more start when they are needed. It never downloads anything. A pool on
-   * `:memory:` has exactly one shell, for good.
+   * Opens a pool with its first shell; more start when they are needed. It never downloads
+   * anything. A pool on `:memory:` has exactly one shell, which is never replaced.
    */
   static create(options: PoolOptions = {}): Promise<Pool> {
     return asCall(Pool.create, undefined, async () => {
@@ -87,8 +87,9 @@ export class Pool extends Queries {
   }
 
   /**
-   * Takes a shell for the caller alone, until the lease is released. Inside `transaction`, or inside
-   * `use` when no other shell is free, the lease is on the shell that the caller holds already.
+   * Gives a lease: one of the shells, for the caller alone until it is released. Inside
+   * `transaction`, or inside `use` when no other shell is free, the lease shares the shell that the
+   * caller already holds.
    */
   acquire(options?: { signal?: AbortSignal }): Promise<Lease> {
     return asCall(this.acquire, options, (call) => this.#core.acquire(call));
@@ -115,12 +116,19 @@ export class Pool extends Queries {
     });
   }
 
-  /** Copies a snapshot of the database to `path`, replacing any database there. Writers go on. */
+  /**
+   * Copies a snapshot of the database to `path`, replacing any database there. It refuses the
+   * database's own file. In WAL mode, writes go on meanwhile.
+   */
   backup(path: string | URL): Promise<void> {
     return asCall(this.backup, undefined, (call) => this.#core.submit(backUp(call, path)));
   }
 
-  /** Replaces the database with a file or with a file's bytes. If they are no database, nothing changes. */
+  /**
+   * Replaces the whole database with the one in a file, or in bytes such as `serialize` gives. If
+   * that is not a database, it rejects and nothing changes. Bytes pass through the temporary
+   * folder, which needs write permission.
+   */
   restore(path: string | URL | Uint8Array): Promise<void> {
     const onRestored = (): void => this.#core.connections.screenSchemasAgain();
     return asCall(
@@ -130,12 +138,18 @@ export class Pool extends Queries {
     );
   }
 
-  /** Gives the bytes of a file that holds a snapshot of the database. It goes through a temporary file. */
+  /**
+   * Gives a snapshot of the database, as the bytes of its file. They pass through the temporary
+   * folder, which needs read and write permission.
+   */
   serialize(): Promise<Uint8Array> {
     return asCall(this.serialize, undefined, (call) => this.#core.submit(serialize(call)));
   }
 
-  /** Refuses new work, waits for calls and leases to finish, and ends every process. */
+  /**
+   * Refuses new calls, waits for calls and leases to finish, and ends every process. With a
+   * `timeout`, it cancels what is left after that many ms.
+   */
   close(options?: CloseOptions): Promise<void> {
     return closeWithin(options, () => this.#core.close(), () => this.#core.cancelAll());
   }

@@ -36,7 +36,8 @@ export { sql } from "./src/sql/mod.ts";
 export type * from "./src/base/types.ts";
 
 /**
- * One connection to a database. Calls run in the order they are made.
+ * One connection to a database, through one `sqlite3` process. Calls run one at a time, in the
+ * order they are made.
  *
  * @example
  * ```ts
@@ -60,8 +61,8 @@ export class Shell extends Queries {
   }
 
   /**
-   * Starts `sqlite3` and opens a database. It never downloads anything, and rejects if the database
-   * cannot be opened or is no database.
+   * Starts `sqlite3` and opens a database. It never downloads anything. It rejects if the file
+   * cannot be opened or is not a database.
    */
   static create(options: ShellOptions = {}): Promise<Shell> {
     return asCall(Shell.create, undefined, async () => {
@@ -121,22 +122,35 @@ export class Shell extends Queries {
     this.#connection.interrupt();
   }
 
-  /** Copies a snapshot of the database to `path`, replacing any database there. */
+  /**
+   * Copies a snapshot of the database to `path`, replacing any database there. It refuses the
+   * database's own file.
+   */
   backup(path: string | URL): Promise<void> {
     return asCall(this.backup, undefined, (call) => this.#scope.submit(backUp(call, path)));
   }
 
-  /** Replaces the database with a file or with a file's bytes. If they are no database, nothing changes. */
+  /**
+   * Replaces the whole database with the one in a file, or in bytes such as `serialize` gives. If
+   * that is not a database, it rejects and nothing changes. Bytes pass through the temporary
+   * folder, which needs write permission.
+   */
   restore(path: string | URL | Uint8Array): Promise<void> {
     return asCall(this.restore, undefined, (call) => this.#scope.submit(restore(call, path)));
   }
 
-  /** Gives the bytes of a file that holds a snapshot of the database. It goes through a temporary file. */
+  /**
+   * Gives a snapshot of the database, as the bytes of its file. They pass through the temporary
+   * folder, which needs read and write permission.
+   */
   serialize(): Promise<Uint8Array> {
     return asCall(this.serialize, undefined, (call) => this.#scope.submit(serialize(call)));
   }
 
-  /** Loads a SQLite extension. Rejects with `SQLITE_AUTH` unless the shell is `unsafe`. */
+  /**
+   * Loads a SQLite extension. It rejects with `SQLITE_AUTH` unless the shell was opened with
+   * `unsafe`. The `extensions` option does not need that.
+   */
   loadExtension(path: string | URL, entryPoint?: string): Promise<void> {
     return asCall(this.loadExtension, undefined, (call) => {
       if (!this.#connection.settings.unsafe) {
@@ -150,7 +164,10 @@ export class Shell extends Queries {
     });
   }
 
-  /** Waits for the calls that were made, then ends the process. It may be called again. */
+  /**
+   * Refuses new calls, waits for those already made, and ends the process. With a `timeout`, it
+   * cancels what is left after that many ms. It is safe to call twice.
+   */
   close(options?: CloseOptions): Promise<void> {
     const cancelAll = (): void => this.#scope.cancelCalls((call) => call.cancelForClosing());
     return closeWithin(options, () => this.#close(), cancelAll);

@@ -32,21 +32,26 @@ export interface ShellOptions {
   stallTimeout?: number;
   /** How integers are read. `"auto"` by default. */
   integers?: IntegerMode;
-  /** If true, extensions can be loaded, and SQL can use the CLI's file and editor functions. */
+  /** If true, `loadExtension` works, and SQL can use the CLI's file and editor functions. */
   unsafe?: boolean;
   /** SQLite extensions to load into every shell. They need no `unsafe`, and SQL still can't load one. */
   extensions?: readonly Extension[];
   /**
-   * Awaited for every new shell, after `extensions` and `pragmas` and before it serves anything. What
-   * it does is that shell's clean state. If it throws, the shell ends and whoever needed it gets the
-   * error.
+   * Prepares each new shell, as with `ATTACH` or a temporary view. It is awaited after `extensions`
+   * and `pragmas`, before the shell takes calls. If it throws or leaves a transaction open, the
+   * shell is closed, and the call that needed the shell gets the error.
    */
   setup?: (db: Queryable) => unknown;
-  /** Called, in the caller's async context, for each finished call that ran SQL. Its errors are ignored. */
+  /**
+   * Called once for each finished call that ran SQL, in the caller's async context. If it throws or
+   * rejects, that is ignored.
+   */
   onQuery?: (event: QueryEvent) => void;
   /**
-   * Asked, in the caller's async context, about each thing that a statement would do, before any of it
-   * runs. Anything but `true` fails the statement with `SQLITE_AUTH`. It is not asked about `setup`.
+   * Allows or denies each thing that a statement would do, before any of it runs. It is called in
+   * the caller's async context, and any result but `true` fails the statement with `SQLITE_AUTH`.
+   * It is not asked about `setup`, nor about the columns that a join matches with `USING` or
+   * `NATURAL`, so it cannot keep data secret from the author of the SQL.
    */
   authorize?: (access: Access) => boolean;
 }
@@ -55,7 +60,7 @@ export interface ShellOptions {
 export interface Access {
   /** SQLite's action code in lower case, such as `"read"`, `"create_table"` or `"function"`. */
   action: string;
-  /** The table that it concerns. */
+  /** The table that it concerns. If `column` is empty, this is spelt as in the query. */
   table?: string;
   /** The column that is read or updated. It is empty if a table is read for no column. */
   column?: string;
@@ -63,7 +68,7 @@ export interface Access {
   database?: string;
   /** The name of a function, pragma, index, view, trigger, module, savepoint or attached file. */
   name?: string;
-  /** The innermost view or trigger that does it. */
+  /** The innermost view, trigger or `WITH` table that does it. */
   via?: string;
 }
 

@@ -1,6 +1,9 @@
 /** The public types of running SQL. */
 
-/** A value that can be bound to a placeholder. */
+/**
+ * A value that can be bound to a placeholder. A `Date` becomes ISO 8601 text: to compare it with
+ * `CURRENT_TIMESTAMP`, write `datetime(?)`.
+ */
 export type SqlValue =
   | null
   | undefined
@@ -59,7 +62,10 @@ export type Sql = string | SqlFragment;
 /** `"auto"` gives a number where that is exact and a bigint otherwise. `"bigint"` always a bigint. */
 export type IntegerMode = "auto" | "bigint";
 
-/** Options of one call. */
+/**
+ * Options of one call. They come after the parameters, so pass `[]` or `undefined` if there are
+ * none: in the place of the parameters, they are ignored.
+ */
 export interface QueryOptions {
   /** Aborting it rejects the call with its `reason`. A call that is still waiting never runs. */
   signal?: AbortSignal;
@@ -68,13 +74,13 @@ export interface QueryOptions {
    * is stopped and rejects with `SQLITE_INTERRUPT`.
    */
   timeout?: number;
-  /** In place of the shell's `integers`. */
+  /** Replaces the shell's `integers` option for this call. */
   integers?: IntegerMode;
   /** If true, `query`, `all`, `get` and `batch` give rows as arrays, as `values` does. */
   arrays?: boolean;
   /**
-   * The columns whose text goes through `JSON.parse`. NULL stays `null`. A name that the rows do not
-   * have is a `RangeError`, and text that is no JSON a `SyntaxError`.
+   * The columns to pass through `JSON.parse`. NULL stays `null`. Text that is not JSON is a
+   * `SyntaxError`. An unknown name is a `RangeError`, unless there are no rows.
    */
   json?: readonly string[];
 }
@@ -147,15 +153,19 @@ export interface TransactionOptions {
   mode?: TransactionMode | "read";
   /** Aborting it rolls the transaction back, which rejects with the signal's `reason`. */
   signal?: AbortSignal;
-  /** How long it may take, in ms, waiting included. Then it rolls back, with `SQLITE_INTERRUPT`. */
+  /**
+   * How long the transaction may take, in ms, counted from the call. After that it rolls back and
+   * rejects with `SQLITE_INTERRUPT`, and its callback's later calls reject with `CLOSED`.
+   */
   timeout?: number;
 }
 
 /** Options of `close`. */
 export interface CloseOptions {
   /**
-   * After this many ms, what still runs is cancelled, leases are ended and open transactions roll
-   * back. By default `close` waits for all of them.
+   * After this many ms, running calls reject with `SQLITE_INTERRUPT` and waiting ones with
+   * `CLOSED`. Leases are ended, and open transactions roll back. By default `close` waits for all
+   * of them.
    */
   timeout?: number;
 }
@@ -173,7 +183,10 @@ export interface Rows<T = Row> extends AsyncIterable<T>, Promise<T[]> {}
  * without parameters takes more than one statement. No method throws: bad arguments reject.
  */
 export interface Queryable {
-  /** Runs a statement. Without `params` it runs a whole script, and stops at its first error. */
+  /**
+   * Runs a statement. Without `params` it runs a whole script, and stops at the first error. A
+   * transaction that the script began then stays open.
+   */
   execute(sql: Sql, params?: Params, options?: QueryOptions): Promise<ExecuteResult>;
 
   /** The same as the next, typed for rows that are arrays. */
@@ -303,7 +316,7 @@ export interface Statement {
   columns(): Promise<ColumnInfo[]>;
   /** Gives the SQL with its values as plain literals, for logs. Throws if they do not fit. */
   expand(params?: Params): string;
-  /** Runs it, and gives what that cost. */
+  /** Runs it, and gives what that cost. A write takes effect. */
   profile(params?: Params, options?: QueryOptions): Promise<StatementProfile>;
   /** Runs it. */
   execute(params?: Params, options?: QueryOptions): Promise<ExecuteResult>;
