@@ -28,6 +28,17 @@ export interface FailedStatement {
 
 const SYNTAX_ERROR = /syntax error$|^incomplete input$|^unrecognized token/;
 
+const CLEAN_FAILURE =
+  /^SQLITE_CONSTRAINT_(UNIQUE|PRIMARYKEY|ROWID|NOTNULL|CHECK|FOREIGNKEY|TRIGGER)$/;
+
+/**
+ * Whether SQLite has undone, or for `OR FAIL` kept, the same as outside a transaction. After any other
+ * error, such as a wrong type, the rows that the statement had written may still be there.
+ */
+export function isCleanFailure(error: unknown): boolean {
+  return error instanceof SqliteError && CLEAN_FAILURE.test(error.code);
+}
+
 export async function judgeFailure(
   failed: FailedStatement,
   internal: InternalQueries,

@@ -1,6 +1,7 @@
 /** One connection: its state, its safety, and whose turn it is on it. */
 
 export { Connection } from "./connection.ts";
+export { isCleanFailure } from "./failure.ts";
 export { sizeAmongPointReads } from "./point_reads.ts";
 export { AllRows, FirstRow, type ResultRows, type RowShape } from "./receivers.ts";
 export {

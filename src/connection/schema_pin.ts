@@ -14,8 +14,12 @@ import {
   type RequestQueue,
   UNPIN,
 } from "../cli/mod.ts";
+import { isCleanFailure } from "./failure.ts";
 import type { InternalQueries } from "./internal_queries.ts";
 import type { ConnectionState } from "./state.ts";
+
+/** Queues a statement. If that fails, `onFailure` is called before anything else is sent. */
+export type Send<T> = (onFailure?: (error: unknown) => void) => Promise<T>;
 
 const TRAILING = { uncancellable: true, trailing: true };
 
@@ -38,8 +42,7 @@ export class SchemaPin {
     this.#state = state;
   }
 
-  /** `send` queues the statement. */
-  around<T>(call: Call, writes: boolean, send: () => Promise<T>): Promise<T> {
+  around<T>(call: Call, writes: boolean, send: Send<T>): Promise<T> {
     const transaction = call.transaction ??
       (this.#queue.idle ? this.#state.transaction : undefined);
     if (transaction?.holdsWriteLock) {
@@ -70,10 +73,12 @@ export class SchemaPin {
    * The lock to write comes first, since SQLite does not wait for it once a transaction has read.
    * Inside a transaction `BEGIN IMMEDIATE` fails, but only after it has taken that lock.
    */
-  async #aroundWrite<T>(call: Call, send: () => Promise<T>): Promise<T> {
+  async #aroundWrite<T>(call: Call, send: Send<T>): Promise<T> {
     const { promise: committed, resolve } = Promise.withResolvers<Failed | Refused | undefined>();
     let begun = false;
-    const commit = new Request(call, ["COMMIT;\n"], TRAILING, (outcome) => {
+    const ending = ["COMMIT;\n"];
+    // As a write it is not sent again after a late signal, which may have rolled everything back.
+    const commit = new Request(call, ending, { ...TRAILING, writes: true }, (outcome) => {
       // The statement may have failed in a way that ended the transaction.
       if (!begun || !isFailure(outcome) || says(outcome, "no transaction")) {
         return resolve(undefined);
@@ -91,7 +96,9 @@ export class SchemaPin {
     });
     this.#queue.push(begin);
     this.#require(call, RELOAD_SCHEMA);
-    const running = send();
+    const running = send((error) => {
+      if (!isCleanFailure(error)) ending[0] = "ROLLBACK;\n";
+    });
     if (begin.state === "settled") return await running;
     this.#queue.push(commit);
     return await running.finally(async () => {

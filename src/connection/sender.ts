@@ -27,7 +27,7 @@ import type { Guard } from "./guard.ts";
 import { type InternalQueries, ROW_ID } from "./internal_queries.ts";
 import { type PointRead, PointReadsReceiver, pointReadsText } from "./point_reads.ts";
 import { AllRows, type ResultRows } from "./receivers.ts";
-import { SchemaPin } from "./schema_pin.ts";
+import { SchemaPin, type Send } from "./schema_pin.ts";
 import type { Settings } from "./settings.ts";
 import type { ConnectionState } from "./state.ts";
 
@@ -187,9 +187,9 @@ export class StatementSender {
     const mayChange = this.#state.sharesSchema && !call.transaction?.schemaPinned;
     const subject = options.authorizeAs === undefined ? statements[0] : options.authorizeAs;
     if (subject && this.#authorizer?.mustAsk(call, subject)) {
-      const send = (): Promise<Changes> => {
+      const send: Send<Changes> = (onFailure) => {
         this.#authorizer!.ask(call, subject, (error) => options.locate?.(error, 0));
-        return this.#request(call, statements, lines, options, false);
+        return this.#request(call, statements, lines, options, false, onFailure);
       };
       // The schema that it was allowed under must be the one that it runs under.
       return mayChange && dependsOnSchema(statements[0])
@@ -204,7 +204,7 @@ export class StatementSender {
     return this.#pin.around(
       call,
       writes,
-      () => this.#request(call, statements, lines, options, false),
+      (onFailure) => this.#request(call, statements, lines, options, false, onFailure),
     );
   }
 
@@ -214,6 +214,7 @@ export class StatementSender {
     lines: readonly Text[],
     { receiver, uncancellable, asWritten, locate }: SendOptions,
     pinned: boolean,
+    onFailure?: (error: unknown) => void,
   ): Promise<Changes> {
     const statement = statements[statements.length - 1];
     const control = controlsTransaction(statement);
@@ -245,6 +246,7 @@ export class StatementSender {
           if (verdict.type === "fail") {
             if (verdict.error !== call.signal?.reason) locate?.(verdict.error, behind);
             call.failed ??= { reason: verdict.error };
+            onFailure?.(verdict.error);
             return reject(verdict.error);
           }
           attempt = verdict.attempt;

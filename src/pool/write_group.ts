@@ -5,7 +5,7 @@
 
 import { SqliteError } from "../base/errors.ts";
 import { CODE, primaryCode } from "../base/result_codes.ts";
-import { AllRows, type Changes, type ResultRows } from "../connection/mod.ts";
+import { AllRows, type Changes, isCleanFailure, type ResultRows } from "../connection/mod.ts";
 import { Program } from "../query/mod.ts";
 import { compile } from "../sql/mod.ts";
 import { Bundle, CUT_SHORT, newCarrier } from "./bundle.ts";
@@ -13,10 +13,6 @@ import type { Ticket } from "./ticket.ts";
 
 /** A write that runs for this many ticks must not keep the others from their commit. */
 const OVERDUE = 8;
-
-/** After these SQLite has undone, or for `OR FAIL` kept, the same as outside a transaction. */
-const CLEAN_FAILURE =
-  /^SQLITE_CONSTRAINT_(UNIQUE|PRIMARYKEY|ROWID|NOTNULL|CHECK|FOREIGNKEY|TRIGGER)$/;
 
 /** Reading `sqlite_master` also brings the connection's copy of the schema up to date. */
 const SCHEMA_VERSION = compile(
@@ -186,7 +182,7 @@ export class WriteGroup extends Bundle {
       if (this.keeps(ticket)) ticket.reject(connection.error);
     } else if (
       ticket && connection.state.transaction && this.recordOf(ticket).grouping?.failsCleanly &&
-      error instanceof SqliteError && CLEAN_FAILURE.test(error.code)
+      isCleanFailure(error)
     ) {
       this.#answers[this.head++] = { error };
     } else {
