@@ -39,6 +39,8 @@ export interface SendOptions {
   readonly asWritten?: () => Text;
   /** For a read: it is best pinned along with its neighbours, which saves each the taking of locks. */
   readonly sharesSnapshot?: boolean;
+  /** For an `EXPLAIN`: it may describe an older schema, and so takes no lock. */
+  readonly unpinned?: boolean;
   /**
    * The caller rolls back if a signal stops it. Only then may an insert share its line with the query
    * for its rowid, since a signal that hit that query would hide that the insert is done.
@@ -196,7 +198,8 @@ export class StatementSender {
         ? this.#pin.around(call, writes, send)
         : send();
     }
-    const needsPin = mayChange && (explained || (star && this.#traits.countsColumnsEarly));
+    const needsPin = mayChange && !options.unpinned &&
+      (explained || (star && this.#traits.countsColumnsEarly));
     const room = this.#traits.inputBuffer - PIN_OVERHEAD;
     const pinned = (needsPin || (mayChange && options.sharesSnapshot === true)) &&
       !writes && plain && !options.receiver?.line && sizeOf(lines[0], room) <= room;

@@ -26,7 +26,15 @@ export async function check(
   if (statement.verb === "") return;
   const checked = explain(statement);
   const program = new AllRows<unknown[]>();
-  await connection.run(call, checked, checked.text, { receiver: program, authorizeAs: statement });
+  await connection.settled(call);
+  // A pin would begin a deferred transaction's snapshot, and its writes could then not wait for a lock.
+  const { transaction } = connection.state;
+  const unpinned = transaction && !transaction.holdsWriteLock;
+  await connection.run(call, checked, checked.text, {
+    receiver: program,
+    authorizeAs: statement,
+    unpinned,
+  });
   // In the official build, `EXPLAIN` puts this in the place of a function that does not exist.
   if (statement.explained || !program.rows.some((row) => row[5] === "unknown(-1)")) return;
   try {

@@ -70,7 +70,13 @@ export function runMany(
   scope.admit(statement, true);
   connection.guard.screen(statement);
   return atomically(scope, call, statement.writes, async (inner) => {
-    const { grouped, fold } = await planFor(connection, call, compiled);
+    // The plan reads the schema, and SQLite does not wait for the lock to write once a transaction has
+    // read. So where that lock is yet to be taken, the first row runs before there is a plan.
+    const { sharesSchema, transaction } = connection.state;
+    let planned = !statement.writes || !sharesSchema || transaction?.holdsWriteLock;
+    let { grouped, fold }: Plan = planned
+      ? await planFor(connection, call, compiled)
+      : { grouped: false };
     let sum = 0;
     let index = 0;
     let rows: string[] = [];
@@ -102,16 +108,22 @@ export function runMany(
     };
     // An iterator that queries the database sees the rows it has given so far.
     inner.onCall = () => (flushRows(), pipeline.flush());
+    const catchUp = async (): Promise<void> => {
+      if (planned) return await pipeline.drain();
+      await pipeline.end();
+      ({ grouped, fold } = await planFor(connection, call, compiled));
+      planned = true;
+    };
     const feed = async (): Promise<void> => {
       if (Symbol.asyncIterator in paramSets) {
         for await (const params of paramSets) {
           add(params);
-          if (pipeline.full) await pipeline.drain();
+          if (pipeline.full || !planned) await catchUp();
         }
       } else {
         for (const params of paramSets) {
           add(params);
-          if (pipeline.full) await pipeline.drain();
+          if (pipeline.full || !planned) await catchUp();
         }
       }
     };
