@@ -36,7 +36,10 @@ export async function check(
     unpinned,
   });
   // In the official build, `EXPLAIN` puts this in the place of a function that does not exist.
-  if (statement.explained || !program.rows.some((row) => row[5] === "unknown(-1)")) return;
+  const callsUnknown = program.rows.some(([, opcode, , , , operand]) =>
+    operand === "unknown(-1)" && opcode !== "String8"
+  );
+  if (statement.explained || !callsUnknown) return;
   try {
     await connection.withoutWriting(() => connection.run(call, statement, statement.text));
   } catch (error) {

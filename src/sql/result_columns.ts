@@ -4,13 +4,12 @@ import { outermost, type Token, tokenize } from "./tokenizer.ts";
 
 const BEFORE_STAR = new Set(["SELECT", "DISTINCT", "ALL", "RETURNING", ",", "."]);
 const AFTER_LIST = new Set(
-  "FROM WHERE GROUP HAVING WINDOW ORDER LIMIT UNION INTERSECT EXCEPT ON RETURNING ) ;".split(" "),
+  "FROM WHERE GROUP HAVING ORDER LIMIT UNION INTERSECT EXCEPT ON RETURNING ) ;".split(" "),
 );
-/** After one of these, a word or a string is an operand. After anything else it may be an alias. */
-const BEFORE_OPERAND = new Set(
-  ("AND OR NOT IS IN BETWEEN ESCAPE COLLATE FROM . + - * / % || & | << >> ~ -> ->> " +
-    "= == != <> < <= > >=").split(" "),
-);
+/** Where an operand is due, it still is after one of these. */
+const BEFORE_OPERAND = new Set("NOT CASE WHEN DISTINCT FROM + - ~".split(" "));
+/** After an operand, these need no other. */
+const AFTER_OPERAND = new Set(["(", "NOT", "NULL", "ISNULL", "NOTNULL"]);
 
 /** Whether a write has a `RETURNING` clause, and whether the rows have a `*` among their columns. */
 export function shapeOf(verb: string, text: string): { returning: boolean; star: boolean } {
@@ -36,13 +35,17 @@ export function namesToKeep(text: string, tokens: readonly Token[]): Map<number,
   let start = -1;
   let latestVariable = -1;
   const endColumn = (next: number): void => {
-    if (start < 0 || latestVariable < start || mayHaveAlias(tokens, start, next - 1)) return;
+    if (start < 0 || latestVariable < start || !isBareExpression(tokens.slice(start, next))) return;
     names.set(next - 1, text.slice(tokens[start].start, tokens[next]?.start).trimEnd());
   };
   tokens.forEach(({ key, kind }, i) => {
     const before = tokens[i - 1]?.key;
     if (kind === "variable") latestVariable = i;
-    if (key === "," || (AFTER_LIST.has(key) && !(key === "FROM" && before === "DISTINCT"))) {
+    // `window` may also be the name of a column.
+    const endsList = key === "WINDOW"
+      ? tokens[i + 2]?.key === "AS" && tokens[i + 3]?.key === "("
+      : AFTER_LIST.has(key) && !(key === "FROM" && before === "DISTINCT");
+    if (key === "," || endsList) {
       endColumn(i);
       start = key === "," && start >= 0 ? i + 1 : -1;
     }
@@ -55,15 +58,16 @@ export function namesToKeep(text: string, tokens: readonly Token[]): Map<number,
   return names;
 }
 
-function mayHaveAlias(tokens: readonly Token[], start: number, last: number): boolean {
-  const { kind, key } = tokens[last];
-  if (kind === "variable" || kind === "literal" || key === ")") {
-    return tokens[last - 1].key === "AS";
+/** Whether a column is a whole expression. An alias ends it as an operator would, with no operand. */
+function isBareExpression(column: readonly Token[]): boolean {
+  let operandDue = true;
+  let openCases = 0;
+  for (const { key } of outermost(column)) {
+    if (key === "AS") return false;
+    if (key === "CASE") openCases++;
+    if (operandDue) operandDue = BEFORE_OPERAND.has(key);
+    else if (key === "END" && openCases > 0) openCases--;
+    else operandDue = !AFTER_OPERAND.has(key);
   }
-  if (kind !== "word" && kind !== "name" && kind !== "string") return true;
-  if (key === "NULL" || key === "ISNULL" || key === "NOTNULL") return false;
-  if (key !== "END") return !BEFORE_OPERAND.has(tokens[last - 1].key);
-  const count = (word: string): number =>
-    tokens.slice(start, last + 1).filter((token) => token.key === word).length;
-  return count("CASE") !== count("END");
+  return !operandDue;
 }
