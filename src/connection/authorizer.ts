@@ -11,7 +11,9 @@ import { SqliteError } from "../base/errors.ts";
 import type { Access } from "../base/options.ts";
 import { CODE } from "../base/result_codes.ts";
 import {
+  type Failed,
   readAuthorizerCalls,
+  type Refused,
   Request,
   type RequestOptions,
   type RequestQueue,
@@ -25,6 +27,7 @@ import {
   explain,
   type ParsedStatement,
   type Text,
+  unreportedReads,
 } from "../sql/mod.ts";
 import type { Guard } from "./guard.ts";
 import type { InternalQueries } from "./internal_queries.ts";
@@ -91,10 +94,23 @@ export class Authorizer {
       { command: true },
       (lines) => printsCalls = readAuthorizerCalls(lines)?.length === 1,
     );
-    push(line, { command: true }, (lines) => {
-      const denial = this.#judge(call, printsCalls ? accessesOf(statement, lines) : undefined, sql);
+    const judge = (accesses: Access[] | undefined): void => {
+      const denial = this.#judge(call, printsCalls ? accesses : undefined, sql);
       if (denial) fail(denial);
-    });
+    };
+    push(line, { command: true }, (lines) => judge(accessesOf(statement, lines)));
+    for (const query of unreportedReads(statement.text)) {
+      const input = toLine(`EXPLAIN ${query}`, false);
+      this.#queue.push(
+        new Request(call, [input], { command: true }, (outcome) => {
+          if (outcome.type === "printed") {
+            judge(accessesOf(statement, outcome.lines)?.filter(readsColumn));
+          } else if (outcome.type !== "done" && !lacksTable(outcome)) {
+            fail(this.#internal.errorOf(outcome, sql));
+          }
+        }),
+      );
+    }
     push(STOP_AUTHORIZER.input, { command: true, uncancellable: true });
   }
 
@@ -139,6 +155,16 @@ function accessesOf(statement: ParsedStatement, lines: string[]): Access[] | und
     const mirrored = access.action === "read" && /^pragma_(.+)/i.exec(access.table ?? "")?.[1];
     return mirrored ? [access, { action: "pragma", name: mirrored.toLowerCase() }] : access;
   });
+}
+
+function readsColumn({ action, column }: Access): boolean {
+  return (action === "read" && column !== "") || action === "pragma";
+}
+
+/** A word in a `FROM` clause may be a keyword, or a name that `WITH` gave. */
+function lacksTable(outcome: Failed | Refused): boolean {
+  return outcome.type === "failed" &&
+    /^no such table|^near "\w+": syntax error$/.test(outcome.failure.message);
 }
 
 function inWords({ action, table, column, name, via }: Access): string {
