@@ -6,6 +6,7 @@
 
 import { build, downloaded, SOURCES, sourcesOf } from "./clis.ts";
 import { extensions } from "./extensions.ts";
+import { replicaTools } from "./replica_tools.ts";
 import { ROOT, run, starts } from "./run.ts";
 
 const FLAGS = [
@@ -14,7 +15,11 @@ const FLAGS = [
 ];
 const DOCUMENTED = ["README.md", "docs", "mod.ts", "shell.ts", "pool.ts", "download.ts"];
 
-const FIXTURES = { SQLITE_HEADERS: await sourcesOf("3.36.0"), ...await extensions() };
+const FIXTURES = {
+  SQLITE_HEADERS: await sourcesOf("3.36.0"),
+  ...await extensions(),
+  ...await replicaTools(),
+};
 
 async function programs(cacheDir: string): Promise<string[]> {
   if (Deno.args.includes("--matrix")) return await Promise.all(Object.keys(SOURCES).map(build));

@@ -19,6 +19,7 @@ const ENTRY_POINTS = {
   "pool.ts": [["Pool", "ShellError", "SqliteError", "outsideTransaction", "sql"], []],
   "download.ts": [["DownloadError", "download"], []],
   "integrations/migrate.ts": [["MigrationError", "migrate", "rollback"], []],
+  "integrations/replica.ts": [["openReplica", "replicate", "restoreIfMissing"], []],
   "integrations/kysely.ts": [["ShellDialect"], ["kysely"]],
   "integrations/drizzle.ts": [["drizzleCallbacks"], [
     "drizzle-orm/sqlite-proxy",

@@ -1,0 +1,137 @@
+/** The Litestream program, set up for one replica. */
+
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { ShellError } from "../../src/base/errors.ts";
+import { clearTimeout, setTimeout } from "../../src/base/timers.ts";
+import type { ExitStatus } from "../../src/runtime/mod.ts";
+import { type Destination, toDestination } from "./destination.ts";
+import { type LitestreamOptions, type LitestreamSettings, toSettings } from "./options.ts";
+import { LitestreamProcess, type LogEntry } from "./process.ts";
+import { redactor } from "./secrets.ts";
+
+/**
+ * The configuration has the credentials, so it travels in this variable. The file only names the
+ * variable, and Litestream expands it.
+ */
+const CONFIG_VARIABLE = "SQLITE_SHELL_LITESTREAM_CONFIG";
+
+/** 0.3 ships WAL segments in generations. 0.5 ships LTX files, and has another configuration. */
+export type Series = "0.3" | "0.5";
+
+/** A command about one database. */
+export interface Job {
+  readonly database: string;
+  /** A folder for the configuration file. */
+  readonly folder: string;
+}
+
+export class Litestream {
+  readonly #settings: LitestreamSettings;
+  readonly #destination: Destination;
+  readonly #redact: (text: string) => string;
+  #series: Series | undefined;
+
+  /** It only checks its arguments. */
+  constructor(url: unknown, options: LitestreamOptions) {
+    this.#destination = toDestination(url);
+    this.#settings = toSettings(options);
+    this.#redact = redactor(this.#destination.secrets, this.#settings.env);
+  }
+
+  get timeout(): number {
+    return this.#settings.timeout;
+  }
+
+  async series(): Promise<Series> {
+    if (this.#series) return this.#series;
+    const { program, env } = this.#settings;
+    const lines: string[] = [];
+    const process = new LitestreamProcess(program, ["version"], env, ({ msg }) => lines.push(msg));
+    await this.#succeed(process, "tell its version");
+    const [major, minor, patch] = /\bv?(\d+)\.(\d+)\.(\d+)/.exec(lines[0])?.slice(1).map(Number) ??
+      [];
+    if (major > 0 || minor >= 5) return this.#series = "0.5";
+    if (!(minor === 3 && patch >= 13)) {
+      const said = JSON.stringify(this.#redact(lines[0] ?? ""));
+      const message = `Litestream 0.3.13 or later is needed, and "${program} version" says ${said}`;
+      throw new ShellError(message, "UNSUPPORTED");
+    }
+    if (this.#destination.hasOtherParameters) {
+      throw new TypeError(
+        "With Litestream 0.3, the only parameters of a replica's URL are endpoint, region, " +
+          "forcePathStyle and skipVerify, for s3:",
+      );
+    }
+    return this.#series = "0.3";
+  }
+
+  async start(
+    [command, ...args]: string[],
+    { database, folder }: Job,
+    onLog: (entry: LogEntry) => void,
+  ): Promise<LitestreamProcess> {
+    const { settings } = this.#destination;
+    // Some releases of 0.5 tell of an upload only when debugging. 0.3 then logs every page.
+    const config = await this.series() === "0.3"
+      ? { logging: { type: "json" }, dbs: [{ path: database, replicas: [settings] }] }
+      : { logging: { type: "json", level: "debug" }, dbs: [{ path: database, replica: settings }] };
+    const file = join(folder, "litestream.yml");
+    await writeFile(file, `\${${CONFIG_VARIABLE}}\n`);
+    const env = { ...this.#settings.env, [CONFIG_VARIABLE]: toYaml(config) };
+    const { program } = this.#settings;
+    return new LitestreamProcess(program, [command, "-config", file, ...args], env, onLog);
+  }
+
+  /** Runs a command to its end, and gives its output. `aim` completes "Litestream could not". */
+  async run(args: string[], job: Job, aim: string, signal?: AbortSignal): Promise<LogEntry[]> {
+    const output: LogEntry[] = [];
+    const process = await this.start(args, job, (entry) => output.push(entry));
+    const kill = (): void => process.signal("SIGKILL");
+    signal?.addEventListener("abort", kill);
+    if (signal?.aborted) kill();
+    try {
+      await this.#succeed(process, aim);
+      return output;
+    } catch (error) {
+      throw signal?.aborted ? signal.reason : error;
+    } finally {
+      signal?.removeEventListener("abort", kill);
+    }
+  }
+
+  async #succeed(process: LitestreamProcess, aim: string): Promise<void> {
+    const status = await this.inTime(process, aim, process.exited);
+    if (status.code !== 0 || status.signal) throw this.exitError(aim, process, status);
+  }
+
+  /** Waits for `work`, or kills the process. Litestream itself would wait for a silent server. */
+  async inTime<T>(process: LitestreamProcess, aim: string, work: Promise<T>): Promise<T> {
+    const { timeout } = this;
+    const late = Promise.withResolvers<undefined>();
+    const timer = setTimeout(() => late.resolve(undefined), timeout);
+    const outcome = await Promise.race([work.then((value) => ({ value })), late.promise])
+      .finally(() => clearTimeout(timer));
+    if (outcome) return outcome.value;
+    process.signal("SIGKILL");
+    await process.exited;
+    throw this.error(aim, `it took longer than the timeout of ${timeout} ms`);
+  }
+
+  exitError(aim: string, process: LitestreamProcess, status: ExitStatus): ShellError {
+    return this.error(aim, process.explain(status));
+  }
+
+  /** The only way for Litestream's words to reach the user. */
+  error(aim: string, reason: string): ShellError {
+    return new ShellError(`Litestream could not ${aim}: ${this.#redact(reason)}`, "EXITED");
+  }
+}
+
+/** JSON is YAML, but for some characters that YAML refuses or takes for the end of a line. */
+function toYaml(value: unknown): string {
+  return JSON.stringify(value).replace(
+    /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}

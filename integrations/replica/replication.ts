@@ -1,0 +1,140 @@
+/** Keeping Litestream running for one database, until it is closed. */
+
+import { realpath, stat } from "node:fs/promises";
+import { ShellError, SqliteError } from "../../src/base/errors.ts";
+import { clearTimeout, setTimeout, type Timer } from "../../src/base/timers.ts";
+import { runtime } from "../../src/runtime/mod.ts";
+import { checkPath, codeOf } from "./files.ts";
+import type { Litestream } from "./litestream.ts";
+import { type ReplicateOptions, toReporter } from "./options.ts";
+import { Shipper } from "./shipper.ts";
+
+/** A database that is being shipped to its replica. */
+export interface Replication extends AsyncDisposable {
+  /**
+   * Ships everything that has been committed, and ends Litestream. It rejects if that could not be
+   * done, and the replica then has an earlier state.
+   */
+  close(): Promise<void>;
+}
+
+const SQLITE_CANTOPEN = 14;
+/** The pause before a restart, in ms. It doubles while Litestream keeps failing. */
+const FIRST_PAUSE = 100;
+const LONGEST_PAUSE = 30_000;
+
+/** By their real paths. Two Litestreams on one database would spoil each other's notes. */
+const supervisors = new Map<string, Supervisor>();
+let listening = false;
+
+export async function startReplication(
+  path: string,
+  litestream: Litestream,
+  options: ReplicateOptions,
+): Promise<Replication> {
+  const report = toReporter(options);
+  const database = await locate(path);
+  if (supervisors.has(database)) {
+    throw new ShellError(`${path} is being replicated already`, "UNSUPPORTED");
+  }
+  if (!listening) runtime.onIdleExit(closeForgotten);
+  listening = true;
+  const supervisor = new Supervisor(database, litestream, report);
+  await supervisor.start();
+  const close = (): Promise<void> => supervisor.close();
+  return { close, [Symbol.asyncDispose]: close };
+}
+
+/** SQLite keeps the WAL beside a link's target, and Litestream looks beside the path that it gets. */
+async function locate(path: string): Promise<string> {
+  try {
+    const database = checkPath(await realpath(path), "The database's real path");
+    if ((await stat(database)).isFile()) return database;
+  } catch (error) {
+    if (codeOf(error) !== "ENOENT") throw error;
+  }
+  const message = `There is no database to replicate at ${path}. Open it first, which creates it`;
+  throw new SqliteError(message, SQLITE_CANTOPEN);
+}
+
+/** A script that ends without `close()` still ships its last writes. */
+function closeForgotten(): boolean {
+  const open = [...supervisors.values()].filter(({ closing }) => !closing);
+  for (const supervisor of open) supervisor.close().catch(supervisor.report);
+  return open.length > 0;
+}
+
+class Supervisor {
+  readonly report: (error: unknown) => void;
+  readonly #database: string;
+  readonly #litestream: Litestream;
+  /** Undefined between a failure and the restart. */
+  #shipper: Shipper | undefined;
+  #restarting: Promise<void> | undefined;
+  #timer: Timer | undefined;
+  #pause = FIRST_PAUSE;
+  closing: Promise<void> | undefined;
+
+  constructor(database: string, litestream: Litestream, report: (error: unknown) => void) {
+    this.#database = database;
+    this.#litestream = litestream;
+    this.report = report;
+  }
+
+  async start(): Promise<void> {
+    supervisors.set(this.#database, this);
+    try {
+      this.#follow(await this.#launch());
+    } catch (error) {
+      supervisors.delete(this.#database);
+      throw error;
+    }
+  }
+
+  /** Litestream would wait in silence for a missing file. */
+  async #launch(): Promise<Shipper> {
+    return await Shipper.start(await locate(this.#database), this.#litestream, this.report);
+  }
+
+  #follow(shipper: Shipper): void {
+    this.#shipper = shipper;
+    const since = performance.now();
+    shipper.ended().then((error) => {
+      if (this.closing) return;
+      this.#shipper = undefined;
+      if (performance.now() - since > LONGEST_PAUSE) this.#pause = FIRST_PAUSE;
+      this.#restartLater(error);
+    });
+  }
+
+  #restartLater(error: unknown): void {
+    if (!this.closing) {
+      this.#timer = setTimeout(() => this.#restart(), this.#pause);
+      runtime.unref(this.#timer);
+      this.#pause = Math.min(this.#pause * 2, LONGEST_PAUSE);
+    }
+    this.report(error);
+  }
+
+  #restart(): void {
+    if (this.closing) return;
+    this.#restarting = this.#launch()
+      .then((shipper) => this.#follow(shipper), (error) => this.#restartLater(error));
+  }
+
+  close(): Promise<void> {
+    return this.closing ??= this.#close().finally(() => supervisors.delete(this.#database));
+  }
+
+  async #close(): Promise<void> {
+    clearTimeout(this.#timer);
+    await this.#restarting;
+    try {
+      if (this.#shipper) return await this.#shipper.finish();
+    } catch (error) {
+      this.report(error);
+    }
+    // The database is still here, so a fresh start can ship all of it.
+    await (await this.#launch()).finish();
+  }
+}

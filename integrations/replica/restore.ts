@@ -1,0 +1,49 @@
+import { link, rename, rm } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { codeOf, exists, makeScratch } from "./files.ts";
+import type { Litestream } from "./litestream.ts";
+
+/** Restores the database into an empty folder, and gives its path. Undefined if there is none. */
+export async function fetchInto(
+  folder: string,
+  litestream: Litestream,
+  signal?: AbortSignal,
+): Promise<string | undefined> {
+  const database = join(folder, "copy.db");
+  const args = ["restore", "-if-replica-exists", "-o", database, database];
+  await litestream.run(args, { database, folder }, "restore the database", signal);
+  return await exists(database) ? database : undefined;
+}
+
+/** The file appears whole or not at all. */
+export async function restoreTo(path: string, litestream: Litestream): Promise<boolean> {
+  if (await exists(path)) return false;
+  const scratch = await makeScratch(join(dirname(path), `.${basename(path)}-restore-`));
+  try {
+    const copy = await fetchInto(scratch.path, litestream);
+    if (copy === undefined || await exists(path)) return false;
+    // SQLite would apply the lost file's log to this one, and Litestream would go on from its notes.
+    for (const stale of [`${path}-wal`, `${path}-shm`, `${path}-journal`, stateFolderOf(path)]) {
+      await rm(stale, { recursive: true, force: true });
+    }
+    return await moveUnlessTaken(copy, path);
+  } finally {
+    await scratch.remove();
+  }
+}
+
+/** Where Litestream keeps what it knows of a database. */
+export function stateFolderOf(database: string): string {
+  return join(dirname(database), `.${basename(database)}-litestream`);
+}
+
+async function moveUnlessTaken(from: string, to: string): Promise<boolean> {
+  try {
+    await link(from, to);
+  } catch (error) {
+    if (codeOf(error) === "EEXIST") return false;
+    // Not every file system has links.
+    await rename(from, to);
+  }
+  return true;
+}
