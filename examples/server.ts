@@ -1,23 +1,29 @@
 /**
- * A small REST API on a pool: `deno task server [database] [port]`.
+ * A small REST API on a pool: `deno task server [database] [port] [replica URL]`.
  *
  *     POST /accounts {name, balance}    GET, PUT, DELETE /accounts/:id
  *     POST /transfers {from, to, amount}    GET /export    GET /report
+ *
+ * With a URL, such as s3://bucket/accounts, it restores a missing database from there and replicates
+ * to it. That needs `litestream` on PATH, and credentials in Litestream's environment variables.
  */
 
+import { replicate, restoreIfMissing } from "../integrations/replica.ts";
 import { createPool, SqliteError } from "../mod.ts";
 
-const [path = "accounts.db", port = "8000"] = Deno.args;
+const [path = "accounts.db", port = "8000", replicaUrl] = Deno.args;
 const REPORT_TIMEOUT = 1000;
 /** A client that stops reading an export must not keep a shell. */
 const STALL_TIMEOUT = 30_000;
 
+if (replicaUrl) await restoreIfMissing(path, replicaUrl);
 const pool = await createPool(path, { download: false, stallTimeout: STALL_TIMEOUT });
 await pool.execute(`CREATE TABLE IF NOT EXISTS accounts (
   id INTEGER PRIMARY KEY,
   name TEXT NOT NULL UNIQUE,
   balance INTEGER NOT NULL CHECK (balance BETWEEN 0 AND 1e15)
 )`);
+const replication = replicaUrl ? await replicate(path, replicaUrl) : undefined;
 
 class HttpError extends Error {
   constructor(readonly status: number, message: string) {
@@ -133,3 +139,4 @@ const shutDown = (): void => {
 for (const signal of ["SIGINT", "SIGTERM"] as const) Deno.addSignalListener(signal, shutDown);
 await server.finished;
 await pool.close();
+await replication?.close();

@@ -18,6 +18,7 @@ import {
   test,
   upTo,
 } from "./helpers.ts";
+import { withLitestream } from "./replica_helpers.ts";
 
 const demo = (args) =>
   exec(execPath, ["task", "--quiet", "demo", ...args], {
@@ -62,13 +63,15 @@ test("the demo says how to get sqlite3 when there is none", denoOnly, async () =
   assert.match(stderr, /No usable sqlite3[^]*Install it with/);
 });
 
-async function startServer(dir) {
+async function startServer(dir, replicaUrl?) {
   const flags = [
     `--allow-run=${programPath}`,
     "--allow-env=SQLITE_SHELL_PROGRAM",
     "--allow-net=127.0.0.1",
   ];
+  if (replicaUrl) flags.push("--allow-run=litestream,/bin/sh", "--allow-read", "--allow-write");
   const args = ["run", "--no-prompt", ...flags, `${root}examples/server.ts`, dir.db, "0"];
+  if (replicaUrl) args.push(replicaUrl);
   const server = spawnScript(args, { env: { SQLITE_SHELL_PROGRAM: programPath } });
   const url = await server.line();
   const send = async (method, path, body?) => {
@@ -143,3 +146,17 @@ for (const signal of ["SIGINT", "SIGTERM"]) {
     },
   );
 }
+
+const replicating = { ignore: denoOnly.ignore || withLitestream.ignore };
+
+test("the server replicates to a URL, and comes back from it elsewhere", replicating, async () => {
+  using first = tempDir();
+  using second = tempDir();
+  const url = `file://${first.path}/replica`;
+  await using server = await startServer(first, url);
+  const [, account] = await server.send("POST", "/accounts", { name: "a", balance: 30 });
+  server.child.kill("SIGTERM");
+  assert.equal((await server.child.status).code, 0);
+  await using successor = await startServer(second, url);
+  assert.deepEqual(await successor.send("GET", "/accounts/1"), [200, account]);
+});
