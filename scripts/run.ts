@@ -4,6 +4,12 @@ import { fileURLToPath } from "node:url";
 
 export const ROOT: string = fileURLToPath(new URL("..", import.meta.url));
 
+/** What Deno's tests may do. They reach no host but this one. */
+export const TEST_PERMISSIONS = [
+  ...["--allow-run", "--allow-read", "--allow-write", "--allow-env", "--allow-sys"],
+  ...["--allow-net=127.0.0.1", "--no-prompt"],
+];
+
 /** Runs a program to its end and gives its stdout. Throws with its output if it fails. */
 export async function run(
   program: string,

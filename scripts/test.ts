@@ -7,12 +7,9 @@
 import { build, downloaded, SOURCES, sourcesOf } from "./clis.ts";
 import { extensions } from "./extensions.ts";
 import { replicaTools } from "./replica_tools.ts";
-import { ROOT, run, starts } from "./run.ts";
+import { ROOT, run, starts, TEST_PERMISSIONS } from "./run.ts";
 
-const FLAGS = [
-  ...["--allow-run", "--allow-read", "--allow-write", "--allow-env", "--allow-sys"],
-  ...["--allow-net=127.0.0.1", "--no-prompt", "--sanitize-ops", "--sanitize-resources"],
-];
+const FLAGS = [...TEST_PERMISSIONS, "--sanitize-ops", "--sanitize-resources"];
 const DOCUMENTED = ["README.md", "docs", "mod.ts", "shell.ts", "pool.ts", "download.ts"];
 
 const FIXTURES = {

@@ -2,6 +2,7 @@ import { chmod, mkdir, mkdtemp, rm, symlink, truncate, writeFile } from "node:fs
 import { readdirSync } from "node:fs";
 import { once } from "node:events";
 import { createServer } from "node:net";
+import { pathToFileURL } from "node:url";
 import JSZip from "jszip";
 import { download } from "../download.ts";
 import { platformOf, releaseFor } from "../src/binary/release.ts";
@@ -162,6 +163,22 @@ test("a download that is cut short is a network error", async () => {
   assert.doesNotMatch(error.message, /secret/);
   assert.equal(requests, 1);
   await once(server.close(), "close");
+});
+
+test("a mirror may be a file, or ask for the credentials in its URL", async () => {
+  const basic = `Basic ${btoa("me:p@ss")}`;
+  await using site = await mirror(({ headers }) =>
+    new Response(archive, { status: headers.get("authorization") === basic ? 200 : 401 })
+  );
+  await writeFile(`${site.dir.path}/a.zip`, archive);
+  const urls = [
+    pathToFileURL(`${site.dir.path}/a.zip`),
+    site.options.url.replace("//", "//me:p%40ss@"),
+  ];
+  for (const [i, url] of urls.entries()) {
+    const path = await download({ url, sha256, cacheDir: `${site.dir.path}/${i}` });
+    assert.deepEqual(await readBytes(path), binary);
+  }
 });
 
 test("an abort rejects with its reason, and bad options are named", async () => {

@@ -82,7 +82,7 @@ export async function serve(handler) {
     return { url: `http://127.0.0.1:${server.addr.port}`, close: () => server.shutdown() };
   }
   const server = createServer(async (request, out) => {
-    const response = await handler(new Request(url + request.url));
+    const response = await handler(new Request(url + request.url, { headers: request.headers }));
     out.writeHead(response.status, Object.fromEntries(response.headers));
     await pipeline(Readable.from(response.body ?? []), out).catch(() => {});
   });

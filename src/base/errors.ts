@@ -73,7 +73,8 @@ export type ShellErrorCode =
   | "PROTOCOL"
   | "BUFFER_FULL"
   | "POOL_TIMEOUT"
-  | "POOL_FULL";
+  | "POOL_FULL"
+  | "TOO_MANY_SHELLS";
 
 /**
  * Something is wrong with the `sqlite3` process or the pool, not with the SQL.

@@ -1,5 +1,6 @@
 /** Fetches an archive, within limits of time and size. */
 
+import { fileURLToPath } from "node:url";
 import { DownloadError, messageOf } from "../base/errors.ts";
 import { MAX_MS } from "../base/limits.ts";
 import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
@@ -29,9 +30,10 @@ export async function fetchArchive(
   const terminal = onProgress ? undefined : runtime.terminal();
   const line = terminal && new ProgressLine(terminal);
   try {
-    const response = await fetch(url, {
-      signal: signal ? AbortSignal.any([signal, limit.signal]) : limit.signal,
-    });
+    const response = await request(
+      url,
+      signal ? AbortSignal.any([signal, limit.signal]) : limit.signal,
+    );
     const total = Number(response.headers.get("content-length")) || undefined;
     if (!response.ok || (total ?? 0) > MAX_SIZE) {
       await response.body?.cancel();
@@ -51,13 +53,31 @@ export async function fetchArchive(
   } catch (cause) {
     signal?.throwIfAborted();
     if (cause instanceof DownloadError) throw cause;
-    const reason = messageOf((cause as Error)?.cause ?? cause).replaceAll(url.href, shown(url));
+    const reason = messageOf((cause as Error)?.cause ?? cause).replaceAll(url.href, shown(url))
+      .replaceAll(url.origin + url.pathname + url.search, shown(url));
     throw new DownloadError(`Cannot download ${shown(url)}: ${reason}`, "NETWORK", { cause });
   } finally {
     clearTimeout(overall);
     clearTimeout(silence);
     line?.end();
   }
+}
+
+/** Like `fetch`, which on Node takes neither a `file:` URL nor one with credentials. */
+async function request(url: URL, signal: AbortSignal): Promise<Response> {
+  signal.throwIfAborted();
+  if (url.protocol === "file:") {
+    const path = fileURLToPath(url);
+    if ((await runtime.files.stat(path)).size > MAX_SIZE) throw tooLarge(url);
+    return new Response(await runtime.files.read(path));
+  }
+  if (!url.username && !url.password) return await fetch(url, { signal });
+  const bare = new URL(url);
+  bare.username = bare.password = "";
+  // A URL holds them in ASCII, with an escape for each other byte.
+  const credentials = `${url.username}:${url.password}`
+    .replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
+  return await fetch(bare, { signal, headers: { authorization: `Basic ${btoa(credentials)}` } });
 }
 
 function tooLarge(url: URL): DownloadError {

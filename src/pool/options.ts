@@ -38,6 +38,12 @@ export function toPoolSettings(options: PoolOptions): { settings: Settings; limi
   checkChoice("groupCommit", groupCommit, [true, false]);
   return {
     settings: transient || plain.readonly ? plain : toSettings(options, { journal_mode: "WAL" }),
-    limits: { max: transient ? 1 : max, acquireTimeout, idleTimeout, maxWaiting, groupCommit },
+    limits: {
+      max: transient ? 1 : Math.min(max, runtime.maxChildren),
+      acquireTimeout,
+      idleTimeout,
+      maxWaiting,
+      groupCommit,
+    },
   };
 }

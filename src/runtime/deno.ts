@@ -1,36 +1,45 @@
 import { DenoChild } from "./deno_child.ts";
+import { maxChildrenOnWindows, spawnOnWindows } from "./deno_windows.ts";
 import type { Runtime } from "./runtime.ts";
 
-export const deno: Runtime = {
-  platform: Deno.build,
-  cores: navigator.hardwareConcurrency,
-  files: {
-    stat: (path) => Deno.stat(path),
-    read: (path) => Deno.readFile(path),
-    write: (path, bytes, mode) => Deno.writeFile(path, bytes, { mode }),
-    rename: (from, to) => Deno.rename(from, to),
-    remove: (path) => Deno.remove(path, { recursive: true }),
-    makeFolder: (path) => Deno.mkdir(path, { recursive: true }),
-    makeTemporaryFolder: () => Deno.makeTempDir({ prefix: "sqlite-shell-" }),
-  },
-  spawn: (program, args, env, to) => new DenoChild(program, args, env, to),
-  cwd: () => Deno.cwd(),
-  variable(name) {
-    try {
-      return Deno.env.get(name);
-    } catch {
-      return undefined;
-    }
-  },
-  isGranted: (permission) => Deno.permissions.querySync(permission).state === "granted",
-  isPermissionError: (error) => error instanceof Deno.errors.NotCapable,
-  unref: (timer) => Deno.unrefTimer(timer.handle),
-  onIdleExit(listener) {
-    addEventListener("beforeunload", (event) => listener() && event.preventDefault());
-  },
-  onExit: (listener) => addEventListener("unload", listener),
-  terminal() {
-    if (!Deno.stderr.isTerminal()) return undefined;
-    return (text) => Deno.stderr.writeSync(new TextEncoder().encode(text));
-  },
-};
+export function denoRuntime(): Runtime {
+  const windows = Deno.build.os === "windows";
+  return {
+    platform: Deno.build,
+    cores: navigator.hardwareConcurrency,
+    get maxChildren() {
+      return windows ? maxChildrenOnWindows() : Infinity;
+    },
+    files: {
+      stat: (path) => Deno.stat(path),
+      read: (path) => Deno.readFile(path),
+      write: (path, bytes, mode) => Deno.writeFile(path, bytes, { mode }),
+      rename: (from, to) => Deno.rename(from, to),
+      remove: (path) => Deno.remove(path, { recursive: true }),
+      makeFolder: (path) => Deno.mkdir(path, { recursive: true }),
+      makeTemporaryFolder: () => Deno.makeTempDir({ prefix: "sqlite-shell-" }),
+    },
+    spawn: windows
+      ? spawnOnWindows
+      : (program, args, env, to) => new DenoChild(program, args, env, to),
+    cwd: () => Deno.cwd(),
+    variable(name) {
+      try {
+        return Deno.env.get(name);
+      } catch {
+        return undefined;
+      }
+    },
+    isGranted: (permission) => Deno.permissions.querySync(permission).state === "granted",
+    isPermissionError: (error) => error instanceof Deno.errors.NotCapable,
+    unref: (timer) => Deno.unrefTimer(timer.handle),
+    onIdleExit(listener) {
+      addEventListener("beforeunload", (event) => listener() && event.preventDefault());
+    },
+    onExit: (listener) => addEventListener("unload", listener),
+    terminal() {
+      if (!Deno.stderr.isTerminal()) return undefined;
+      return (text) => Deno.stderr.writeSync(new TextEncoder().encode(text));
+    },
+  };
+}

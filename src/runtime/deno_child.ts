@@ -3,12 +3,10 @@
 import { messageOf, ShellError } from "../base/errors.ts";
 import { TimeSlice } from "../base/time_slice.ts";
 import { clearTimeout, setTimeout } from "../base/timers.ts";
-import type { Child, ChildListener } from "./runtime.ts";
+import { type Child, type ChildListener, PIPE_GRACE } from "./runtime.ts";
 
 /** A pipe's capacity on Linux. */
 const READ_SIZE = 65_536;
-/** How long the pipes may outlast the process, in ms. A wrapper's own child can hold them open. */
-const PIPE_GRACE = 250;
 
 const encoder = new TextEncoder();
 
@@ -100,7 +98,9 @@ function spawn(program: string, args: string[], env: Record<string, string>): De
   const pipes = { stdin: "piped", stdout: "piped", stderr: "piped" } as const;
   try {
     // Detached, it is out of reach of the terminal's Ctrl-C, which the application may be handling.
-    return new Deno.Command(program, { args, env, ...pipes, detached: true }).spawn();
+    // On Windows that would also take it out of the job that ends it when Deno is killed.
+    const detached = Deno.build.os !== "windows";
+    return new Deno.Command(program, { args, env, ...pipes, detached }).spawn();
   } catch (cause) {
     const emptied = refusedVariables(cause).filter((name) => !(name in env));
     if (emptied.length > 0) {

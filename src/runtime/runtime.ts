@@ -16,6 +16,9 @@ export interface ExitStatus {
   readonly signal: string | null;
 }
 
+/** How long the pipes may outlast the process, in ms. A wrapper's own child can hold them open. */
+export const PIPE_GRACE = 250;
+
 export interface ChildListener {
   /** The bytes are valid only during the call. */
   stdout(bytes: Uint8Array): void;
@@ -24,7 +27,7 @@ export interface ChildListener {
   exit(status: ExitStatus): void;
 }
 
-/** A child process with three pipes. It is out of reach of the terminal's Ctrl-C. */
+/** A child process with three pipes. Where it can be, it is out of reach of the terminal's Ctrl-C. */
 export interface Child {
   readonly pid: number;
   /** Resolves after the listener's `exit`. */
@@ -68,6 +71,8 @@ export interface Files {
 export interface Runtime {
   readonly platform: Platform;
   readonly cores: number;
+  /** How many children can run at once. One more fails with `TOO_MANY_SHELLS`. */
+  readonly maxChildren: number;
   readonly files: Files;
   /** `env` is added to this process's variables. Throws a `ShellError` with the code `NOT_FOUND`. */
   spawn(program: string, args: string[], env: Record<string, string>, to: ChildListener): Child;

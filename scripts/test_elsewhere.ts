@@ -1,0 +1,72 @@
+/**
+ * Runs the suite on another runtime: `node`, `bun` or `deno`, each with an optional `@version`, or
+ * `windows`, which is Deno under Wine. Then come test files, or `--core` for those that depend most
+ * on the platform. SQLITE_SHELL_PROGRAM replaces the CLI.
+ */
+
+import { pinned, sourcesOf } from "./clis.ts";
+import { extensions } from "./extensions.ts";
+import { ROOT, TEST_PERMISSIONS } from "./run.ts";
+import { installNodeModules, nodeLoader, type RuntimeName, runtimeProgram } from "./runtimes.ts";
+import { pinnedWindowsCli, readyWindowsCli, setUpWine, windowsPath, WINE } from "./wine.ts";
+
+const CORE = [
+  ...["cancel", "deadlines", "errors", "faults", "platforms", "pool", "reads_ahead", "shell"],
+  ...["streams", "surroundings", "transactions", "values"],
+];
+const DENO_TEST = ["test", "--no-check", "--parallel", ...TEST_PERMISSIONS];
+
+const [target, ...rest] = Deno.args;
+const [name, version] = (target ?? "").split("@");
+const chosen = Deno.env.get("SQLITE_SHELL_PROGRAM");
+const fileOf = (name: string): string => `./tests/${name}.test.ts`;
+const everyFile = [...Deno.readDirSync(`${ROOT}tests`)]
+  .flatMap(({ name }) => /^(.*)\.test\.ts$/.exec(name)?.[1] ?? []).sort().map(fileOf);
+const files = rest[0] === "--core" ? CORE.map(fileOf) : rest.length > 0 ? rest : everyFile;
+
+async function runTests(
+  program: string,
+  args: string[],
+  env: Record<string, string>,
+): Promise<void> {
+  console.log(`\n=== ${target}, with ${env.SQLITE_SHELL_PROGRAM}\n`);
+  // Through pipes, since a program under Wine can't use every kind of handle that it might inherit.
+  const pipes = { stdin: "null", stdout: "piped", stderr: "piped" } as const;
+  const child = new Deno.Command(program, { args, env, cwd: ROOT, ...pipes }).spawn();
+  child.stdout.pipeTo(Deno.stdout.writable, { preventClose: true });
+  child.stderr.pipeTo(Deno.stderr.writable, { preventClose: true });
+  if (!(await child.status).success) Deno.exitCode = 1;
+}
+
+async function underWine(): Promise<void> {
+  const { deno, env } = await setUpWine();
+  for (const [variable, path] of Object.entries(await extensions("win32", "x64"))) {
+    env[variable] = windowsPath(path);
+  }
+  const on = (cli: string, files: string[]): Promise<void> =>
+    runTests(WINE, [deno, ...DENO_TEST, "--cached-only", ...files], {
+      ...env,
+      SQLITE_SHELL_PROGRAM: windowsPath(cli),
+    });
+  await on(chosen ?? await readyWindowsCli(), files);
+  if (chosen || !files.includes(fileOf("deadlines"))) return;
+  await on(await pinnedWindowsCli(), ["deadlines", "cancel"].map(fileOf));
+}
+
+async function natively(name: RuntimeName): Promise<void> {
+  const program = await runtimeProgram(name, version);
+  const env = {
+    SQLITE_SHELL_PROGRAM: chosen ?? await pinned(),
+    SQLITE_HEADERS: await sourcesOf("3.36.0"),
+    ...await extensions(),
+  };
+  if (name === "deno") return await runTests(program, [...DENO_TEST, ...files], env);
+  await installNodeModules();
+  if (name === "bun") return await runTests(program, ["test", "--timeout=120000", ...files], env);
+  const options = ["--test-reporter=spec", "--test-concurrency=2", "--test-timeout=300000"];
+  await runTests(program, ["--test", ...options, ...files], { ...env, ...await nodeLoader() });
+}
+
+if (name === "windows") await underWine();
+else if (name === "node" || name === "bun" || name === "deno") await natively(name);
+else throw new Error(`The runtime must be node, bun, deno or windows, not ${target}`);

@@ -1,0 +1,76 @@
+/** Sets up Deno and `sqlite3` for Windows under Wine, in `.cache/wine/`. It needs Debian's apt. */
+
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { npmFolder, optionsOf, PINNED, SOURCES, sourcesOf } from "./clis.ts";
+import { ROOT, run, starts } from "./run.ts";
+
+const FOLDER = join(ROOT, ".cache", "wine");
+const COMPILER = "x86_64-w64-mingw32-gcc";
+const PACKAGES = ["wine64", "wine", "gcc-mingw-w64-x86-64-win32"];
+export const WINE = "/usr/lib/wine/wine64";
+
+const ENVIRONMENT = {
+  WINEPREFIX: join(FOLDER, "prefix"),
+  // Without these two, Wine would offer to download them.
+  WINEDLLOVERRIDES: "mscoree,mshtml=",
+  WINEDEBUG: "-all",
+  LANG: "C.UTF-8",
+  // The tests of the limit on shells then mean the same on every machine.
+  SHIM_CPUS: "2",
+};
+
+/** A path of this machine, as a program under Wine names it. */
+export const windowsPath = (path: string): string => `Z:${path.replaceAll("/", "\\")}`;
+
+async function installPackages(): Promise<void> {
+  if (existsSync(WINE) && await starts(COMPILER)) return;
+  console.log(`Installing ${PACKAGES.join(", ")} with apt. This needs root, and about 1 GB.`);
+  await run("apt-get", ["update", "-qq"]);
+  await run("apt-get", ["install", "-y", "-qq", "--no-install-recommends", ...PACKAGES]);
+}
+
+/** Gives the path of `deno.exe`, and the variables that Wine needs. */
+export async function setUpWine(): Promise<{ deno: string; env: Record<string, string> }> {
+  await installPackages();
+  await Deno.mkdir(FOLDER, { recursive: true });
+  const deno = join(FOLDER, "deno.exe");
+  await Deno.copyFile(
+    join(await npmFolder(`@deno/win32-x64@${Deno.version.deno}`), "deno.exe"),
+    deno,
+  );
+  const shim = [join(ROOT, "scripts", "wine_shim.c"), "-ladvapi32"];
+  await run(COMPILER, [
+    "-shared",
+    "-O1",
+    "-s",
+    "-o",
+    join(FOLDER, "bcryptprimitives.dll"),
+    ...shim,
+  ]);
+  if (!existsSync(ENVIRONMENT.WINEPREFIX)) {
+    await run(WINE, ["wineboot", "-i"], { env: ENVIRONMENT });
+  }
+  // Deno under Wine then needs no network.
+  const cache = join(FOLDER, "deno_dir");
+  await run(Deno.execPath(), ["install"], { cwd: ROOT, env: { DENO_DIR: cache } });
+  return { deno, env: { ...ENVIRONMENT, DENO_DIR: windowsPath(cache) } };
+}
+
+/** A ready CLI from Microsoft's compiler. Like sqlite.org's, it writes stderr in text mode. */
+export async function readyWindowsCli(version = "3.54.0"): Promise<string> {
+  const folder = await npmFolder(SOURCES[version][0]);
+  return join(folder, "prebuilds", "win32-x64", "zero_sqlite3.exe");
+}
+
+/** The pinned release, built with mingw. Unlike the ready CLI it has `.progress`. */
+export async function pinnedWindowsCli(): Promise<string> {
+  const program = join(FOLDER, `sqlite3-${PINNED}.exe`);
+  if (existsSync(program)) return program;
+  console.log(`Building sqlite3 ${PINNED} for Windows.`);
+  // Unoptimized, it builds in a fifth of the time.
+  const args = ["-O0", ...optionsOf(PINNED), "shell.c", "sqlite3.c", "-o", `${program}.tmp`];
+  await run(COMPILER, args, { cwd: await sourcesOf(PINNED) });
+  await Deno.rename(`${program}.tmp`, program);
+  return program;
+}

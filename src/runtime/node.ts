@@ -1,0 +1,51 @@
+/** Node, and Bun, which has the same modules. */
+
+import { join } from "node:path";
+import { fs, os } from "./builtins.ts";
+import { NodeChild } from "./node_child.ts";
+import type { Runtime } from "./runtime.ts";
+
+const ARCHITECTURES: Record<string, string | undefined> = { x64: "x86_64", arm64: "aarch64" };
+
+export function nodeRuntime(): Runtime {
+  const { process } = globalThis;
+  const files = fs().promises;
+  return {
+    platform: {
+      os: process.platform === "win32" ? "windows" : process.platform,
+      arch: ARCHITECTURES[process.arch] ?? process.arch,
+      get env() {
+        return process.platform === "linux" && usesMusl() ? "musl" : undefined;
+      },
+    },
+    cores: os().availableParallelism(),
+    maxChildren: Infinity,
+    files: {
+      stat: (path) => files.stat(path),
+      read: async (path) => new Uint8Array(await files.readFile(path)),
+      write: (path, bytes, mode) => files.writeFile(path, bytes, { mode }),
+      rename: (from, to) => files.rename(from, to),
+      remove: (path) => files.rm(path, { recursive: true }),
+      makeFolder: async (path) => void await files.mkdir(path, { recursive: true }),
+      makeTemporaryFolder: () => files.mkdtemp(join(os().tmpdir(), "sqlite-shell-")),
+    },
+    spawn: (program, args, env, to) => new NodeChild(program, args, { ...process.env, ...env }, to),
+    cwd: () => process.cwd(),
+    variable: (name) => process.env[name],
+    isGranted: () => true,
+    isPermissionError: () => false,
+    unref: ({ handle }) => void (handle as unknown as { unref(): void }).unref(),
+    // An immediate gives the event loop another turn, in which the listener's work is seen to.
+    onIdleExit: (listener) => process.on("beforeExit", () => listener() && setImmediate(() => {})),
+    onExit: (listener) => process.on("exit", listener),
+    terminal: () => process.stderr.isTTY ? (text) => process.stderr.write(text) : undefined,
+  };
+}
+
+function usesMusl(): boolean {
+  try {
+    return fs().readFileSync("/proc/self/maps", "utf8").includes("/ld-musl-");
+  } catch {
+    return false;
+  }
+}

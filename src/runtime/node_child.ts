@@ -1,0 +1,130 @@
+/** A child process through `node:child_process`. */
+
+import type { ChildProcess } from "node:child_process";
+import type { Socket } from "node:net";
+import { messageOf, ShellError } from "../base/errors.ts";
+import { TimeSlice } from "../base/time_slice.ts";
+import { clearTimeout, setTimeout } from "../base/timers.ts";
+import { childProcess, fs, net } from "./builtins.ts";
+import { openPipe } from "./named_pipe.ts";
+import { type Child, type ChildListener, PIPE_GRACE } from "./runtime.ts";
+
+export class NodeChild implements Child {
+  readonly pid: number;
+  readonly exited: Promise<void>;
+  readonly #child: ChildProcess;
+  readonly #stdin: Socket;
+  readonly #stdout: Socket;
+  readonly #stderr: Socket;
+  #paused = false;
+  /** Reading has stopped for a moment, to give the event loop a turn. */
+  #resting = false;
+  #running = true;
+
+  /** `env` is the child's whole environment. Without it, the child gets this process's. */
+  constructor(program: string, args: string[], env: Environment | undefined, to: ChildListener) {
+    [this.#child, this.#stdin] = spawn(program, args, env);
+    this.pid = this.#child.pid!;
+    this.#stdout = this.#child.stdout as Socket;
+    this.#stderr = this.#child.stderr as Socket;
+    for (const stream of [this.#stdin, this.#stdout, this.#stderr]) stream.on("error", ignore);
+    this.#stdin.unref?.();
+    this.#read(to);
+    this.exited = this.#watch(to);
+  }
+
+  write(text: string): Promise<void> {
+    if (!this.#stdin.writable) return Promise.resolve();
+    return new Promise((resolve) => this.#stdin.write(text, () => resolve()));
+  }
+
+  closeInput(): Promise<void> {
+    this.#stdin.end();
+    return Promise.resolve();
+  }
+
+  signal(signal: "SIGINT" | "SIGTERM" | "SIGKILL"): void {
+    if (this.#running) this.#child.kill(signal);
+  }
+
+  setPaused(paused: boolean): void {
+    this.#paused = paused && this.#running;
+    this.#updateFlow();
+  }
+
+  setKeepAlive(keepAlive: boolean): void {
+    if (!this.#running) return;
+    // Bun's streams have no `ref` of their own: they follow the process.
+    for (const handle of [this.#child, this.#stdout, this.#stderr]) {
+      if (keepAlive) handle.ref?.();
+      else handle.unref?.();
+    }
+  }
+
+  #updateFlow(): void {
+    if (this.#paused || this.#resting) this.#stdout.pause();
+    else this.#stdout.resume();
+  }
+
+  #read(to: ChildListener): void {
+    const slice = new TimeSlice();
+    this.#stdout.on("data", (chunk: Uint8Array) => {
+      // A `Buffer`'s own methods differ: its `slice` does not copy.
+      to.stdout(new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.length));
+      if (!slice.due || this.#resting) return;
+      this.#resting = true;
+      this.#updateFlow();
+      slice.rest().then(() => {
+        this.#resting = false;
+        this.#updateFlow();
+      });
+    });
+    this.#stderr.setEncoding("utf8").on("data", (text: string) => to.stderr(text));
+  }
+
+  async #watch(to: ChildListener): Promise<void> {
+    const outputs = [this.#stdout, this.#stderr];
+    const drained = Promise.all(outputs.map((s) => new Promise((done) => s.once("close", done))));
+    await new Promise((resolve) => this.#child.once("exit", resolve));
+    this.setKeepAlive(true);
+    this.setPaused(false);
+    this.#running = false;
+    const timer = setTimeout(() => outputs.forEach((stream) => stream.destroy()), PIPE_GRACE);
+    await drained;
+    clearTimeout(timer);
+    this.#stdin.destroy();
+    to.exit({ code: this.#child.exitCode ?? 1, signal: this.#child.signalCode });
+  }
+}
+
+type Environment = Record<string, string | undefined>;
+
+function spawn(program: string, args: string[], env?: Environment): [ChildProcess, Socket] {
+  const windows = globalThis.process.platform === "win32";
+  const pipe = windows ? undefined : openPipe();
+  try {
+    const child = childProcess().spawn(program, args, {
+      env,
+      stdio: [pipe?.reader ?? "pipe", "pipe", "pipe"],
+      // Either keeps it from the terminal's Ctrl-C. On Windows a detached child outlives a kill.
+      detached: !windows,
+      windowsHide: true,
+    }).on("error", ignore);
+    if (child.pid === undefined) {
+      // The reason would come too late, as an event. The same attempt without one gives it now.
+      throw childProcess().spawnSync(program, ["--version"], { env, timeout: 500 }).error ??
+        new Error("the system could not start another process");
+    }
+    const stdin = pipe ? new (net().Socket)({ fd: pipe.writer, readable: false }) : child.stdin;
+    return [child, stdin as Socket];
+  } catch (cause) {
+    if (pipe) fs().closeSync(pipe.writer);
+    const missing = (cause as { code?: string }).code === "ENOENT";
+    const reason = missing ? "no such program" : messageOf(cause);
+    throw new ShellError(`Cannot run "${program}": ${reason}`, "NOT_FOUND", { cause });
+  } finally {
+    if (pipe) fs().closeSync(pipe.reader);
+  }
+}
+
+function ignore(): void {}
