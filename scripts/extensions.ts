@@ -13,6 +13,7 @@ export async function extensions(
   const js = `@sqliteai/sqlite-js-${platform}-${arch === "x64" ? "x86_64" : arch}@1.3.3`;
   return {
     SQLITE_EXTENSION_VEC: join(await npmFolder(vec), "vec0"),
-    SQLITE_EXTENSION_JS: join(await npmFolder(js), "js"),
+    // There is no build of this one for Windows.
+    ...(platform !== "win32" && { SQLITE_EXTENSION_JS: join(await npmFolder(js), "js") }),
   };
 }

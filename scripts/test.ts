@@ -4,19 +4,14 @@
  * `deno test`.
  */
 
-import { build, downloaded, SOURCES, sourcesOf } from "./clis.ts";
-import { extensions } from "./extensions.ts";
-import { replicaTools } from "./replica_tools.ts";
+import { build, downloaded, SOURCES } from "./clis.ts";
+import { fixtures } from "./fixtures.ts";
 import { ROOT, run, starts, TEST_PERMISSIONS } from "./run.ts";
 
 const FLAGS = [...TEST_PERMISSIONS, "--sanitize-ops", "--sanitize-resources"];
 const DOCUMENTED = ["README.md", "docs", "mod.ts", "shell.ts", "pool.ts", "download.ts"];
 
-const FIXTURES = {
-  SQLITE_HEADERS: await sourcesOf("3.36.0"),
-  ...await extensions(),
-  ...await replicaTools(),
-};
+const FIXTURES = await fixtures();
 
 async function programs(cacheDir: string): Promise<string[]> {
   if (Deno.args.includes("--matrix")) return await Promise.all(Object.keys(SOURCES).map(build));

@@ -4,8 +4,9 @@
  * on the platform. SQLITE_SHELL_PROGRAM replaces the CLI.
  */
 
-import { pinned, sourcesOf } from "./clis.ts";
+import { pinned } from "./clis.ts";
 import { extensions } from "./extensions.ts";
+import { fixtures } from "./fixtures.ts";
 import { ROOT, TEST_PERMISSIONS } from "./run.ts";
 import { installNodeModules, nodeLoader, type RuntimeName, runtimeProgram } from "./runtimes.ts";
 import { pinnedWindowsCli, readyWindowsCli, setUpWine, windowsPath, WINE } from "./wine.ts";
@@ -57,8 +58,7 @@ async function natively(name: RuntimeName): Promise<void> {
   const program = await runtimeProgram(name, version);
   const env = {
     SQLITE_SHELL_PROGRAM: chosen ?? await pinned(),
-    SQLITE_HEADERS: await sourcesOf("3.36.0"),
-    ...await extensions(),
+    ...await fixtures(),
   };
   if (name === "deno") return await runTests(program, [...DENO_TEST, ...files], env);
   await installNodeModules();

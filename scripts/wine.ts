@@ -18,6 +18,8 @@ const ENVIRONMENT = {
   LANG: "C.UTF-8",
   // The tests of the limit on shells then mean the same on every machine.
   SHIM_CPUS: "2",
+  // A network share for the tests. To Wine it is a folder in its prefix.
+  TEST_SHARE: "//server/share",
 };
 
 /** A path of this machine, as a program under Wine names it. */
@@ -51,6 +53,9 @@ export async function setUpWine(): Promise<{ deno: string; env: Record<string, s
   if (!existsSync(ENVIRONMENT.WINEPREFIX)) {
     await run(WINE, ["wineboot", "-i"], { env: ENVIRONMENT });
   }
+  await Deno.mkdir(join(ENVIRONMENT.WINEPREFIX, "dosdevices/unc/server/share"), {
+    recursive: true,
+  });
   // Deno under Wine then needs no network.
   const cache = join(FOLDER, "deno_dir");
   await run(Deno.execPath(), ["install"], { cwd: ROOT, env: { DENO_DIR: cache } });

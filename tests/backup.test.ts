@@ -12,6 +12,7 @@ import {
   root,
   tempDir,
   test,
+  unixOnly,
   upTo,
 } from "./helpers.ts";
 
@@ -67,7 +68,7 @@ test("a backup or restore that fails loses nothing", async () => {
   assert.deepEqual([await db.value("SELECT a FROM t"), db.inTransaction], [1, false]);
 });
 
-test("an extension loads from any path, and only with unsafe", async () => {
+test("an extension loads from any path, and only with unsafe", unixOnly, async () => {
   using dir = tempDir();
   const path = `${dir.path}/${AWKWARD[0]}.so`;
   const headers = `-I${process.env.SQLITE_HEADERS ?? "."}`;

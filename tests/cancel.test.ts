@@ -58,7 +58,7 @@ for (const [name, [run, code]] of Object.entries(WAYS)) {
 
   test(
     `${name} closes a shell that cannot be interrupted`,
-    { ignore: can.interrupt },
+    { ignore: can.interrupt || (name === "timeout" && can.takeDeadlines) },
     async () => {
       await using db = await openWith(SCHEMA);
       assert.deepEqual(await outcomes([run(db, RUNAWAY), add(db, 1)]), [code, "CLOSED"]);

@@ -21,7 +21,9 @@ import {
   spawnScript,
   tempDir,
   test,
+  unixOnly,
   upTo,
+  WINDOWS,
 } from "./helpers.ts";
 
 const CONNECT = "const db = await lib.Shell.create({ sqliteProgram: program });";
@@ -35,7 +37,9 @@ test("when the child is killed, every pending and later call rejects with the ca
     db.query("SELECT 1"),
   ];
   kill(db.pid, "SIGKILL");
-  await Promise.all(calls.map((call) => rejects(call, "EXITED", /killed by SIGKILL/)));
+  await Promise.all(
+    calls.map((call) => rejects(call, "EXITED", WINDOWS ? /exited with/ : /killed by SIGKILL/)),
+  );
   await rejects(db.value("SELECT 1"), "EXITED");
   assert.equal(db.open, false);
 });
@@ -135,29 +139,37 @@ test("another process's lock is waited for, up to busyTimeout", async () => {
   assert.equal(impatient.inTransaction, false);
 });
 
-test("a program that is missing, is no sqlite3, or never answers is reported", async () => {
-  using dir = tempDir();
-  const version = 'if [ "$1" = --version ]; then echo 3.7.17 2013-05-20; exit; fi';
-  const opening = (body) =>
-    open({ sqliteProgram: dir.script(crypto.randomUUID(), `${version}\n${body}`) });
-  await Promise.all([
-    rejects(open({ sqliteProgram: `${dir.path}/none` }), "NOT_FOUND", /none/),
-    rejects(opening("echo 'unknown option: -json' >&2; exit 1"), "UNSUPPORTED", /3\.7\.17.*-json/),
-    rejects(opening("exec sleep 60"), "UNSUPPORTED", /did not answer/),
-  ]);
-});
+test(
+  "a program that is missing, is no sqlite3, or never answers is reported",
+  unixOnly,
+  async () => {
+    using dir = tempDir();
+    const version = 'if [ "$1" = --version ]; then echo 3.7.17 2013-05-20; exit; fi';
+    const opening = (body) =>
+      open({ sqliteProgram: dir.script(crypto.randomUUID(), `${version}\n${body}`) });
+    await Promise.all([
+      rejects(open({ sqliteProgram: `${dir.path}/none` }), "NOT_FOUND", /none/),
+      rejects(
+        opening("echo 'unknown option: -json' >&2; exit 1"),
+        "UNSUPPORTED",
+        /3\.7\.17.*-json/,
+      ),
+      rejects(opening("exec sleep 60"), "UNSUPPORTED", /did not answer/),
+    ]);
+  },
+);
 
 /** A real CLI whose output goes through `sed`. No real one misprints like this. */
 const mangled = (dir, script) =>
   dir.script("mangled", `'${programPath}' "$@" | sed -u '${script}'`);
 
-test("a CLI that prints inexactly in every mode is unsupported", async () => {
+test("a CLI that prints inexactly in every mode is unsupported", unixOnly, async () => {
   using dir = tempDir();
   const sqliteProgram = mangled(dir, "s/9007199254740993/9007199254740992/g");
   await rejects(open({ sqliteProgram }), "UNSUPPORTED", /version 3\.\d+.*exact/);
 });
 
-test("output that is no row closes the shell with PROTOCOL", async () => {
+test("output that is no row closes the shell with PROTOCOL", unixOnly, async () => {
   using dir = tempDir();
   await using db = await open({ sqliteProgram: mangled(dir, "s/424242/garbage/") });
   assert.deepEqual(await outcomes([db.value("SELECT 424242 AS a"), db.value("SELECT 1")]), [
@@ -177,7 +189,7 @@ test("~/.sqliterc has no effect, and no history is written", async () => {
     `${CONNECT} console.log(await db.value("SELECT count(*) FROM sqlite_master")); await db.close();`;
   const env = { HOME: home.path, XDG_CONFIG_HOME: home.path, XDG_STATE_HOME: home.path };
   assert.equal(await runScript(dir, code, undefined, "shell.ts", env), "0");
-  assert.deepEqual(home.list(), [".sqliterc", "sqlite3"]);
+  assert.deepEqual(home.list().filter((name) => name !== ".bun"), [".sqliterc", "sqlite3"]);
 });
 
 const ENDINGS = {
@@ -243,9 +255,12 @@ test("when the parent is killed, the child ends as soon as it reads or writes", 
   }
 });
 
-test("Ctrl-C does not reach the child, so an application can shut down cleanly", async () => {
-  using dir = tempDir();
-  const code = `${CONNECT}
+test(
+  "Ctrl-C does not reach the child, so an application can shut down cleanly",
+  unixOnly,
+  async () => {
+    using dir = tempDir();
+    const code = `${CONNECT}
     const interrupted = new Promise((resolve) => process.on("SIGINT", resolve));
     const alive = setInterval(() => {}, 99);
     console.log("ready");
@@ -253,9 +268,10 @@ test("Ctrl-C does not reach the child, so an application can shut down cleanly",
     console.log(await db.value("SELECT 'still here'").catch((error) => error.code));
     await db.close();
     clearInterval(alive);`;
-  await using app = spawnScript(scriptArgs(dir, code), { detached: true });
-  await app.line();
-  // A terminal signals the whole process group.
-  for (const _ of range(3)) kill(-app.child.pid, "SIGINT");
-  assert.equal(await app.line(), "still here");
-});
+    await using app = spawnScript(scriptArgs(dir, code), { detached: true });
+    await app.line();
+    // A terminal signals the whole process group.
+    for (const _ of range(3)) kill(-app.child.pid, "SIGINT");
+    assert.equal(await app.line(), "still here");
+  },
+);

@@ -18,6 +18,7 @@ import { DatabaseSync } from "node:sqlite";
 import { Pool, Shell } from "../mod.ts";
 import { start } from "../src/cli/handshake.ts";
 import { toSettings } from "../src/connection/settings.ts";
+import { runtime } from "../src/runtime/mod.ts";
 import { argsToRun, DENO, exec, execPath, spawn, WINDOWS } from "./harness.ts";
 
 export * from "./harness.ts";
@@ -37,7 +38,7 @@ export async function openWith(schema, options = {}) {
 
 /** What the CLI under test can do, found by trying. docs/limits.md lists these by version. */
 export const can = await (async () => {
-  const { terminal } = await start(toSettings({ sqliteProgram: program }));
+  const { terminal, traits } = await start(toSettings({ sqliteProgram: program }));
   await terminal.quit();
   await using db = await open();
   const works = (sql) => db.execute(sql).then(() => true, () => false);
@@ -46,6 +47,7 @@ export const can = await (async () => {
   const printed = await db.values(`VALUES ${doubles.map(() => "(?)")}`, doubles);
   return {
     interrupt: terminal.launch.nested,
+    takeDeadlines: traits.takesDeadlines,
     safeMode: terminal.launch.safe,
     printAllDoubles: printed.every(([x], i) => x === doubles[i]),
     strictTables: await works("CREATE TABLE s (a INT) STRICT"),
@@ -124,9 +126,31 @@ export async function processes() {
   return [...stdout.matchAll(/^ *(\d+) +([^Z\s])\S* +(.*)$/gm)]
     .map(([, pid, state, args]) => ({ pid: Number(pid), state, args }));
 }
-export const isRunning = async (pid) => (await processes()).some((each) => each.pid === pid);
+export async function isRunning(pid) {
+  if (!WINDOWS) return (await processes()).some((each) => each.pid === pid);
+  try {
+    return process.kill(pid, 0);
+  } catch {
+    return false;
+  }
+}
+
+/** Windows has no `ps`, so there the children of this process are noted as they start. */
+const started = [];
+if (WINDOWS) {
+  const { spawn } = runtime;
+  runtime.spawn = (program, args, ...rest) => {
+    const child = spawn(program, args, ...rest);
+    const entry = { pid: child.pid, args: args.join(" ").replace("file:///", "file://") };
+    started.push(entry);
+    child.exited.then(() => started.splice(started.indexOf(entry), 1));
+    return child;
+  };
+}
+
 export const shellsOn = async (path) =>
-  (await processes()).filter(({ args }) => args.includes(`file://${path}`)).map(({ pid }) => pid);
+  (WINDOWS ? await sleep(20).then(() => started) : await processes())
+    .filter(({ args }) => args.includes(`file://${path}`)).map(({ pid }) => pid);
 
 const { name: PACKAGE, exports: EXPORTS } = JSON.parse(readFileSync(`${root}deno.json`, "utf8"));
 const urlOf = (file) => JSON.stringify(new URL(`../${file}`, import.meta.url).href);

@@ -5,6 +5,7 @@ import {
   column,
   ENDLESS,
   eventually,
+  kill,
   open,
   openPool,
   outcomes,
@@ -212,15 +213,15 @@ test("overload gives POOL_FULL or POOL_TIMEOUT, and an abort leaves the queue", 
 
 test("a shell that dies is replaced, and its write is not retried", async () => {
   await using pool = await filePool({ max: 1 });
-  const kill = async () => kill((await shellsOn(pool.dir.db))[0], "SIGKILL");
+  const killShell = async () => kill((await shellsOn(pool.dir.db))[0], "SIGKILL");
   const results = outcomes([pool.execute(`INSERT INTO t ${RUNAWAY}`), add(pool, 1)]);
-  await kill();
+  await killShell();
   assert.deepEqual(await results, ["EXITED", 1]);
-  await kill();
+  await killShell();
   await eventually(() => pool.stats.size === 0);
   await pool.use(async (lease) => {
     await lease.execute("BEGIN; INSERT INTO t VALUES (2)");
-    await kill();
+    await killShell();
     await rejects(lease.execute("COMMIT"), "EXITED");
   });
   assert.deepEqual([await add(pool, 3), await stored(pool)], [3, [1, 3]]);

@@ -15,6 +15,7 @@ import {
   sleep,
   tempDir,
   test,
+  unixOnly,
 } from "./helpers.ts";
 
 const [CLIENTS, OPERATIONS] = process.env.SOAK ? [200, 50_000] : [40, 2500];
@@ -89,7 +90,11 @@ async function runLoad(kill) {
 
 test("under mixed load no call fails, with SQLITE_BUSY or otherwise", () => runLoad(false));
 
-test("with shells killed at random, each acknowledged write is there once", () => runLoad(true));
+test(
+  "with shells killed at random, each acknowledged write is there once",
+  unixOnly,
+  () => runLoad(true),
+);
 
 test("two pools in two processes share a new file", async () => {
   using dir = tempDir();

@@ -10,6 +10,7 @@ import {
   scriptArgs,
   tempDir,
   test,
+  unixOnly,
 } from "./helpers.ts";
 
 const MB = 1_000_000;
@@ -61,14 +62,18 @@ test("a value or statement past the limit is SQLITE_TOOBIG on the way in", async
   assert.equal(await db.value("SELECT 1"), 1);
 });
 
-test("a row past the limit is SQLITE_TOOBIG on the way out, under a memory cap", async () => {
-  using dir = tempDir();
-  const code = `await using db = await lib.Shell.create({ sqliteProgram: program });
+test(
+  "a row past the limit is SQLITE_TOOBIG on the way out, under a memory cap",
+  unixOnly,
+  async () => {
+    using dir = tempDir();
+    const code = `await using db = await lib.Shell.create({ sqliteProgram: program });
     for (const sql of ["SELECT zeroblob(900000000)", "VALUES (1), (zeroblob(260000000)), (2)", "SELECT 1"]) {
       console.log(await db.values(sql).then(String, (error) => error.code));
     }`;
-  const flags = ["--allow-run", "--v8-flags=--max-old-space-size=64"];
-  const capped = ["-c", 'ulimit -d 2000000; exec "$0" "$@"', execPath];
-  const { stdout, stderr } = await exec("sh", [...capped, ...scriptArgs(dir, code, flags)]);
-  assert.equal(stdout + stderr, "SQLITE_TOOBIG\nSQLITE_TOOBIG\n1\n");
-});
+    const flags = ["--allow-run", "--v8-flags=--max-old-space-size=64"];
+    const capped = ["-c", 'ulimit -d 2000000; exec "$0" "$@"', execPath];
+    const { stdout, stderr } = await exec("sh", [...capped, ...scriptArgs(dir, code, flags)]);
+    assert.equal(stdout + stderr, "SQLITE_TOOBIG\nSQLITE_TOOBIG\n1\n");
+  },
+);

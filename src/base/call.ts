@@ -38,6 +38,8 @@ export class Call {
   readonly signal: AbortSignal | undefined;
   /** How long the whole call may run, in ms. */
   readonly timeout: number | undefined;
+  /** When `timeout` is up, by `performance.now()`, once its clock has started. */
+  deadline: number | undefined;
   /** The transaction that it must run in, or not at all. */
   transaction: TransactionState | undefined;
   /** It is no longer waiting for its turn. */
@@ -100,6 +102,7 @@ export class Call {
   startClock(): void {
     const timeout = this.timeout;
     if (timeout === undefined || timeout > MAX_MS) return;
+    this.deadline ??= performance.now() + timeout;
     this.#timer ??= setTimeout(() => this.timeOut(timeout), timeout);
   }
 

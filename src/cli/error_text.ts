@@ -57,7 +57,7 @@ export function readFailure(stderr: string, input: string): Failure | undefined 
   const prefix = findPrefix(stderr);
   if (!prefix) return undefined;
   const [whole, kind, line, phase] = prefix;
-  let message = stderr.slice(prefix.index + whole.length).replace(/\r?\n$/, "");
+  let message = stderr.slice(prefix.index + whole.length).replace(/\n$/, "");
   if (kind === "Parse error") message = withoutContext(message);
   // Most versions append a primary code above 1; the newest, only to parse errors.
   const suffix = kind !== "Error" || phase ? / \((\d+)\)$/.exec(message) : null;
@@ -73,7 +73,7 @@ export function readFailure(stderr: string, input: string): Failure | undefined 
  */
 function findPrefix(stderr: string): RegExpExecArray | undefined {
   const prefixes = [...stderr.matchAll(PREFIX)];
-  const end = stderr.length - (/( \(\d+\))?\r?\n$/.exec(stderr.slice(-10))?.[0].length ?? 0);
+  const end = stderr.length - (/( \(\d+\))?\n$/.exec(stderr.slice(-10))?.[0].length ?? 0);
   const echoed = prefixes.slice(0, -1).slice(0, MOST_IN_LOG).find(({ 0: whole, index }) => {
     const start = index + whole.length;
     const message = stderr.slice(start, Math.min(end, start + ECHOED));
@@ -99,7 +99,7 @@ export function readCommandFailure(stderr: string): Omit<Failure, "line"> | unde
 /** What a process that exited had to say, without the log, which quotes SQL with its values. */
 export function lastWords(stderr: string): string {
   const log = stderr.search(LOG_ENTRY);
-  const lines = stderr.trim().split("\n").filter((line) => !line.startsWith("-- Loading"));
+  const lines = stderr.trim().split(/\r?\n/).filter((line) => !line.startsWith("-- Loading"));
   const said = log < 0 ? lines : lines.slice(-1).filter((line) => /^Error|safe mode$/.test(line));
   return said.slice(0, 3).join(" ").slice(0, 500);
 }

@@ -3,10 +3,18 @@
  *
  * It is either small enough for the CLI to take into its input buffer whole, or else a single line.
  * Either way an error or a signal leaves nothing of it in the pipe, and all that was behind the
- * failed statement is known not to have run.
+ * failed statement is known not to have run. `batch_mode.ts` has the exception.
  */
 
 import { concat, type Text } from "../sql/mod.ts";
+import {
+  CLEAR_DEADLINE,
+  mayHaveDeadline,
+  READ_AHEAD,
+  SEPARATOR,
+  setDeadline,
+  timeLeft,
+} from "./batch_mode.ts";
 import { followedBy, sizeOf } from "./line.ts";
 import { PIN, UNPIN } from "./pin.ts";
 import type { Request } from "./request.ts";
@@ -25,6 +33,8 @@ export const PIN_OVERHEAD: number = QUIET_PIN.length + UNPIN.length + 32;
 export interface FlightLimits {
   /** The size of the CLI's input buffer. 0 if it cannot be sent statements ahead. */
   readonly inputBuffer: number;
+  /** It can be given a time limit in advance, and needs that, since it cannot be signalled. */
+  readonly takesDeadlines: boolean;
   readonly queryTimeout: number | undefined;
 }
 
@@ -44,6 +54,13 @@ function mayFollow(previous: Request, request: Request, limits: FlightLimits): b
   // A group of lines cannot be sent again if a signal for another call cuts it short.
   return request.lines.length === 1 && !mayBeCancelled(previous, limits) &&
     !mayBeCancelled(request, limits);
+}
+
+/** For batch mode, where it runs even if the read before it fails, and is then run again. */
+function mayReadAhead(request: Request, limits: FlightLimits): boolean {
+  const { repeatable, receiver, needsPermit } = request.options;
+  return repeatable === true && !request.alone && !receiver?.streaming && !receiver?.line &&
+    !needsPermit?.() && timeLeft(request, limits.queryTimeout) === undefined;
 }
 
 /** Puts a flight's input together. */
@@ -67,6 +84,7 @@ export class FlightWriter {
     if (previous && !mayFollow(previous, request, this.#limits)) return false;
     const terminal = this.#terminal;
     const { inputBuffer } = this.#limits;
+    if (inputBuffer === 0 && request.lines.length === 1) return this.#addInBatchMode(request);
     const { lines, options: { pinned, needsPermit } } = request;
     // Neighbours share one pin.
     const pin = pinned && !previous?.options.pinned ? QUIET_PIN : "";
@@ -84,6 +102,28 @@ export class FlightWriter {
     request.exceedsInputBuffer = size > inputBuffer && before !== "";
     request.firstLine = terminal.lines + (pin ? 3 : 0) + (permit ? 1 : 0) + (group ? 2 : 1);
     terminal.lines = request.firstLine + lines.length - (group ? 0 : 1);
+    return true;
+  }
+
+  /** No request is pinned here. */
+  #addInBatchMode(request: Request): boolean {
+    const previous = this.#previous;
+    const limits = this.#limits;
+    const { lines: [line], options: { needsPermit } } = request;
+    const size = this.#size + sizeOf(line, READ_AHEAD) + SEPARATOR.length;
+    if (previous) {
+      const fits = size <= READ_AHEAD && !this.#terminal.launch.nested;
+      if (!fits || !mayReadAhead(previous, limits) || !mayReadAhead(request, limits)) return false;
+      this.#input += this.#latestLine + SEPARATOR;
+    }
+    const limited = limits.takesDeadlines && mayHaveDeadline(request);
+    const left = limited ? timeLeft(request, limits.queryTimeout) : undefined;
+    const permit = needsPermit?.() ? this.#terminal.permit : "";
+    this.#input += left === undefined ? permit : setDeadline(left) + permit;
+    this.#latestLine = left === undefined ? line : concat([line, CLEAR_DEADLINE]);
+    this.#size = size;
+    this.#previous = request;
+    request.deadline = left === undefined ? undefined : performance.now() + left;
     return true;
   }
 

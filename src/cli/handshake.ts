@@ -12,6 +12,7 @@ import {
 } from "../base/timers.ts";
 import { WINDOWS } from "../runtime/mod.ts";
 import { asArithmetic } from "../sql/mod.ts";
+import { DEADLINE_PROBE, isDeadlineNotice } from "./batch_mode.ts";
 import { InsertRows } from "./decode/insert_rows.ts";
 import { JsonRows } from "./decode/json_rows.ts";
 import { Output } from "./decode/output.ts";
@@ -39,6 +40,8 @@ export interface CliTraits {
   readonly inputBuffer: number;
   /** A signal stops a statement, and the process goes on. */
   readonly interruptible: boolean;
+  /** It cannot be signalled, but can be given a time limit in advance: see `batch_mode.ts`. */
+  readonly takesDeadlines: boolean;
   /** Its rows come as JSON. */
   readonly printsJson: boolean;
   /** It counts a result's columns before the statement starts: see `pin.ts`. */
@@ -67,12 +70,12 @@ const PROBE_TEXT = `\x01\\u0041'"é\r\n${"long ".repeat(70)}`;
 /** Doubles whose shortest decimal form one version or another has misread. */
 const HARD_DECIMALS = [292.4273073146841, 1.417793093550579e238]
   .map((value) => `${value} = ${asArithmetic(value)}`).join(" AND ");
-const PROBE = <string> toLine(
+const PROBE = toLine(
   `SELECT sqlite_version(), ${HARD_DECIMALS} AS exact, ` +
     `x'00', x'41', 'A', '${PROBE_TEXT.replaceAll("'", "''")}' AS text, ` +
     "9007199254740993, 1./3, 2.0, -9e999, NULL",
   true,
-);
+) as string;
 const PROBE_ROW = [
   Uint8Array.of(0),
   Uint8Array.of(65),
@@ -106,8 +109,10 @@ export async function start(settings: CliSettings): Promise<Started> {
       watchdog.left += settings.busyTimeout;
       const found = await configure(terminal, settings);
       const inputBuffer = launch.nested ? await measureInputBuffer(terminal) : 0;
+      const takesDeadlines = !launch.nested && found.printsJson && await probeDeadline(terminal);
       await terminal.ready();
-      return { terminal, traits: { ...found, inputBuffer, interruptible: launch.nested } };
+      const traits = { ...found, inputBuffer, interruptible: launch.nested, takesDeadlines };
+      return { terminal, traits };
     } catch (error) {
       terminal.process.signal("SIGKILL");
       await terminal.process.exited;
@@ -154,17 +159,32 @@ async function measureInputBuffer(terminal: Terminal): Promise<number> {
   return 0;
 }
 
+/** It came with exact JSON, but a build may lack it. */
+async function probeDeadline(terminal: Terminal): Promise<boolean> {
+  const help = await terminal.ask(".help progress\n");
+  if (!help.some((line) => line.includes("--timeout"))) return false;
+  const printed = await terminal.ask(DEADLINE_PROBE);
+  await terminal.surface();
+  return printed.some(isDeadlineNotice);
+}
+
 /** Makes every version behave as SQLite's library does, and picks the wire format. */
 async function configure(
   terminal: Terminal,
   settings: CliSettings,
-): Promise<Omit<CliTraits, "inputBuffer" | "interruptible">> {
+): Promise<Omit<CliTraits, "inputBuffer" | "interruptible" | "takesDeadlines">> {
   const dqs = settings.doubleQuotedStrings ? "on" : "off";
   await terminal.ask(
     `.timeout ${settings.busyTimeout}\n.explain off\n.limit length ${MAX_TEXT}\n` +
       ".dbconfig defensive off\n.dbconfig trusted_schema on\n" +
       `.dbconfig dqs_ddl ${dqs}\n.dbconfig dqs_dml ${dqs}\n`,
   );
+  if (WINDOWS) {
+    // Some versions print names in text mode. Those without this command complain, on stderr.
+    await terminal.ask(".crlf off\n");
+    await terminal.surface();
+    terminal.stderr = "";
+  }
   for (const [setup, Decoder] of FORMATS) {
     const printed = await terminal.ask(setup + PROBE);
     const [version, exact, ...row] = decodeRow(new Decoder(), printed);

@@ -6,6 +6,7 @@ import { Fifo } from "../base/fifo.ts";
 import { MAX_TEXT, tooBig } from "../base/limits.ts";
 import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import type { ExitStatus } from "../runtime/mod.ts";
+import { findRollback, isDeadlineNotice, isSeparator } from "./batch_mode.ts";
 import { lastWords } from "./error_text.ts";
 import { type FlightLimits, FlightWriter, mayBeCancelled } from "./flight.ts";
 import { UNPIN } from "./pin.ts";
@@ -45,6 +46,10 @@ export class RequestQueue {
   /** How many requests wait that a stream must hurry for. */
   #pressing = 0;
   #sendScheduled = false;
+  /** In batch mode: an acknowledgement has come since the last separator. */
+  #acknowledged = false;
+  /** In batch mode: a read has failed, so the answers to those behind it are dropped. */
+  #dropping = false;
   #statementTimer: Timer | undefined;
   /** Once closed: makes the error for a request that can no longer run. */
   #makeError: (() => Error) | undefined;
@@ -68,6 +73,7 @@ export class RequestQueue {
         if (!this.expectsStatistics) return this.#kill(protocolError);
         this.#flight.first?.options.receiver?.line?.(text);
       },
+      intercept: (line) => !terminal.launch.nested && this.#intercept(line),
       read: () => this.updateBackpressure(),
       alarm: () => this.#recover(false),
       exit: (status) => this.#exit(status),
@@ -210,6 +216,7 @@ export class RequestQueue {
     terminal.process.busy = first !== undefined;
     if (!first) return;
     terminal.stderr = "";
+    this.#acknowledged = this.#dropping = false;
     this.#start(first);
     if (first.options.command) this.#recover(false);
   }
@@ -241,13 +248,35 @@ export class RequestQueue {
     const request = this.#flight.first;
     if (this.#state === "flying") this.stopper.underWay();
     // No row may follow one that had to be left out.
-    return request?.overflowed ? undefined : request?.options.receiver;
+    return request?.overflowed || this.#dropping ? undefined : request?.options.receiver;
+  }
+
+  /** Takes the lines that only batch mode has. */
+  #intercept(line: string): boolean {
+    const request = this.#flight.first;
+    if (!request || request.options.command) return false;
+    if (isSeparator(line)) {
+      this.#dropping ||= !this.#acknowledged;
+      this.#acknowledged = false;
+      this.#terminal.output.decoder?.reset();
+      if (this.#dropping) this.#recover(false);
+      return true;
+    }
+    if (request.deadline === undefined || !isDeadlineNotice(line)) return false;
+    request.expired = true;
+    request.call.timeOut(request.call.timeout ?? this.#limits.queryTimeout!);
+    this.#recover(false);
+    return true;
   }
 
   #acknowledge(changes: number, totalChanges: number): void {
     if (this.#flight.size === 0) return this.#kill(protocolError);
+    if (this.#dropping) return;
+    this.#acknowledged = true;
     const request = this.#land();
     if (request.overflowed) this.#refuse(request, rowTooBig(request));
+    // The CLI's notice may have spoilt a row.
+    else if (request.expired) this.#refuse(request, request.call.cancelled!.reason);
     else this.#settle(request, { type: "done", changes, totalChanges });
     const next = this.#flight.first;
     if (next) return this.#start(next);
@@ -257,7 +286,7 @@ export class RequestQueue {
 
   #overflow(): void {
     const request = this.#flight.first;
-    if (!request?.options.receiver) return;
+    if (!request?.options.receiver || this.#dropping) return;
     request.overflowed = true;
     if (!request.options.writes) request.call.cancel(rowTooBig(request), true);
   }
@@ -268,7 +297,9 @@ export class RequestQueue {
       this.#refuse(request, call.cancelled!.reason);
     } else if (request === this.#flight.first && !request.options.command) {
       if (this.#terminal.launch.nested && !exceedsInputBuffer) this.stopper.interrupt();
-      else this.stopper.outwait(call.mayRunToEnd || exceedsInputBuffer);
+      else if (!this.stopper.awaitDeadline(request.deadline)) {
+        this.stopper.outwait(call.mayRunToEnd || exceedsInputBuffer);
+      }
     }
     this.updateBackpressure();
   }
@@ -313,8 +344,14 @@ export class RequestQueue {
   #settleFlight(leftovers: Leftovers, signalled: boolean): void {
     const request = this.#flight.first;
     if (!request) return;
+    const mixed = this.#dropping;
+    if (mixed) {
+      // Stderr may hold the failures of several reads, so each is run again by itself.
+      leftovers = { stdout: [], stderr: findRollback(leftovers.stderr) ?? "" };
+      request.options.receiver?.clear();
+    }
     let outcome = outcomeOf(request, leftovers, signalled);
-    if (!outcome && !signalled) return this.#kill(protocolError);
+    if (!outcome && !signalled && !mixed) return this.#kill(protocolError);
     if (outcome?.type === "failed" && outcome.hitByOthersSignal && !request.options.writes) {
       request.options.receiver?.clear();
       outcome = undefined;
@@ -323,7 +360,10 @@ export class RequestQueue {
     const unrun = this.#flight.takeAll();
     if (!outcome) unrun.unshift(request);
     if (request.options.pinned) unrun.unshift(unpinning());
-    for (const again of unrun) this.#move(again, "waiting");
+    for (const again of unrun) {
+      this.#move(again, "waiting");
+      again.alone = mixed;
+    }
     (this.#followUps ?? this.#waiting).unshift(unrun);
     if (outcome) this.#settle(request, outcome);
   }

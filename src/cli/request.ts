@@ -69,6 +69,8 @@ export interface RequestOptions {
   readonly endsFlight?: boolean;
   /** It may commit something, so it is never reported as cancelled unless that is known. */
   readonly writes?: boolean;
+  /** It only reads, so it may be run again. */
+  readonly repeatable?: boolean;
   /** It is one short read, and must run with the schema pinned: see `pin.ts`. */
   readonly pinned?: boolean;
   /** It only tidies up after the request before it, which it gives no reason to hurry. */
@@ -91,6 +93,12 @@ export class Request {
   exceedsInputBuffer = false;
   /** One of its rows was too long. */
   overflowed = false;
+  /** When the CLI will stop it by itself, by `performance.now()`: see `batch_mode.ts`. */
+  deadline: number | undefined;
+  /** The CLI has said that its time is up. */
+  expired = false;
+  /** It was sent along with a read that failed, and now goes by itself. */
+  alone = false;
   onCancel: (() => void) | undefined;
 
   constructor(call: Call, lines: readonly Text[], options: RequestOptions, settle: Settle) {

@@ -77,6 +77,13 @@ export class Stopper {
     if (this.#giveUpTimer === undefined) this.#giveUpIn(mayRunToEnd ? DRAIN_LIMIT : FINISH_LIMIT);
   }
 
+  /** Waits for a statement that the CLI will stop at `deadline`, if that is near enough. */
+  awaitDeadline(deadline: number | undefined): boolean {
+    if (deadline === undefined || deadline > performance.now() + FINISH_LIMIT) return false;
+    if (this.#giveUpTimer === undefined) this.#giveUpIn(this.busyTimeout + DRAIN_LIMIT);
+    return true;
+  }
+
   #giveUpIn(ms: number): void {
     this.#giveUpTimer = setTimeout(() => this.#actions.giveUp(), Math.min(ms, MAX_MS));
   }

@@ -27,6 +27,8 @@ export interface Launch {
 export interface TerminalListener extends OutputListener {
   /** A piece of output has been passed on. */
   read(): void;
+  /** Is offered each line first, even while the CLI is brought back in step. True takes it. */
+  intercept(line: string): boolean;
   /** Stderr suggests that a statement failed. */
   alarm(): void;
   exit(status: ExitStatus): void;
@@ -108,6 +110,7 @@ export class Terminal {
   }
 
   #onLine(text: string): void {
+    if (this.listener?.intercept(text)) return;
     this.#printed[Math.min(this.#printed.length, MAX_PRINTED)] = text;
     if (this.#wake) this.#wake();
     else this.listener?.line(text);
@@ -173,7 +176,7 @@ export class Terminal {
     let timer: Timer | undefined;
     const ping = (wait: number): void => {
       this.process.write(`.${word}\n`);
-      timer = setTimeout(ping, wait, Math.min(wait * 2, 50));
+      if (this.launch.nested) timer = setTimeout(ping, wait, Math.min(wait * 2, 50));
     };
     ping(2);
     try {
@@ -181,7 +184,9 @@ export class Terminal {
     } finally {
       clearTimeout(timer);
     }
-    return this.stderr.replace(PING_ANSWER, "");
+    // In text mode, as on Windows, each LF has been given a CR. The ping's answer shows whether it is.
+    const text = this.stderr.endsWith("\r\n") ? this.stderr.replaceAll("\r\n", "\n") : this.stderr;
+    return text.replace(PING_ANSWER, "");
   }
 
   /** Gets back in step, and gives what came meanwhile that was no row or acknowledgement. */

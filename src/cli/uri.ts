@@ -6,34 +6,55 @@
 import { describe } from "../base/errors.ts";
 import { runtime, WINDOWS } from "../runtime/mod.ts";
 
+/** On Windows, `C:a.db` is in the current folder of drive C. */
+const ON_DRIVE = /^[a-z]:(?![\\/]|%2F|%5C)/i;
+
 /** `what` names the argument in errors. */
 export function toUri(path: unknown, what: string): string {
-  if (path instanceof URL && path.protocol === "file:") return path.href;
+  if (path instanceof URL && path.protocol === "file:") return anchored(path.href);
   if (typeof path !== "string") {
     const given = path instanceof URL ? `a URL with the scheme ${path.protocol}` : describe(path);
     throw new TypeError(`${what} must be a string or a file: URL, not ${given}`);
   }
   if (path.includes("\0")) throw new TypeError(`${what} cannot hold U+0000`);
   if (path === ":memory:" || path === "") return path;
+  if (WINDOWS && /^[a-z]:(?![\\/])/i.test(path)) return onDrive(path[0], escaped(path.slice(2)));
   return path.startsWith("file:") ? anchored(path) : pathToUri(path);
 }
 
 /** Makes a relative URI, such as `file:a.db?mode=ro`, absolute. Its own escapes are left alone. */
 function anchored(uri: string): string {
   const rest = uri.slice("file:".length);
+  // SQLite takes no host but localhost. It does take a share's path, which begins with two slashes.
+  if (WINDOWS && /^\/\/(?!localhost\/|[a-z]:|\/)/i.test(rest)) return `file://${rest}`;
+  if (WINDOWS && ON_DRIVE.test(rest)) return onDrive(rest[0], rest.slice(2));
   const root = WINDOWS ? /^([a-z](:|%3A))?([\\/]|%2F|%5C)/i : /^(\/|%2F)/i;
-  return isTransient(uri) || root.test(rest) ? uri : pathToUri("").replace(/\/+$/, "/") + rest;
+  return isTransient(uri) || root.test(rest) ? uri : currentFolder() + rest;
+}
+
+/** Only Windows knows the current folder of another drive, so such a URI stays relative. */
+function onDrive(letter: string, rest: string): string {
+  const current = runtime.cwd().toUpperCase().startsWith(`${letter.toUpperCase()}:`);
+  return current ? currentFolder() + rest : `file:${letter}:${rest}`;
+}
+
+function currentFolder(): string {
+  return pathToUri("").replace(/\/+$/, "/");
 }
 
 function pathToUri(path: string): string {
-  const escaped = absolute(path).toWellFormed().split("/").map(encodeURIComponent).join("/");
-  return `file://${escaped.startsWith("/") ? "" : "/"}${escaped.replace(/^(\w)%3A/, "$1:")}`;
+  const text = escaped(absolute(path));
+  return `file://${text.startsWith("/") ? "" : "/"}${text.replace(/^(\w)%3A/, "$1:")}`;
 }
 
-/** Fixed now, so that a pool's later shells open the same file after `Deno.chdir`. */
+function escaped(path: string): string {
+  return path.toWellFormed().split(WINDOWS ? /[\\/]/ : "/").map(encodeURIComponent).join("/");
+}
+
+/** Fixed now, so that a pool's later shells open the same file after a change of folder. */
 function absolute(path: string): string {
   if (!WINDOWS) return path.startsWith("/") ? path : `${runtime.cwd()}/${path}`;
-  return (/^([a-z]:)?[\\/]/i.test(path) ? path : `${runtime.cwd()}/${path}`).replaceAll("\\", "/");
+  return /^([a-z]:)?[\\/]/i.test(path) ? path : `${runtime.cwd()}/${path}`;
 }
 
 /** Whether the database lives and dies with its connection. */

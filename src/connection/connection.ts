@@ -36,7 +36,7 @@ export class Connection {
   #stepping: Call | undefined;
 
   private constructor({ terminal, traits }: Started, settings: Settings) {
-    const limits = { inputBuffer: traits.inputBuffer, queryTimeout: settings.queryTimeout };
+    const limits = { ...traits, queryTimeout: settings.queryTimeout };
     this.settings = settings;
     this.traits = traits;
     this.state = new ConnectionState(!isTransient(settings.database));

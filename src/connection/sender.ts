@@ -224,7 +224,16 @@ export class StatementSender {
     const writes = control || statement.writes || statements.some((each) => each.writes);
     const endsFlight = this.#needsFollowUp(statement);
     const needsPermit = (): boolean => this.#guard.needsPermit(statement);
-    const options = { receiver, uncancellable, writes, endsFlight, needsPermit, pinned };
+    const repeatable = !writes && statement.verb === "SELECT";
+    const options = {
+      receiver,
+      uncancellable,
+      writes,
+      endsFlight,
+      needsPermit,
+      pinned,
+      repeatable,
+    };
     if (statement.local && !control) this.#state.expect(statement);
     let attempt: Attempt = "first";
     /** How many of the statements ran in earlier attempts. */

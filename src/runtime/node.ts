@@ -29,7 +29,7 @@ export function nodeRuntime(): Runtime {
       makeFolder: async (path) => void await files.mkdir(path, { recursive: true }),
       makeTemporaryFolder: () => files.mkdtemp(join(os().tmpdir(), "sqlite-shell-")),
     },
-    spawn: (program, args, env, to) => new NodeChild(program, args, { ...process.env, ...env }, to),
+    spawn: (program, args, env, to) => new NodeChild(program, args, env, to),
     cwd: () => process.cwd(),
     variable: (name) => process.env[name],
     isGranted: () => true,

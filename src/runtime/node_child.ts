@@ -21,8 +21,7 @@ export class NodeChild implements Child {
   #resting = false;
   #running = true;
 
-  /** `env` is the child's whole environment. Without it, the child gets this process's. */
-  constructor(program: string, args: string[], env: Environment | undefined, to: ChildListener) {
+  constructor(program: string, args: string[], env: Record<string, string>, to: ChildListener) {
     [this.#child, this.#stdin] = spawn(program, args, env);
     this.pid = this.#child.pid!;
     this.#stdout = this.#child.stdout as Socket;
@@ -97,10 +96,13 @@ export class NodeChild implements Child {
   }
 }
 
-type Environment = Record<string, string | undefined>;
-
-function spawn(program: string, args: string[], env?: Environment): [ChildProcess, Socket] {
+function spawn(
+  program: string,
+  args: string[],
+  added: Record<string, string>,
+): [ChildProcess, Socket] {
   const windows = globalThis.process.platform === "win32";
+  const env = { ...globalThis.process.env, ...added };
   const pipe = windows ? undefined : openPipe();
   try {
     const child = childProcess().spawn(program, args, {
@@ -115,8 +117,8 @@ function spawn(program: string, args: string[], env?: Environment): [ChildProces
       throw childProcess().spawnSync(program, ["--version"], { env, timeout: 500 }).error ??
         new Error("the system could not start another process");
     }
-    const stdin = pipe ? new (net().Socket)({ fd: pipe.writer, readable: false }) : child.stdin;
-    return [child, stdin as Socket];
+    if (!pipe) return [child, child.stdin as Socket];
+    return [child, new (net().Socket)({ fd: pipe.writer, readable: false, writable: true })];
   } catch (cause) {
     if (pipe) fs().closeSync(pipe.writer);
     const missing = (cause as { code?: string }).code === "ENOENT";
