@@ -17,6 +17,7 @@ import {
   litestreamsIn,
   restored,
   site,
+  testTogether,
   withLitestream,
 } from "./replica_helpers.ts";
 
@@ -81,20 +82,41 @@ test(
   },
 );
 
-test("Litestream and the copies go with the program, however it ends", withLitestream, async () => {
-  const write = 'await pool.execute("INSERT INTO t (n) VALUES (1)");';
-  const endings = [
-    ['throw new Error("uncaught")', 1],
-    ['(await import("node:process")).exit(3)', 3],
-    ["", 0],
-  ];
-  await Promise.all(endings.map(async ([ending, code]) => {
+/** Runs a program that writes a row and then `code`. */
+async function endsWith(at, code, status) {
+  await using app = start(
+    at,
+    `await pool.execute("INSERT INTO t (n) VALUES (1)"); console.log(1); ${code}`,
+  );
+  await app.line();
+  assert.equal((await app.child.status).code, status);
+  await nothingIsLeft(at);
+}
+
+testTogether("Litestream and the copies go with the program", {
+  "after an uncaught error": async () => {
     using at = site();
-    await using app = start(at, `${write} console.log("written"); ${ending}`);
-    assert.equal(await app.line(), "written");
-    assert.equal((await app.child.status).code, code);
+    await endsWith(at, 'throw new Error("uncaught")', 1);
+  },
+
+  "after exit": async () => {
+    using at = site();
+    await endsWith(at, '(await import("node:process")).exit(3)', 3);
+  },
+
+  "when it forgets to close, and its last write is shipped": async () => {
+    using at = site();
+    await endsWith(at, "", 0);
+    assert.deepEqual(await restored(at), [1, 1]);
+  },
+
+  // A Litestream with something to log would die of its broken pipe anyway.
+  "after SIGKILL, while nothing is being written": async () => {
+    using at = site();
+    await using app = start(at, "console.log(1); setTimeout(() => {}, 60_000);");
+    await app.line();
+    assert.notDeepEqual(await litestreamsIn(at), []);
+    app.child.kill("SIGKILL");
     await nothingIsLeft(at);
-    // A program that merely forgot to close still ships its last write.
-    if (code === 0) assert.deepEqual(await restored(at), [1, 1]);
-  }));
+  },
 });

@@ -5,6 +5,7 @@ import {
   faultyServer,
   litestreamsIn,
   restored,
+  s3Server,
   s3Url,
   site,
   testTogether,
@@ -44,7 +45,7 @@ testTogether("replication recovers from trouble, or says that it cannot", {
 
   "an upload that hangs is reported, and close rejects if it cannot ship": async () => {
     using at = site();
-    await using source = await writer({ ...at, options: { ...at.options, timeout: 3000 } });
+    await using source = await writer({ ...at, options: { ...at.options, timeout: 4000 } });
     renameSync(at.store, `${at.store}.away`);
     writeFileSync(at.store, "");
     await source.pool.execute("INSERT INTO t (n) VALUES (1)");
@@ -66,5 +67,32 @@ testTogether("replication recovers from trouble, or says that it cannot", {
     ]);
     assert.deepEqual(await litestreamsIn(at), []);
     assert(!at.list().some((name) => name.includes("a.db")));
+  },
+
+  "onError hears of uploads that fail, and writes go on": async () => {
+    using at = site();
+    await using server = await s3Server();
+    await using source = await writer(at, s3Url(server.port));
+    await server[Symbol.asyncDispose]();
+    await source.pool.execute("INSERT INTO t (n) VALUES (1)");
+    await eventually(() => at.errors.length > 0);
+    assert.match(at.errors[0].message, /could not replicate: [^]*connection refused/);
+    await source.pool.execute("INSERT INTO t (n) VALUES (2)");
+    await rejects(source.replication.close(), "EXITED", /connection refused/);
+  },
+
+  // By its source, 0.5 does this. There is no package of it to run.
+  "close rejects if Litestream logs a failure and exits with success": async () => {
+    using at = site();
+    const litestreamProgram = at.script(
+      "litestream",
+      `[ "$1" = version ] && echo v0.5.2 && exit
+      finish() { echo '{"level":"ERROR","msg":"failed to close database","error":"no room"}'; exit; }
+      trap finish TERM
+      echo '{"level":"DEBUG","msg":"ltx file uploaded"}'
+      while sleep 0.05; do :; done`,
+    );
+    await using source = await writer({ ...at, options: { ...at.options, litestreamProgram } });
+    await rejects(source.replication.close(), "EXITED", /failed to close database: no room/);
   },
 });
