@@ -185,6 +185,7 @@ export class WriteGroup extends Bundle {
       isCleanFailure(error)
     ) {
       this.#answers[this.head++] = { error };
+      this.#ticks = 0;
     } else {
       this.#cutAt(head);
     }
