@@ -182,6 +182,7 @@ export class PoolCore implements Executor {
   cancelAll(): void {
     this.#cancelled = true;
     this.#bundler.cancelAll();
+    this.connections.opening.cancelForClosing();
     this.scheduler.failAll(closedWhileWaiting);
     for (const call of this.#running.values()) call.cancelForClosing();
     for (const lease of this.#leases) PoolLease.end(lease);

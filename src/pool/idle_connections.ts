@@ -23,6 +23,8 @@ function laterSettings(settings: Settings): Settings {
 export class IdleConnections {
   /** Every connection that is running. */
   readonly all = new Set<Connection>();
+  /** Cancelling it ends the `setup` of every connection that is starting. */
+  readonly opening: Call = new Call();
   readonly #settings: Settings;
   readonly #idleTimeout: number;
   readonly #prepare: (connection: Connection) => void;
@@ -62,7 +64,9 @@ export class IdleConnections {
       return this.#clean.restore(idle).then(() => idle);
     }
     if (idle) return this.#upToDate(idle);
-    return openConnection(this.#settings).then((opened) => this.#upToDate(this.#adopt(opened)));
+    return openConnection(this.#settings, this.opening).then((opened) =>
+      this.#upToDate(this.#adopt(opened))
+    );
   }
 
   /** Makes a statement that one connection has just run part of the clean state of all. */

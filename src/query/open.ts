@@ -8,27 +8,42 @@ import { Queries } from "./queries.ts";
 
 const ENDED = "setup has ended, and so has the use of its argument";
 
-/** Opens a connection, and runs the `setup` option on it. */
-export async function openConnection(settings: Settings): Promise<Connection> {
+/** Opens a connection, and runs the `setup` option on it, unless `opening` is cancelled. */
+export async function openConnection(
+  settings: Settings,
+  opening: Call = new Call(),
+): Promise<Connection> {
   const connection = await Connection.open(settings);
-  if (settings.setup) await setUp(connection, settings.setup);
+  if (settings.setup) await setUp(connection, settings.setup, opening);
   connection.sender.startAuthorizing();
   return connection;
 }
 
-async function setUp(connection: Connection, setup: (db: Queryable) => unknown): Promise<void> {
+async function setUp(
+  connection: Connection,
+  setup: (db: Queryable) => unknown,
+  opening: Call,
+): Promise<void> {
   const scope = new Scope(connection);
   const database = new Database(connection);
   const endSetup = (): Promise<void> => {
     scope.abandonStreams(ENDED);
     return scope.close(ENDED, () => connection.settled(new Call()));
   };
+  const { promise: stopped, reject } = Promise.withResolvers<never>();
+  const stop = (): void => {
+    reject(opening.cancelled!.reason);
+    scope.cancelCalls((call) => call.cancelForClosing());
+  };
   try {
     // A pool's shell may be started by a call from inside a lease, which has nothing to do with it.
     await outsideTransaction(async () => {
       try {
-        await setup(new Queries(scope, database));
+        if (opening.cancelled) throw opening.cancelled.reason;
+        opening.watch(stop);
+        await Promise.race([stopped, (async () => await setup(new Queries(scope, database)))()]);
       } finally {
+        opening.unwatch(stop);
         await endSetup();
       }
     });
