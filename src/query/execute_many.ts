@@ -128,7 +128,7 @@ export function runMany(
       }
     };
     try {
-      await unlessStopped(connection, call, feed());
+      await unlessStopped(inner, call, feed());
       flushRows();
       await Promise.all([pipeline.end(), connection.askRowId(call)]);
     } catch (error) {
@@ -180,10 +180,19 @@ function bindSet(
   }
 }
 
-/** An async iterator may wait for ever, but a cancelled call, or one whose shell died, must not. */
-function unlessStopped(connection: Connection, call: Call, feeding: Promise<void>): Promise<void> {
+/**
+ * An async iterator may wait for ever, but a cancelled call, or one whose shell died, must not. The
+ * iterator's own calls are part of the transaction, and are stopped with it.
+ */
+function unlessStopped(scope: Scope, call: Call, feeding: Promise<void>): Promise<void> {
+  const { connection } = scope;
   const { promise, resolve, reject } = Promise.withResolvers<void>();
-  const stop = (): void => reject(call.cancelled ? call.cancelled.reason : connection.error);
+  const stop = (): void => {
+    const reason = call.cancelled ? call.cancelled.reason : connection.error;
+    scope.refuseCallsOf(feeding);
+    scope.cancelCalls((inner) => inner.cancel(reason));
+    reject(reason);
+  };
   call.watch(stop);
   connection.onExit.add(stop);
   if (call.cancelled) stop();
