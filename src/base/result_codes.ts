@@ -5,6 +5,7 @@ export const CODE = {
   ERROR: 1,
   BUSY: 5,
   INTERRUPT: 9,
+  CORRUPT: 11,
   CANTOPEN: 14,
   SCHEMA: 17,
   TOOBIG: 18,
