@@ -38,11 +38,15 @@ async function duringCommit(options, fn) {
   return [await outcomes(calls), await stored(pool)];
 }
 
-test("a write that is aborted during its group's commit is reported as done", async () => {
-  const controller = new AbortController();
-  const result = await duringCommit(controller, () => controller.abort(new RangeError()));
-  assert.deepEqual(result, [[1, 2], [1, 2]]);
-});
+test(
+  "a write that is aborted during its group's commit is reported as done",
+  interrupts,
+  async () => {
+    const controller = new AbortController();
+    const result = await duringCommit(controller, () => controller.abort(new RangeError()));
+    assert.deepEqual(result, [[1, 2], [1, 2]]);
+  },
+);
 
 test("when a shell dies in a group's commit, its writes are not run again", async () => {
   const result = await duringCommit({}, (pid) => process.kill(pid, "SIGKILL"));
@@ -108,10 +112,10 @@ test("a group does not take along a write that came after a lease's", async () =
 test("a read that fails in a bundle leaves no transaction open", async () => {
   await using pool = await poolWith(TABLE, { max: 1 });
   await using other = await open({ databasePath: pool.dir.db });
-  const read = (json) => pool.value("SELECT json(?)", [json]);
-  await warmUp(() => read("1"));
-  const calls = await together(pool, 1, () => ["1", "{", "2"].map(read));
-  assert.deepEqual(await outcomes(calls), ["1", "SQLITE_ERROR", "2"]);
+  const read = (n) => pool.value("SELECT abs(?)", [n]);
+  await warmUp(() => read(1));
+  const calls = await together(pool, 1, () => [1, -(2n ** 63n), 2].map(read));
+  assert.deepEqual(await outcomes(calls), [1, "SQLITE_ERROR", 2]);
   await add(pool, 1);
   assert.deepEqual(await stored(other), [1]);
 });
