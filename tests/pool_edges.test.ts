@@ -8,6 +8,7 @@ import {
   COUNT,
   eventually,
   open,
+  openPool,
   outcomes,
   rejects,
   RUNAWAY,
@@ -149,3 +150,10 @@ for (const [name, stick] of Object.entries(STUCK)) {
     assert.deepEqual(await waiting, ["CLOSED"]);
   });
 }
+
+test("a lease that is released in a transaction costs a pool in memory none of its data", async () => {
+  await using pool = await openPool();
+  await pool.execute(`${TABLE}; INSERT INTO t VALUES (1)`);
+  await pool.use((lease) => lease.execute("BEGIN; INSERT INTO t VALUES (2)"));
+  assert.deepEqual(await stored(pool), [1]);
+});
