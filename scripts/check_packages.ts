@@ -3,12 +3,14 @@
 import assert from "node:assert/strict";
 import { pathToFileURL } from "node:url";
 import { ROOT, run } from "./run.ts";
+import { runtimeProgram } from "./runtimes.ts";
 
 const USE = `
 import { connect, createPool, sql, SqliteError } from "@sqlite-shell/client";
 import { download } from "@sqlite-shell/client/download";
 import { migrate } from "@sqlite-shell/client/migrate";
 import { Pool } from "@sqlite-shell/client/pool";
+import { replicate } from "@sqlite-shell/client/replica";
 import { Shell } from "@sqlite-shell/client/shell";
 
 await using db = await connect();
@@ -19,7 +21,7 @@ const row = await db.get<{ n: number }>(sql\`SELECT n FROM t WHERE n > \${0}\`);
 const _: string | undefined = row?.n;
 const error = await pool.all("nope").catch((error) => error);
 const checks = [db instanceof Shell, pool instanceof Pool, error instanceof SqliteError];
-console.log(row?.n, checks.every(Boolean), typeof download);
+console.log(row?.n, checks.every(Boolean), typeof download, typeof replicate);
 `;
 
 const INTEGRATE = `
@@ -39,20 +41,39 @@ console.log(rows[0].n, values[0][0]);
 const deno = (args: string[], cwd: string): Promise<string> =>
   run(Deno.execPath(), args, { cwd, env: { NO_COLOR: "1" } });
 
+const [node, bun] = [await runtimeProgram("node"), await runtimeProgram("bun")];
+/** As a Node project has it: with neither Deno's types nor the DOM's. */
+const TSC = [
+  ...["node_modules/typescript/bin/tsc", "main.ts", "--strict", "--module", "nodenext"],
+  ...["--target", "es2022", "--lib", "es2023,esnext.disposable", "--types", "node"],
+];
+
+/** Checks the types of `code` with Deno and with `tsc`, and gives what it prints on every runtime. */
+async function runEverywhere(code: string, cwd: string, tscFlags: string[]): Promise<string> {
+  await Deno.writeTextFile(`${cwd}/main.ts`, code);
+  const printed = await deno(
+    ["run", "--check", "--no-prompt", "--allow-run=sqlite3", "main.ts"],
+    cwd,
+  );
+  await run(node, [...TSC, ...tscFlags], { cwd });
+  // No permission keeps these two from downloading, so the program is named.
+  const options = { cwd, env: { NO_COLOR: "1", SQLITE_SHELL_PROGRAM: "sqlite3" } };
+  assert.equal(await run(node, ["main.js"], options), printed);
+  assert.equal(await run(bun, ["main.ts"], options), printed);
+  return printed;
+}
+
 async function checkInstall(source: string, cwd: string): Promise<void> {
-  const runs = async (code: string): Promise<string> => {
-    await Deno.writeTextFile(`${cwd}/main.ts`, code);
-    return await deno(["run", "--check", "--no-prompt", "--allow-run=sqlite3", "main.ts"], cwd);
-  };
   await Deno.mkdir(cwd);
   await Deno.writeTextFile(`${cwd}/package.json`, '{ "type": "module" }');
-  await run("npm", ["install", source], { cwd });
+  await run("npm", ["install", source, "typescript@7.1.2", "@types/node@22.20.8"], { cwd });
   await assert.rejects(Deno.stat(`${cwd}/node_modules/kysely`), "Kysely must be optional");
-  assert.equal(await runs(USE), "42 true function\n");
+  assert.equal(await runEverywhere(USE, cwd, []), "42 true function function\n");
   const { peerDependencies } = JSON.parse(await Deno.readTextFile(`${ROOT}package.json`));
   const peers = Object.entries(peerDependencies).map((peer) => peer.join("@"));
   await run("npm", ["install", ...peers], { cwd });
-  assert.equal(await runs(INTEGRATE), "1 2\n");
+  // Drizzle's own declarations name packages that are not installed.
+  assert.equal(await runEverywhere(INTEGRATE, cwd, ["--skipLibCheck"]), "1 2\n");
 }
 
 const dir = await Deno.makeTempDir();

@@ -1,0 +1,52 @@
+# What .ci/run cannot try on one Linux machine: macOS, real Windows, the download from sqlite.org,
+# and the output of `deno compile`.
+name: test
+
+on:
+  push:
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  suite:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - run: git config --global core.autocrlf false
+      - uses: actions/checkout@v4
+      - uses: denoland/setup-deno@v2
+        with:
+          deno-version: 2.9.6
+      - name: Download the pinned sqlite3
+        run: |
+          echo 'import { download } from "./download.ts"; console.log(await download());' > get.ts
+          program=$(deno run --allow-net=sqlite.org,www.sqlite.org --allow-read --allow-write --allow-env get.ts)
+          rm get.ts
+          "$program" --version
+          echo "SQLITE_SHELL_PROGRAM=$program" >> "$GITHUB_ENV"
+      - run: deno task test
+      - run: deno task test:node
+        if: ${{ !cancelled() }}
+      - run: deno task test:bun
+        if: ${{ !cancelled() }}
+
+  packages:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - uses: denoland/setup-deno@v2
+        with:
+          deno-version: 2.9.6
+      - run: sudo apt-get update && sudo apt-get install -y sqlite3
+      - run: deno task check
+      - run: deno task test:packages --run-compiled
