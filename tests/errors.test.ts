@@ -100,17 +100,18 @@ test("a read-only shell refuses writes", async () => {
 test("an error's stack leads to the line that made the call", async () => {
   await using db = await open();
   const statement = await db.prepare("SELECT abs(?)");
+  // Each awaits, since Bun keeps no frame for a function that only returns a call.
   const calls = [
-    () => db.all("nope"),
-    () => db.query("nope"),
-    () => db.sql`nope`,
-    () => db.execute("SELECT 1; nope"),
-    () => db.executeMany("nope", [[]]),
-    () => db.executeMany("SELECT ?", [[{}]]),
-    () => db.batch([{ sql: "nope" }]),
-    () => db.value("SELECT ?", [{}]),
-    () => statement.value([-(2n ** 63n)]),
-    () => open({ sqliteProgram: "/no/such/program" }),
+    async () => await db.all("nope"),
+    async () => await db.query("nope"),
+    async () => await db.sql`nope`,
+    async () => await db.execute("SELECT 1; nope"),
+    async () => await db.executeMany("nope", [[]]),
+    async () => await db.executeMany("SELECT ?", [[{}]]),
+    async () => await db.batch([{ sql: "nope" }]),
+    async () => await db.value("SELECT ?", [{}]),
+    async () => await statement.value([-(2n ** 63n)]),
+    async () => await open({ sqliteProgram: "/no/such/program" }),
   ];
   for (const theCaller of calls) {
     const error = await new Promise((resolve) =>

@@ -23,6 +23,9 @@ export function closedWhileWaiting(): ShellError {
   return new ShellError("The call was still waiting when close() timed out", "CLOSED");
 }
 
+/** Bun's engine drops the frame of a function that ends in a call, so a public method may have none. */
+const DROPS_FRAMES = "sourceURL" in new Error();
+
 const traced = new WeakSet<Error>();
 
 /** One call of a public method: where it came from, and whether it should go on. */
@@ -76,7 +79,7 @@ export class Call {
 
   /** Notes where the public method `entry` was called from, for the stacks of errors. */
   locate(entry: (...args: never[]) => unknown): void {
-    Error.captureStackTrace(this.#origin, entry);
+    Error.captureStackTrace(this.#origin, DROPS_FRAMES ? this.locate : entry);
   }
 
   /** Starts to follow the signal. {@linkcode finish} must be called after this. */

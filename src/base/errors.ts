@@ -42,6 +42,8 @@ export class SqliteError extends Error {
     this.code = codeName(errcode);
     this.errcode = errcode;
     this.sql = options.sql;
+    // Bun gives every error a `line`: that of the JavaScript which made it.
+    Reflect.deleteProperty(this, "line");
     locate(this, options);
   }
 }
@@ -59,7 +61,7 @@ export function locate<T>(error: T, { index, line }: { index?: number; line?: nu
 
 /** The first line of an error's stack, which is what a log shows. */
 export function headingOf(error: Error): string {
-  const { index, line } = error as Partial<SqliteError>;
+  const { index, line }: Partial<SqliteError> = error instanceof SqliteError ? error : {};
   const item = index === undefined ? "" : ` (at index ${index})`;
   return `${error.name}: ${error.message}${item}${line === undefined ? "" : ` (at line ${line})`}`;
 }
