@@ -34,8 +34,10 @@ async function runTests(
   // Through pipes, since a program under Wine can't use every kind of handle that it might inherit.
   const pipes = { stdin: "null", stdout: "piped", stderr: "piped" } as const;
   const child = new Deno.Command(program, { args, env, cwd: ROOT, ...pipes }).spawn();
-  child.stdout.pipeTo(Deno.stdout.writable, { preventClose: true });
-  child.stderr.pipeTo(Deno.stderr.writable, { preventClose: true });
+  await Promise.all([
+    child.stdout.pipeTo(Deno.stdout.writable, { preventClose: true }),
+    child.stderr.pipeTo(Deno.stderr.writable, { preventClose: true }),
+  ]);
   if (!(await child.status).success) Deno.exitCode = 1;
 }
 

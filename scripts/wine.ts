@@ -58,7 +58,10 @@ export async function setUpWine(): Promise<{ deno: string; env: Record<string, s
   });
   // Deno under Wine then needs no network.
   const cache = join(FOLDER, "deno_dir");
-  await run(Deno.execPath(), ["install"], { cwd: ROOT, env: { DENO_DIR: cache } });
+  await run(Deno.execPath(), ["install", "--os=win32", "--arch=x64"], {
+    cwd: ROOT,
+    env: { DENO_DIR: cache },
+  });
   return { deno, env: { ...ENVIRONMENT, DENO_DIR: windowsPath(cache) } };
 }
 

@@ -14,9 +14,12 @@ import {
   test,
   unixOnly,
   upTo,
+  WINDOWS,
 } from "./helpers.ts";
 
-const AWKWARD = [`a b 'c' "d" \\n é😀`, "-append", "two\nlines;", "?mode=ro#%41"];
+const AWKWARD = WINDOWS
+  ? ["a b 'c' é😀", "-append", "#%41;"]
+  : [`a b 'c' "d" \\n é😀`, "-append", "two\nlines;", "?mode=ro#%41"];
 
 test("backup and restore work with any path", async () => {
   using dir = tempDir();

@@ -1,8 +1,18 @@
-import { chmod, mkdir, mkdtemp, rm, symlink, truncate, writeFile } from "node:fs/promises";
+import {
+  chmod,
+  copyFile,
+  mkdir,
+  mkdtemp,
+  rm,
+  symlink,
+  truncate,
+  writeFile,
+} from "node:fs/promises";
 import { readdirSync } from "node:fs";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { pathToFileURL } from "node:url";
+import { join } from "node:path";
 import JSZip from "jszip";
 import { download } from "../download.ts";
 import { platformOf, releaseFor } from "../src/binary/release.ts";
@@ -24,11 +34,13 @@ import {
   spawnScript,
   tempDir,
   test,
+  WINDOWS,
 } from "./helpers.ts";
 
 const zip = (name, content) =>
   new JSZip().file(name, content).generateAsync({ type: "uint8array" });
 const hash = async (bytes) => hex(new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)));
+const NAME = WINDOWS ? "sqlite3.exe" : "sqlite3";
 const binary = await readBytes(programPath);
 const archive = await zip("sqlite-tools/sqlite3", binary);
 const sha256 = await hash(archive);
@@ -76,7 +88,7 @@ test("a download is verified, cached by release and platform, and runs", async (
   const progress = [];
   const path = await download({ ...site.options, onProgress: (each) => progress.push(each) });
   const folder = `sha256-${sha256.slice(0, 32)}-${platformOf(runtime.platform)}`;
-  assert.equal(path, `${site.options.cacheDir}/${folder}/sqlite3`);
+  assert.equal(path, join(site.options.cacheDir, folder, NAME));
   assert.equal(await readText(`${path}.sha256`), `${await hash(binary)}\n`);
   assert.deepEqual(progress.at(-1), { received: archive.length, total: archive.length });
   await using db = await open({ sqliteProgram: path });
@@ -99,8 +111,8 @@ test("concurrent downloads, through a redirect, leave one good binary", async ()
   );
   const paths = await Promise.all(range(5).map(() => download(site.options)));
   assert.deepEqual([await readBytes(paths[0]), site.cached()], [binary, [
-    "sqlite3",
-    "sqlite3.sha256",
+    NAME,
+    `${NAME}.sha256`,
   ]]);
 });
 
@@ -195,14 +207,14 @@ test("a damaged binary in the cache is replaced", async () => {
   const path = await download(site.options);
   const damages = [
     () => truncate(path, 100),
-    () => chmod(path, 0o644),
+    ...WINDOWS ? [] : [() => chmod(path, 0o644)],
     () => rm(path),
   ];
   for (const damage of damages) {
     await damage();
     assert.deepEqual(await readBytes(await download(site.options)), binary);
   }
-  assert.equal(site.requests, 4);
+  assert.equal(site.requests, 1 + damages.length);
 });
 
 test("a cache that cannot be written is a clear error", async () => {
@@ -219,10 +231,16 @@ const ALL = [
   "--allow-net=127.0.0.1",
 ];
 
+const homeAt = ({ dir }) => ({
+  HOME: dir.path,
+  XDG_CACHE_HOME: "",
+  LOCALAPPDATA: `${dir.path}/.cache`,
+});
+
 /** Connects twice in another process, and gives the program that was used or the error. */
 async function connectIn(site, { options = {}, env = {}, flags = ALL, onPath = true }) {
   const bin = await mkdtemp(`${site.dir.path}/bin-`);
-  if (onPath) await symlink(programPath, `${bin}/sqlite3`);
+  if (onPath) await (WINDOWS ? copyFile : symlink)(programPath, `${bin}/${NAME}`);
   const code = `for (let i = 0; i < 2; i++) {
     await lib.connect(":memory:", ${JSON.stringify({ download: site.options, ...options })}).then(
       (db) => (i && console.log(db.program), db.close()),
@@ -244,12 +262,12 @@ test("connect takes the option, the variable, a download, and then the cache", a
   );
   assert.match(await connectIn(site, { env }), /^NOT_FOUND .*from\/the\/variable/);
   assert.equal(
-    await connectIn(site, { options: { download: false }, env: { HOME: site.dir.path } }),
+    await connectIn(site, { options: { download: false }, env: homeAt(site) }),
     "sqlite3",
   );
   assert.equal(site.requests, 0);
   const path = await connectIn(site, {});
-  assert(path.startsWith(site.options.cacheDir));
+  assert(path.startsWith(join(site.options.cacheDir)));
   const offline = ["--allow-run", `--allow-read=${site.options.cacheDir}`];
   assert.deepEqual(
     [await connectIn(site, { flags: offline, env: DENO ? env : {} }), site.requests],
@@ -260,8 +278,11 @@ test("connect takes the option, the variable, a download, and then the cache", a
 test("the cache is in the user's cache folder by default", async () => {
   await using site = await mirror();
   const options = { download: { ...site.options, cacheDir: undefined } };
-  const path = await connectIn(site, { options, env: { HOME: site.dir.path, XDG_CACHE_HOME: "" } });
-  assert.match(path.replace(site.dir.path, "~"), /^~\/(\.cache|Library\/Caches)\/sqlite-shell\//);
+  const path = await connectIn(site, { options, env: homeAt(site) });
+  assert.match(
+    path.replaceAll("\\", "/").replace(site.dir.path, "~"),
+    /^~\/(\.cache|Library\/Caches)\/sqlite-shell\//,
+  );
 });
 
 test("connect goes on to PATH, and tries a failed download once", async () => {
@@ -281,13 +302,14 @@ test("connect goes on to PATH, and tries a failed download once", async () => {
   const error = await connectIn(site, { onPath: false });
   assert.match(
     error,
-    /^NOT_FOUND [^]*SQLITE_SHELL_PROGRAM[^]*GLIBC_2\.38[^]*PATH[^]*Install it with/,
+    /^NOT_FOUND [^]*SQLITE_SHELL_PROGRAM[^]*downloaded[^]*PATH[^]*Install it with/,
   );
+  if (!WINDOWS) assert.match(error, /GLIBC_2\.38/);
 });
 
 test(
   "--allow-run=sqlite3 alone is enough, also with the loader's variables set",
-  denoOnly,
+  { ignore: !DENO || WINDOWS },
   async () => {
     await using site = await mirror();
     const flags = ["--allow-run=sqlite3"];

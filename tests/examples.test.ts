@@ -2,6 +2,7 @@ import { writeFile } from "node:fs/promises";
 import {
   assert,
   can,
+  DENO,
   denoOnly,
   eventually,
   exec,
@@ -17,6 +18,7 @@ import {
   tempDir,
   test,
   upTo,
+  WINDOWS,
 } from "./helpers.ts";
 import { withLitestream } from "./replica_helpers.ts";
 
@@ -116,7 +118,7 @@ test("the server creates, reads, updates, deletes and transfers", denoOnly, asyn
 for (const signal of ["SIGINT", "SIGTERM"]) {
   test(
     `the server stops exports and reports, and shuts down cleanly on ${signal}`,
-    denoOnly,
+    { ignore: !DENO || WINDOWS },
     async () => {
       using dir = tempDir();
       await using server = await startServer(dir);

@@ -1,8 +1,9 @@
 import { mkdir, writeFile } from "node:fs/promises";
+import { isAtLeast } from "../src/runtime/versions.ts";
 import {
   assert,
   column,
-  denoOnly,
+  DENO,
   ENDLESS,
   eventually,
   isRunning,
@@ -207,6 +208,9 @@ for (const [name, ending] of Object.entries(ENDINGS)) {
   });
 }
 
+/** Other runtimes, and Deno 2.4, stop a Worker without ending its children. */
+const endsWorkers = { ignore: !DENO || !isAtLeast(Deno.version.deno, 2, 9) };
+
 const WORKER_ENDINGS = {
   "is terminated": [RUNAWAY, "worker.terminate()"],
   "is stopped by an uncaught error": [RUNAWAY, "throw new Error()"],
@@ -214,7 +218,7 @@ const WORKER_ENDINGS = {
 };
 
 for (const [name, [sql, ending]] of Object.entries(WORKER_ENDINGS)) {
-  test(`a Worker that ${name} leaves no process`, denoOnly, async () => {
+  test(`a Worker that ${name} leaves no process`, endsWorkers, async () => {
     using dir = tempDir();
     const code = `if (self.name === "worker") {
       ${CONNECT}

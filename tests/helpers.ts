@@ -19,6 +19,7 @@ import { Pool, Shell } from "../mod.ts";
 import { start } from "../src/cli/handshake.ts";
 import { toSettings } from "../src/connection/settings.ts";
 import { runtime } from "../src/runtime/mod.ts";
+import { isAtLeast } from "../src/runtime/versions.ts";
 import { argsToRun, DENO, exec, execPath, spawn, WINDOWS } from "./harness.ts";
 
 export * from "./harness.ts";
@@ -216,6 +217,9 @@ export function random(seed) {
     return seed / 2 ** 32;
   };
 }
+
+/** Options for a core test that uses the oracle. That of an older Deno is too plain to be one. */
+export const withOracle = { ignore: DENO && !isAtLeast(Deno.version.deno, 2, 9) };
 
 /** `node:sqlite`, behind the same table of values. It binds every number as a REAL. */
 export class Oracle {

@@ -15,36 +15,41 @@ import {
   test,
   upTo,
   WINDOWS,
+  withOracle,
 } from "./helpers.ts";
 import { readFileSync } from "node:fs";
 
 const SCHEMA = `CREATE TABLE t AS ${upTo(20)}`;
 
-test("among reads that fail before, in and after their rows, each gets its own answer", async () => {
-  await using db = await openWith(SCHEMA);
-  using oracle = new Oracle();
-  oracle.exec(SCHEMA);
-  const next = random(7);
-  const failAt = (n) =>
-    `SELECT x, CASE x WHEN ${n} THEN abs(-9223372036854775807 - x / x) END FROM t`;
-  const kinds = [
-    (n) => `SELECT ${n}`,
-    (n) => `SELECT x AS "~next", '~next' FROM t WHERE x > ${n % 25}`,
-    (n) => `SELECT char(10) || '~next' || char(10), ${n}`,
-    (n) => `SELECT nope${n}`,
-    (n) => failAt(1 + n % 20),
-  ];
-  for (const round of range(6)) {
-    const queries = range(12).map((i) =>
-      kinds[Math.floor(next() ** 2 * kinds.length)](round * 12 + i)
-    );
-    const ask = (sql) => resultOf(() => db.values(sql, [], { integers: "bigint" }));
-    assert.deepEqual(
-      await Promise.all(queries.map(ask)),
-      await Promise.all(queries.map((sql) => resultOf(() => oracle.values(sql)))),
-    );
-  }
-});
+test(
+  "among reads that fail before, in and after their rows, each gets its own answer",
+  withOracle,
+  async () => {
+    await using db = await openWith(SCHEMA);
+    using oracle = new Oracle();
+    oracle.exec(SCHEMA);
+    const next = random(7);
+    const failAt = (n) =>
+      `SELECT x, CASE x WHEN ${n} THEN abs(-9223372036854775807 - x / x) END FROM t`;
+    const kinds = [
+      (n) => `SELECT ${n}`,
+      (n) => `SELECT x AS "~next", '~next' FROM t WHERE x > ${n % 25}`,
+      (n) => `SELECT char(10) || '~next' || char(10), ${n}`,
+      (n) => `SELECT nope${n}`,
+      (n) => failAt(1 + n % 20),
+    ];
+    for (const round of range(6)) {
+      const queries = range(12).map((i) =>
+        kinds[Math.floor(next() ** 2 * kinds.length)](round * 12 + i)
+      );
+      const ask = (sql) => resultOf(() => db.values(sql, [], { integers: "bigint" }));
+      assert.deepEqual(
+        await Promise.all(queries.map(ask)),
+        await Promise.all(queries.map((sql) => resultOf(() => oracle.values(sql)))),
+      );
+    }
+  },
+);
 
 test("writes among reads that fail run once each, and in their turn", async () => {
   await using db = await openWith("CREATE TABLE t (n)");

@@ -16,6 +16,7 @@ import {
   runScript,
   tempDir,
   test,
+  WINDOWS,
 } from "./helpers.ts";
 
 test("each method gives rows in its own form", async () => {
@@ -136,7 +137,7 @@ test("any path names a database file, and nothing else", async () => {
     "s.sql",
     "z.zip",
     "~",
-  ];
+  ].filter((name) => !WINDOWS || !/[?"]/.test(name));
   const code = `process.chdir(${JSON.stringify(dir.path)});
     for (const path of ${JSON.stringify(names)}) {
       for (const sql of ["CREATE TABLE t (a)", "INSERT INTO t VALUES (1)"]) {

@@ -1,9 +1,9 @@
 import { mkdir, stat } from "node:fs/promises";
-import { assert, open, runScript, tempDir, test } from "./helpers.ts";
+import { assert, open, runScript, tempDir, test, WINDOWS } from "./helpers.ts";
 
 test("a pool on a relative path or URI keeps to its file after a change of folder", async () => {
   using dir = tempDir();
-  const start = `${dir.path}/50% #?é`;
+  const start = `${dir.path}/50% #${WINDOWS ? "" : "?"}é`;
   await mkdir(start);
   const paths = ["a.db", "file:b.db", "file:./c%20d.db?cache=private", "file:../up.db"];
   const code = `for (const databasePath of ${JSON.stringify(paths)}) {

@@ -10,6 +10,7 @@ import {
   range,
   rejects,
   test,
+  withOracle,
 } from "./helpers.ts";
 
 const bytes = Uint8Array.from(range(256));
@@ -126,38 +127,42 @@ test("values are taken when the call is made", async () => {
   assert.deepEqual(await result, Uint8Array.of(1));
 });
 
-test("a bound value acts as it does in node:sqlite where a literal would not", async () => {
-  const schema =
-    "CREATE TABLE t (a INT, b TEXT); INSERT INTO t VALUES (2, '1'), (1, '5'), (5, 'x')";
-  await using db = await openWith(schema);
-  using oracle = new Oracle();
-  oracle.exec(schema);
-  const cases = [
-    ["SELECT 1-?", [-1]],
-    ["SELECT -?, ? COLLATE nocase, ~?", [-1, -2, -3]],
-    ["SELECT a FROM t ORDER BY ?", [1]],
-    ["SELECT a FROM t ORDER BY (?), +?, -?", [1, 1, -1]],
-    ["SELECT count(*) FROM t GROUP BY ?", [7]],
-    ["SELECT ? AND count(*) FROM t", [0]],
-    ["SELECT a FROM t WHERE b = ? OR a = ?", [5, "2"]],
-    ["SELECT a FROM t WHERE a IN (?, ?) LIMIT?OFFSET?", [1, 5, 1, 1]],
-    ["SELECT ?e1, ?'a'", [1, "b"]],
-    ["SELECT sum(a) OVER (ORDER BY a RANGE ? PRECEDING) FROM t", [1.1]],
-    // A value is never a name, or any other part of the syntax.
-    ["SELECT * FROM ?", ["t"]],
-    ["SELECT x?", ["41"]],
-    ["SELECT 1 AS ?", ["a"]],
-    ["SELECT a ? FROM t", ["b"]],
-    ["SELECT 1 = ?.a FROM t", ["t"]],
-    ["SELECT 1 NOT ?", [null]],
-    ["SELECT 1 IN ?", ["t"]],
-    ["INSERT INTO t (?) VALUES (1)", ["a"]],
-    ["PRAGMA user_version = ?", [1]],
-    ["CREATE VIEW v AS SELECT ?", [1]],
-    ["CREATE TABLE u (a DEFAULT ?)", [1]],
-  ];
-  for (const [sql, params] of cases) await agree(db, oracle, sql, params);
-});
+test(
+  "a bound value acts as it does in node:sqlite where a literal would not",
+  withOracle,
+  async () => {
+    const schema =
+      "CREATE TABLE t (a INT, b TEXT); INSERT INTO t VALUES (2, '1'), (1, '5'), (5, 'x')";
+    await using db = await openWith(schema);
+    using oracle = new Oracle();
+    oracle.exec(schema);
+    const cases = [
+      ["SELECT 1-?", [-1]],
+      ["SELECT -?, ? COLLATE nocase, ~?", [-1, -2, -3]],
+      ["SELECT a FROM t ORDER BY ?", [1]],
+      ["SELECT a FROM t ORDER BY (?), +?, -?", [1, 1, -1]],
+      ["SELECT count(*) FROM t GROUP BY ?", [7]],
+      ["SELECT ? AND count(*) FROM t", [0]],
+      ["SELECT a FROM t WHERE b = ? OR a = ?", [5, "2"]],
+      ["SELECT a FROM t WHERE a IN (?, ?) LIMIT?OFFSET?", [1, 5, 1, 1]],
+      ["SELECT ?e1, ?'a'", [1, "b"]],
+      ["SELECT sum(a) OVER (ORDER BY a RANGE ? PRECEDING) FROM t", [1.1]],
+      // A value is never a name, or any other part of the syntax.
+      ["SELECT * FROM ?", ["t"]],
+      ["SELECT x?", ["41"]],
+      ["SELECT 1 AS ?", ["a"]],
+      ["SELECT a ? FROM t", ["b"]],
+      ["SELECT 1 = ?.a FROM t", ["t"]],
+      ["SELECT 1 NOT ?", [null]],
+      ["SELECT 1 IN ?", ["t"]],
+      ["INSERT INTO t (?) VALUES (1)", ["a"]],
+      ["PRAGMA user_version = ?", [1]],
+      ["CREATE VIEW v AS SELECT ?", [1]],
+      ["CREATE TABLE u (a DEFAULT ?)", [1]],
+    ];
+    for (const [sql, params] of cases) await agree(db, oracle, sql, params);
+  },
+);
 
 test("a bound value does not sway the affinity of a compound subquery", async () => {
   // The answer depends on SQLite's version, so the CLI's own binding is the oracle here.
@@ -184,13 +189,19 @@ test("text round-trips in a UTF-16 database", async () => {
   assert.deepEqual(await db.values("SELECT v, hex(substr(v, 1, 1)) FROM t"), [[text, "00E9"]]);
 });
 
-test("invalid UTF-8 is read as node:sqlite reads it, and U+0000 ends stored text", async () => {
-  await using db = await open();
-  using oracle = new Oracle();
-  await agree(db, oracle, "SELECT CAST(x'61ff62' AS TEXT), CAST(x'e2' AS TEXT), ?", ["\ud800"]);
-  const cut = await db.values("SELECT v, CAST(v AS BLOB) FROM (SELECT 'a' || char(0) || 'b' AS v)");
-  assert.deepEqual(cut, [["a", Uint8Array.of(97, 0, 98)]]);
-});
+test(
+  "invalid UTF-8 is read as node:sqlite reads it, and U+0000 ends stored text",
+  withOracle,
+  async () => {
+    await using db = await open();
+    using oracle = new Oracle();
+    await agree(db, oracle, "SELECT CAST(x'61ff62' AS TEXT), CAST(x'e2' AS TEXT), ?", ["\ud800"]);
+    const cut = await db.values(
+      "SELECT v, CAST(v AS BLOB) FROM (SELECT 'a' || char(0) || 'b' AS v)",
+    );
+    assert.deepEqual(cut, [["a", Uint8Array.of(97, 0, 98)]]);
+  },
+);
 
 test("-0.0 loses its sign", async () => {
   await using db = await open();

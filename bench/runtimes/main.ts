@@ -14,9 +14,10 @@ const lines: Record<string, (file: string) => Promise<string>> = {
     run(Deno.execPath(), [...ON_DENO, cli, file], { cwd: ROOT }),
 };
 for (const [name, title] of [["node", "Node"], ["bun", "Bun"]] as const) {
+  const flags = name === "node" ? ["--experimental-transform-types"] : [];
   const program = await runtimeProgram(name);
   lines[`${title} ${VERSIONS[name]}`] = (file) =>
-    run(program, [WORKLOAD, cli, file], { cwd: ROOT });
+    run(program, [...flags, WORKLOAD, cli, file], { cwd: ROOT });
 }
 if (Deno.args.includes("--windows")) {
   const { deno, env } = await setUpWine();
