@@ -114,7 +114,7 @@ test(
     }));
     await pool.close();
     const opened = await Promise.allSettled(Array.from({ length: many }, () => lib.connect(":memory:", options)));
-    await stat(program);
+    await Deno.stat(program);
     await opened[0].value.close();
     await lib.connect(":memory:", options);
     console.log(opened.at(-1).reason.code, opened.at(-1).reason.message);`;
