@@ -9,6 +9,7 @@ import {
   open,
   openPool,
   openWith,
+  outcomes,
   range,
   rejects,
   shellsOn,
@@ -110,3 +111,16 @@ test(
     assert.deepEqual(await onEach(pool, 2, "SELECT twice(21)"), [42, 42]);
   },
 );
+
+test("a call that waits for a shell's setup can be aborted, and the shell serves the next", async () => {
+  let gate = undefined;
+  await using pool = await poolWith("", { max: 2, setup: () => gate?.promise });
+  await using _lease = await pool.acquire();
+  gate = Promise.withResolvers();
+  const controller = new AbortController();
+  const call = pool.value("SELECT 1", [], controller);
+  controller.abort(new RangeError());
+  const result = await outcomes([call]);
+  gate.resolve();
+  assert.deepEqual([result, await pool.value("SELECT 2"), pool.stats.size], [["RangeError"], 2, 2]);
+});

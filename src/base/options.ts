@@ -50,8 +50,7 @@ export interface ShellOptions {
   /**
    * Allows or denies each thing that a statement would do, before any of it runs. It is called in
    * the caller's async context, and any result but `true` fails the statement with `SQLITE_AUTH`.
-   * It is not asked about `setup`, nor about the columns that a join matches with `USING` or
-   * `NATURAL`, so it cannot keep data secret from the author of the SQL.
+   * It is not asked about `setup`, nor about SQL that a virtual table runs for itself.
    */
   authorize?: (access: Access) => boolean;
 }

@@ -86,7 +86,7 @@ export class PoolCore implements Executor {
   };
 
   async #runAlone<T>(work: Work<T>, need: Need): Promise<T> {
-    const taking = this.#takeConnection(need);
+    const taking = this.#takeConnection(need, work.call);
     const connection = taking instanceof Promise ? await taking : taking;
     this.#markRunning(connection, work.call);
     try {
@@ -107,7 +107,7 @@ export class PoolCore implements Executor {
         (error) => (free(), ticket.reject(error)),
       );
     };
-    const taking = this.#takeConnection(ticket.need);
+    const taking = this.#takeConnection(ticket.need, ticket.call);
     if (taking instanceof Promise) taking.then(start, (error) => ticket.reject(error));
     else start(taking);
   }
@@ -118,13 +118,24 @@ export class PoolCore implements Executor {
     if (this.#cancelled) call.cancelForClosing();
   }
 
-  /** For one who has been given what they need. If no shell starts, that is given back. */
-  #takeConnection(need: Need): Connection | Promise<Connection> {
+  /**
+   * For a call that has been given what it needs. That is given back if no shell starts, or if the
+   * call is cancelled meanwhile: a `setup` may take any time.
+   */
+  #takeConnection(need: Need, call: Call): Connection | Promise<Connection> {
     const taking = this.connections.take();
     if (!(taking instanceof Promise)) return taking;
-    return taking.catch((error) => {
-      this.#give(need);
-      throw error;
+    return new Promise((resolve, reject) => {
+      const stop = (): void => reject(call.cancelled!.reason);
+      call.watch(stop);
+      taking.finally(() => call.unwatch(stop)).then((connection) => {
+        if (!call.cancelled) return resolve(connection);
+        this.#give(need, connection);
+        stop();
+      }, (error) => {
+        this.#give(need);
+        reject(error);
+      });
     });
   }
 
@@ -192,7 +203,7 @@ export class PoolCore implements Executor {
     if (this.#closing) throw poolClosed();
     const waiting = this.scheduler.take("shell", call);
     if (waiting) await waiting;
-    return await this.#takeConnection("shell");
+    return await this.#takeConnection("shell", call);
   }
 
   #give(need: Need, connection?: Connection): void {
