@@ -8,6 +8,9 @@ import { UNSAFE_FUNCTIONS, UNSAFE_TABLES } from "../src/sql/screen.ts";
 import { assert, column, open, rejects, test } from "./helpers.ts";
 
 const SAFE_FUNCTIONS = `
+  geopoly_area geopoly_bbox geopoly_blob geopoly_ccw geopoly_contains_point geopoly_debug
+  geopoly_group_bbox geopoly_json geopoly_overlap geopoly_regular geopoly_svg geopoly_within
+  geopoly_xform
   -> ->> abs acos acosh asin asinh atan atan2 atanh avg base64 base85 bm25 ceil ceiling changes
   char coalesce concat concat_ws cos cosh count cume_dist current_date current_time
   current_timestamp date datetime decimal decimal_add decimal_cmp decimal_exp decimal_mul
@@ -34,7 +37,7 @@ const SAFE_FUNCTIONS = `
 
 const SAFE_MODULES = `
   completion dbstat fts3 fts3tokenize fts4 fts4aux fts5 fts5vocab generate_series json_each
-  json_tree rtree rtree_i32 sqlite_dbpage sqlite_stmt
+  geopoly json_tree rtree rtree_i32 sqlite_dbpage sqlite_stmt
 `.trim().split(/\s+/);
 
 const INVENTORIES = [

@@ -295,7 +295,10 @@ test("connect goes on to PATH, and tries a failed download once", async () => {
     );
   }
   assert.equal(down.requests, 1);
-  const broken = await zip("sqlite3", "#!/bin/sh\necho 'GLIBC_2.38 not found' >&2; exit 1");
+  const broken = await zip(
+    "sqlite3",
+    WINDOWS ? "no program" : "#!/bin/sh\necho 'GLIBC_2.38 not found' >&2; exit 1",
+  );
   await using site = await mirror(() => new Response(broken));
   site.options.sha256 = await hash(broken);
   assert.deepEqual([await connectIn(site, {}), site.requests], ["sqlite3", 1]);

@@ -1,6 +1,16 @@
 import { symlink } from "node:fs/promises";
 import { migrate, rollback } from "../integrations/migrate.ts";
-import { assert, column, denoOnly, open, rejects, runScript, tempDir, test } from "./helpers.ts";
+import {
+  assert,
+  column,
+  denoOnly,
+  open,
+  rejects,
+  runScript,
+  tempDir,
+  test,
+  unixOnly,
+} from "./helpers.ts";
 import { folderOf, objects, recorded } from "./migrate_helpers.ts";
 
 const create = (table) => `CREATE TABLE ${table} (n);`;
@@ -153,7 +163,7 @@ test("a folder with no SQL has no migrations, and a missing one is an error", as
   await rejects(migrate(db, `${dir.path}/missing`), "ENOENT");
 });
 
-test("a link to a file or to a migration's folder is followed", async () => {
+test("a link to a file or to a migration's folder is followed", unixOnly, async () => {
   using real = folderOf({ "a/up.sql": create("a") });
   for (const [target, name] of [["a", "1_a"], ["a/up.sql", "1_a.sql"]]) {
     using dir = tempDir();
