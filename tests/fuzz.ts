@@ -8,6 +8,9 @@ export { fc };
 const scale = Number(process.env.FUZZ_SCALE ?? 1);
 const seed = Number(process.env.FUZZ_SEED ?? 1);
 
+/** How long one case may take, in ms. Under Wine each failing statement takes tens of them. */
+const PATIENCE = process.platform === "win32" ? 180_000 : 20_000;
+
 /** Checks a property, and says how many cases that took when the run is a long one. */
 export async function forAll(runs, arbitrary, check) {
   const numRuns = Math.ceil(runs * scale);
@@ -16,7 +19,7 @@ export async function forAll(runs, arbitrary, check) {
   const watched = async (input) => {
     if (hung) return;
     const { promise, reject } = Promise.withResolvers();
-    const timer = setTimeout(() => (hung = true, reject(new Error("It hangs"))), 20_000);
+    const timer = setTimeout(() => (hung = true, reject(new Error("It hangs"))), PATIENCE);
     await Promise.race([check(input), promise]).finally(() => clearTimeout(timer));
   };
   await fc.assert(fc.asyncProperty(arbitrary, watched), { seed, numRuns }).catch((error) => {

@@ -177,6 +177,8 @@ test("a write from inside a loop over RETURNING rows does not deadlock", async (
 
 test("a slow stream keeps its pace while other shells can serve", async () => {
   await using pool = await filePool({ max: 2, maxBuffer: 1000 });
+  // Both shells are up first: on a busy machine one can take long to start.
+  for (const lease of await Promise.all([pool.acquire(), pool.acquire()])) await lease.release();
   let count = 0;
   for await (const { x } of pool.query(upTo(100_000))) {
     if (x % 20_000 === 1) await Promise.all(range(20).map(() => pool.value("SELECT 1")));

@@ -12,6 +12,7 @@ import {
   sleep,
   test,
   upTo,
+  WINDOWS,
 } from "./helpers.ts";
 import { poolWith, together, warmUp } from "./pool_helpers.ts";
 
@@ -23,7 +24,8 @@ const SCHEMA = `CREATE TABLE t (id INTEGER PRIMARY KEY, name TEXT UNIQUE COLLATE
 const COUNT_TO = `${COUNT.replace("FROM c)", "FROM c WHERE x <> ?)")} SELECT count(*) FROM c`;
 const interrupts = { ignore: !can.interrupt };
 
-test("reads that wait go out together", async () => {
+// Under Wine no read is quick enough for the pool to bundle it.
+test("reads that wait go out together", { ignore: WINDOWS }, async () => {
   await using pool = await poolWith(SCHEMA, { max: 1 });
   const read = (n) => pool.value("SELECT ?", [n]);
   await warmUp(read);
