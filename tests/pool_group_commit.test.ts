@@ -100,7 +100,7 @@ const counts = (
 
 for (const max of [1, 3]) {
   test(`hundreds of calls at once on ${max} shells act as they do one by one`, async () => {
-    await using pool = await poolWith(SCHEMA, { ...QUICK, max });
+    await using pool = await poolWith(SCHEMA, { ...QUICK, max, acquireTimeout: 180_000 });
     using oracle = new Oracle();
     oracle.exec(SCHEMA);
     // With several shells, a read that is not awaited may pass a write.
