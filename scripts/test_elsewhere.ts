@@ -64,7 +64,13 @@ async function natively(name: RuntimeName): Promise<void> {
   };
   if (name === "deno") return await runTests(program, [...DENO_TEST, ...files], env);
   await installNodeModules();
-  if (name === "bun") return await runTests(program, ["test", "--timeout=120000", ...files], env);
+  if (name === "bun") {
+    return await runTests(program, ["test", "--timeout=120000", ...files], {
+      ...env,
+      // With a test's empty XDG_CACHE_HOME, Bun would put its cache into the checkout.
+      BUN_RUNTIME_TRANSPILER_CACHE_PATH: "0",
+    });
+  }
   const options = ["--test-reporter=spec", "--test-concurrency=2", "--test-timeout=300000"];
   await runTests(program, ["--test", ...options, ...files], { ...env, ...await nodeLoader() });
 }
