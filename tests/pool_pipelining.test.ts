@@ -138,3 +138,57 @@ test(
     assert.equal(await read(3), 3);
   },
 );
+
+test("lookups that are folded into one query keep affinity, collation, names and order", async () => {
+  const schema = `${SCHEMA}; INSERT INTO t VALUES (60, '7', NULL), (61, NULL, NULL);
+    CREATE VIEW v AS SELECT name, 1 AS one FROM t`;
+  await using pool = await poolWith(schema, {
+    max: 1,
+    pragmas: { reverse_unordered_selects: true },
+  });
+  await using db = await open({ databasePath: pool.dir.db });
+  const queries = [
+    "SELECT * FROM t WHERE id = ?",
+    'select "t"."data", "id" from main."t" where "t"."id" = :key;',
+    "SELECT name, t.* FROM t WHERE name = ?",
+    "SELECT * FROM v WHERE name = ?",
+    "SELECT data FROM t WHERE id = ?",
+  ];
+  const keys = [
+    3,
+    2,
+    2,
+    99,
+    61,
+    "3",
+    3.5,
+    null,
+    7,
+    "7",
+    "é2",
+    "É2",
+    "a'),('é1",
+    Uint8Array.of(55),
+    -1,
+  ];
+  for (const sql of queries) {
+    await warmUp(() => pool.get(sql, [1]));
+    for (const method of ["all", "get", "values"]) {
+      const ask = (target) => keys.map((key) => target[method](sql, [key]));
+      const results = await Promise.all(await together(pool, 1, () => ask(pool)));
+      assert.deepEqual(results, await Promise.all(ask(db)), `${method}: ${sql}`);
+    }
+  }
+});
+
+test("a point read that waited and then fails has the stack of whoever awaits it", async () => {
+  await using pool = await poolWith(SCHEMA, { max: 1 });
+  async function lookUp() {
+    return await pool.get("SELECT * FROM t WHERE id = ?", [1]);
+  }
+  await warmUp(lookUp);
+  await pool.execute("DROP TABLE t");
+  for (const call of await together(pool, 1, () => range(5).map(lookUp))) {
+    assert.match((await rejects(call, "SQLITE_ERROR")).stack, /lookUp/);
+  }
+});

@@ -55,6 +55,8 @@ export class Call {
   failed: Stop | undefined;
   /** False once it is known to only read. */
   mayWrite = true;
+  /** It is all but sure to succeed, so its stack is taken only if it fails: from those who await it. */
+  locatesLate = false;
   /** False if its statement is only compiled. */
   runsSql = true;
   /** The caller has asked for its result, so would learn of its failure. */

@@ -79,6 +79,8 @@ export class PoolCore implements Executor {
     const need = blocksWriters && !this.#readonly ? "both" : "shell";
     if (this.scheduler.takeIfFree(need)) return this.#runAlone(work, need);
     if (work instanceof SingleStatement) {
+      // Taking a stack costs more than all the rest of such a read.
+      work.call.locatesLate = this.#bundler.records.isPointRead(work.compiled);
       return this.scheduler.wait(new Ticket(need, work.call, work)) as Promise<T>;
     }
     // Other work may run the caller's code, so it starts from the caller's context.

@@ -4,8 +4,8 @@
  */
 
 import { AllRows, type ResultRows, sizeAmongPointReads } from "../connection/mod.ts";
-import { Program } from "../query/mod.ts";
 import { Bundle, CUT_SHORT } from "./bundle.ts";
+import { explainPointRead, readPoints } from "./point_reads.ts";
 import type { Ticket } from "./ticket.ts";
 
 /** A bundle that ends within this many ticks may be larger next time. */
@@ -46,9 +46,7 @@ export class ReadBundle extends Bundle {
       const runEnd = this.#runEnds.get(head);
       if (runEnd === undefined) this.recordOf(running).wasSlow(head);
       // Any of a run of point reads may be the slow one, if an index is gone.
-      else {for (const ticket of tickets.slice(head, runEnd)) {
-          this.recordOf(ticket).pointRead = undefined;
-        }}
+      for (const ticket of tickets.slice(head, runEnd ?? head)) this.recordOf(ticket).forgetPlan();
       carrier.failed ??= { reason: CUT_SHORT };
       this.putBack(tickets.slice(runEnd === undefined ? head + 1 : head));
     }
@@ -91,11 +89,10 @@ export class ReadBundle extends Bundle {
     this.#runEnds.set(start, end);
     let results: ResultRows[];
     try {
-      results = await this.connection.sender.readPoints(
-        this.carrier,
-        tickets.map(({ work }) => work!),
-      );
+      const reads = tickets.map(({ work }) => work!);
+      results = await readPoints(this.connection, this.carrier, reads, this.recordOf(tickets[0]));
     } catch {
+      for (const ticket of tickets) this.recordOf(ticket).forgetPlan();
       return this.#failed(start, end);
     }
     this.#advance(end);
@@ -127,19 +124,9 @@ export class ReadBundle extends Bundle {
     if (!connection.open && end === start + 1) tickets[0]?.reject(connection.error);
   }
 
-  /** Finds out, for later bundles, whether a statement that is in steady use is a point read. */
   #learnAbout(ticket: Ticket): void {
     const record = this.recordOf(ticket);
     if (record.pointRead !== undefined || record.limit < WORTH_EXPLAINING) return;
-    record.pointRead = false;
-    const { connection } = this;
-    const { compiled: { statement }, text } = ticket.work!;
-    if (!statement.plain || connection.sender.pointReadRoom === 0 || connection.state.attached) {
-      return;
-    }
-    Program.of(connection, this.carrier, statement, text).then(
-      (program) => record.pointRead = program.isPointRead,
-      () => record.pointRead = undefined,
-    );
+    explainPointRead(this.connection, this.carrier, ticket.work!, record);
   }
 }

@@ -21,6 +21,8 @@ export class StatementRecord {
   limit: number;
   /** For a read: it can't be slow. This is only a hint, since the schema may have changed. */
   pointRead: boolean | undefined;
+  /** For a point read: the query for many keys, if it has one that is quick too. */
+  fold: ((keys: readonly string[]) => string) | undefined;
   grouping: Grouping | undefined;
 
   constructor(writes: boolean) {
@@ -44,7 +46,11 @@ export class StatementRecord {
   /** Its bundle ran out of time after this many of its calls. */
   wasSlow(done: number): void {
     this.limit = Math.max(1, done >> 1);
-    this.pointRead = undefined;
+    this.forgetPlan();
+  }
+
+  forgetPlan(): void {
+    this.pointRead = this.fold = undefined;
   }
 }
 
@@ -57,6 +63,10 @@ export class StatementRecords {
       this.#records.set(compiled, record = new StatementRecord(compiled.statement.writes));
     }
     return record;
+  }
+
+  isPointRead(compiled: Compiled): boolean {
+    return this.#records.get(compiled)?.pointRead === true;
   }
 
   forgetAll(): void {

@@ -81,6 +81,11 @@ export class Program {
     );
   }
 
+  /** It steps through a table or an index, if only one that it has made for itself. */
+  get scans(): boolean {
+    return this.#instructions.some(([, opcode]) => /Next|Prev/.test(opcode));
+  }
+
   /** It looks up rows by unique keys and does no more, so it can't be slow. */
   get isPointRead(): boolean {
     return !this.#instructions.some(([, opcode]) => UNBOUNDED.test(opcode));

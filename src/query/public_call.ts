@@ -15,7 +15,7 @@ export function asCall<T>(
     call.begin();
     result = call.cancelled ? Promise.reject(call.cancelled.reason) : body(call);
     // This is the slowest step here, so it comes once the statement is on its way.
-    call.locate(entry);
+    if (!call.locatesLate) call.locate(entry);
   } catch (error) {
     call.locate(entry);
     // It was thrown so deep that the caller would not fit in its stack.
@@ -25,8 +25,9 @@ export function asCall<T>(
   return result.then((value) => {
     call.finish();
     return value;
-  }, (error) => {
+  }, function onError(error) {
     call.finish();
+    if (call.locatesLate) call.locate(onError);
     throw call.trace(error);
   });
 }

@@ -13,7 +13,7 @@ import {
   type Scope,
   type Work,
 } from "../connection/mod.ts";
-import { type Compiled, lineAt, splitStatements, type Text } from "../sql/mod.ts";
+import { type Compiled, lineAt, splitStatements, type Template, type Text } from "../sql/mod.ts";
 import type { Database } from "./database.ts";
 import { checkJsonColumns, parseJsonColumns } from "./json_columns.ts";
 import { READER_LEFT, type RowBuffer } from "./row_buffer.ts";
@@ -31,16 +31,25 @@ export abstract class SingleStatement<T> implements Work<T>, RowShape {
   readonly writes: boolean;
   readonly exclusive = false;
   readonly compiled: Compiled;
+  readonly literals: readonly Text[];
   /** The statement with its values written in. */
   readonly text: Text;
   readonly arrays: boolean;
   readonly bigints: boolean;
 
-  constructor(db: Database, call: Call, compiled: Compiled, text: Text, arrays: boolean) {
+  constructor(
+    db: Database,
+    call: Call,
+    compiled: Compiled,
+    literals: readonly Text[],
+    arrays: boolean,
+    template: Template = compiled.template,
+  ) {
     this.call = call;
     this.writes = compiled.statement.writes;
     this.compiled = compiled;
-    this.text = text;
+    this.literals = literals;
+    this.text = template.fill(literals);
     this.arrays = arrays || call.arrays;
     this.bigints = db.wantsBigints(call);
   }
@@ -133,8 +142,8 @@ export class All<T> extends SingleStatement<T[]> {
 /** The first row, or with `column` its first column. */
 export class First<T> extends SingleStatement<T | undefined> {
   readonly #column: boolean;
-  /** Its values, if its text has been given a `LIMIT`. */
-  readonly #limitedValues: readonly Text[] | undefined;
+  /** Its text has been given a `LIMIT`. */
+  readonly #limited: boolean;
 
   constructor(
     db: Database,
@@ -143,14 +152,14 @@ export class First<T> extends SingleStatement<T | undefined> {
     literals: readonly Text[],
     column: boolean,
   ) {
-    const { firstRow, template } = compiled;
-    super(db, call, compiled, (firstRow ?? template).fill(literals), column);
+    const { firstRow } = compiled;
+    super(db, call, compiled, literals, column, firstRow ?? undefined);
     this.#column = column;
-    this.#limitedValues = firstRow ? literals : undefined;
+    this.#limited = firstRow !== null;
   }
 
   override get gatherable(): boolean {
-    return this.#limitedValues !== undefined || this.writes;
+    return this.#limited || this.writes;
   }
 
   protected shape(rows: unknown[]): T | undefined {
@@ -160,7 +169,7 @@ export class First<T> extends SingleStatement<T | undefined> {
 
   protected runOn(connection: Connection): Promise<T | undefined> {
     const { call, compiled } = this;
-    const literals = this.#limitedValues;
+    const literals = this.#limited ? this.literals : undefined;
     const receiver = new FirstRow<T>(this);
     const stopEarly = (): void => {
       if (this.stoppable) receiver.stopWith(() => call.cancel(READER_LEFT, true));
@@ -183,8 +192,14 @@ export class First<T> extends SingleStatement<T | undefined> {
 export class Stream<T> extends SingleStatement<unknown> {
   readonly #buffer: RowBuffer<T>;
 
-  constructor(db: Database, call: Call, compiled: Compiled, text: Text, buffer: RowBuffer<T>) {
-    super(db, call, compiled, text, false);
+  constructor(
+    db: Database,
+    call: Call,
+    compiled: Compiled,
+    literals: readonly Text[],
+    buffer: RowBuffer<T>,
+  ) {
+    super(db, call, compiled, literals, false);
     this.#buffer = buffer;
     buffer.arrays = this.arrays;
     buffer.bigints = this.bigints;

@@ -52,8 +52,8 @@ export function execute(
       return executeResult(changes, scope.connection.state.lastInsertRowId, db.wantsBigints(call));
     });
   }
-  const { compiled, text } = fill(db, inputOf(db, call, alone ? new SqlInput(alone) : sql), params);
-  const work = new Execute(db, call, compiled, text, false);
+  const input = inputOf(db, call, alone ? new SqlInput(alone) : sql);
+  const work = new Execute(db, call, input.compiled, input.bind(params, db.exactDecimals), false);
   work.isScript = isScript;
   return work;
 }
@@ -65,8 +65,8 @@ export function all<T>(
   params: unknown,
   arrays: boolean,
 ): Work<T[]> {
-  const { compiled, text } = fill(db, inputOf(db, call, sql), params);
-  return new All(db, call, compiled, text, arrays);
+  const input = inputOf(db, call, sql);
+  return new All(db, call, input.compiled, input.bind(params, db.exactDecimals), arrays);
 }
 
 /** The first row, or with `column` its first column. */
@@ -88,8 +88,8 @@ export function stream<T>(
   params: unknown,
   buffer: RowBuffer<T>,
 ): Work<unknown> {
-  const { compiled, text } = fill(db, inputOf(db, call, sql), params);
-  return new Stream(db, call, compiled, text, buffer);
+  const input = inputOf(db, call, sql);
+  return new Stream(db, call, input.compiled, input.bind(params, db.exactDecimals), buffer);
 }
 
 export function executeMany(

@@ -9,6 +9,7 @@ export {
   type ParsedStatement,
 } from "./classify.ts";
 export { compile, Compiled, compileIfSingle } from "./compile.ts";
+export { foldOf } from "./fold.ts";
 export { Fragment, fromTemplate, sql } from "./fragment.ts";
 export { noRows, returningAsQuery } from "./limit.ts";
 export { asArithmetic, isArithmetic } from "./literal.ts";
