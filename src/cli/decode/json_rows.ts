@@ -41,7 +41,7 @@ export class JsonRows extends RowDecoder {
       this.reset();
       return sink.nextResult!();
     }
-    const fit = this.names && !sink.arrays && !sink.bigints && start >= this.#unfitUntil;
+    const fit = this.names && (!sink.arrays || this.keysKeepOrder) && !sink.bigints && start >= this.#unfitUntil;
     if (fit && this.#parseRun(sink)) return;
     this.bigints = sink.bigints;
     const row = this.names ? this.#nextRow(this.names, sink.arrays) : this.#firstRow(sink.arrays);
@@ -60,14 +60,15 @@ export class JsonRows extends RowDecoder {
     const end = this.#unfitUntil = last < 0 ? text.length : last + 3;
     const run = text.slice(at, end - 2);
     if (NOT_FOR_JSON_PARSE.test(run)) return false;
-    let rows: unknown[];
+    let rows: object[];
     try {
       rows = JSON.parse(`[${run}]`);
     } catch {
       return false;
     }
     this.at = end;
-    for (const row of rows) sink.push(row, run.length / rows.length, this.names!);
+    const size = run.length / rows.length;
+    for (const row of rows) sink.push(sink.arrays ? Object.values(row) : row, size, this.names!);
     return true;
   }
 

@@ -38,6 +38,8 @@ export abstract class RowDecoder {
   protected bigints = false;
   /** The columns of the current result. Undefined before its first line. */
   protected names: string[] | undefined;
+  /** As an object, a row has all those columns in their order: none is repeated, or like an index. */
+  protected keysKeepOrder = true;
   /** The blobs of the first row of `text` that are decoded already. */
   #blobs: Uint8Array[] | undefined;
   /** How much hex the current row had for them. */
@@ -72,6 +74,8 @@ export abstract class RowDecoder {
       this.#lastNames = names;
       // These are own properties, so assigning to a copy works even for `__proto__`.
       this.#blank = Object.fromEntries(names.map((name) => [name, null]));
+      const keys = Object.keys(this.#blank);
+      this.keysKeepOrder = names.every((name, i) => name === keys[i]);
     }
     return this.names = this.#lastNames;
   }
