@@ -53,3 +53,25 @@ export function timeLeft({ call, options }: Request, queryTimeout?: number): num
 export function mayHaveDeadline({ call, options }: Request): boolean {
   return !options.command && (!options.writes || call.transaction !== undefined);
 }
+
+/** Follows a flight of reads. A separator without an acknowledgement before it shows a failure. */
+export class ReadAhead {
+  #state: "awaiting an answer" | "answered" | "dropping" = "awaiting an answer";
+
+  /** A read has failed, so the answers to those behind it are of no use. */
+  get dropping(): boolean {
+    return this.#state === "dropping";
+  }
+
+  startFlight(): void {
+    this.#state = "awaiting an answer";
+  }
+
+  acknowledgement(): void {
+    this.#state = "answered";
+  }
+
+  separator(): void {
+    this.#state = this.#state === "answered" ? "awaiting an answer" : "dropping";
+  }
+}

@@ -6,7 +6,7 @@ import { Fifo } from "../base/fifo.ts";
 import { MAX_TEXT, tooBig } from "../base/limits.ts";
 import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import type { ExitStatus } from "../runtime/mod.ts";
-import { findRollback, isDeadlineNotice, isSeparator } from "./batch_mode.ts";
+import { findRollback, isDeadlineNotice, isSeparator, ReadAhead } from "./batch_mode.ts";
 import { lastWords } from "./error_text.ts";
 import { type FlightLimits, FlightWriter, mayBeCancelled } from "./flight.ts";
 import { UNPIN } from "./pin.ts";
@@ -46,10 +46,7 @@ export class RequestQueue {
   /** How many requests wait that a stream must hurry for. */
   #pressing = 0;
   #sendScheduled = false;
-  /** In batch mode: an acknowledgement has come since the last separator. */
-  #acknowledged = false;
-  /** In batch mode: a read has failed, so the answers to those behind it are dropped. */
-  #dropping = false;
+  readonly #readAhead = new ReadAhead();
   #statementTimer: Timer | undefined;
   /** Once closed: makes the error for a request that can no longer run. */
   #makeError: (() => Error) | undefined;
@@ -216,7 +213,7 @@ export class RequestQueue {
     terminal.process.busy = first !== undefined;
     if (!first) return;
     terminal.stderr = "";
-    this.#acknowledged = this.#dropping = false;
+    this.#readAhead.startFlight();
     this.#start(first);
     if (first.options.command) this.#recover(false);
   }
@@ -248,7 +245,7 @@ export class RequestQueue {
     const request = this.#flight.first;
     if (this.#state === "flying") this.stopper.underWay();
     // No row may follow one that had to be left out.
-    return request?.overflowed || this.#dropping ? undefined : request?.options.receiver;
+    return request?.overflowed || this.#readAhead.dropping ? undefined : request?.options.receiver;
   }
 
   /** Takes the lines that only batch mode has. */
@@ -256,10 +253,9 @@ export class RequestQueue {
     const request = this.#flight.first;
     if (!request || request.options.command) return false;
     if (isSeparator(line)) {
-      this.#dropping ||= !this.#acknowledged;
-      this.#acknowledged = false;
+      this.#readAhead.separator();
       this.#terminal.output.decoder?.reset();
-      if (this.#dropping) this.#recover(false);
+      if (this.#readAhead.dropping) this.#recover(false);
       return true;
     }
     if (request.deadline === undefined || !isDeadlineNotice(line)) return false;
@@ -271,8 +267,8 @@ export class RequestQueue {
 
   #acknowledge(changes: number, totalChanges: number): void {
     if (this.#flight.size === 0) return this.#kill(protocolError);
-    if (this.#dropping) return;
-    this.#acknowledged = true;
+    if (this.#readAhead.dropping) return;
+    this.#readAhead.acknowledgement();
     const request = this.#land();
     if (request.overflowed) this.#refuse(request, rowTooBig(request));
     // The CLI's notice may have spoilt a row.
@@ -286,7 +282,7 @@ export class RequestQueue {
 
   #overflow(): void {
     const request = this.#flight.first;
-    if (!request?.options.receiver || this.#dropping) return;
+    if (!request?.options.receiver || this.#readAhead.dropping) return;
     request.overflowed = true;
     if (!request.options.writes) request.call.cancel(rowTooBig(request), true);
   }
@@ -344,7 +340,7 @@ export class RequestQueue {
   #settleFlight(leftovers: Leftovers, signalled: boolean): void {
     const request = this.#flight.first;
     if (!request) return;
-    const mixed = this.#dropping;
+    const mixed = this.#readAhead.dropping;
     if (mixed) {
       // Stderr may hold the failures of several reads, so each is run again by itself.
       leftovers = { stdout: [], stderr: findRollback(leftovers.stderr) ?? "" };
