@@ -208,3 +208,9 @@ test("bad options are named, and a pragma's value stays a value", async () => {
   await rejects(db.all("SELECT 1", [], { timeout: -1 }), "RangeError", /timeout/);
   await rejects(db.query("SELECT 1", [], { signal: {} }), "TypeError", /AbortSignal/);
 });
+
+test("an empty path is a temporary database", async () => {
+  await using db = await open({ databasePath: "" });
+  await db.execute("CREATE TABLE t (a)");
+  assert.deepEqual([db.path, (await db.get("PRAGMA database_list")).file], ["", ""]);
+});

@@ -17,7 +17,9 @@ export function toUri(path: unknown, what: string): string {
     throw new TypeError(`${what} must be a string or a file: URL, not ${given}`);
   }
   if (path.includes("\0")) throw new TypeError(`${what} cannot hold U+0000`);
-  if (path === ":memory:" || path === "") return path;
+  // Some versions exit at an empty argument. This too is a temporary database.
+  if (path === "") return "file:";
+  if (path === ":memory:") return path;
   if (WINDOWS && /^[a-z]:(?![\\/])/i.test(path)) return onDrive(path[0], escaped(path.slice(2)));
   return path.startsWith("file:") ? anchored(path) : pathToUri(path);
 }

@@ -41,7 +41,8 @@ export class JsonRows extends RowDecoder {
       this.reset();
       return sink.nextResult!();
     }
-    const fit = this.names && (!sink.arrays || this.keysKeepOrder) && !sink.bigints && start >= this.#unfitUntil;
+    const fit = this.names && (!sink.arrays || this.keysKeepOrder) && !sink.bigints &&
+      start >= this.#unfitUntil;
     if (fit && this.#parseRun(sink)) return;
     this.bigints = sink.bigints;
     const row = this.names ? this.#nextRow(this.names, sink.arrays) : this.#firstRow(sink.arrays);
