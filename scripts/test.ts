@@ -41,7 +41,7 @@ try {
     console.log(`\n=== ${name} (${program})\n`);
     const suites = args.length > 0 ? [["--no-check", ...args]] : [
       ["--no-check", "--parallel", "tests"],
-      ["--doc", ...DOCUMENTED, "src", "integrations"],
+      ["--doc", "--parallel", ...DOCUMENTED, "src", "integrations"],
     ];
     let passed = true;
     for (const suite of suites) passed = await denoTest(program, suite) && passed;
