@@ -119,7 +119,7 @@ test(
     await lib.connect(":memory:", options);
     console.log(opened.at(-1).reason.code, opened.at(-1).reason.message);`;
     const printed = await runScript(dir, code, ["--allow-run", "--allow-read"]);
-    assert.match(printed, /^TOO_MANY_SHELLS .*--allow-env/);
+    assert.match(printed, /^POOL_FULL .*--allow-env/);
   },
 );
 

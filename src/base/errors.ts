@@ -75,11 +75,10 @@ export type ShellErrorCode =
   | "PROTOCOL"
   | "BUFFER_FULL"
   | "POOL_TIMEOUT"
-  | "POOL_FULL"
-  | "TOO_MANY_SHELLS";
+  | "POOL_FULL";
 
 /**
- * Something is wrong with the `sqlite3` process or the pool, not with the SQL.
+ * Something is wrong with the `sqlite3` process, the pool or Litestream, not with the SQL.
  *
  * @example
  * ```ts

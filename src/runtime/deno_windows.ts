@@ -35,7 +35,7 @@ export function spawnOnWindows(
     throw new ShellError(
       `Deno on Windows can run only ${holding} sqlite3 processes at once on this machine. ` +
         "Close a shell, or run Deno 2.9 or later with --allow-env to lift the limit",
-      "TOO_MANY_SHELLS",
+      "POOL_FULL",
     );
   }
   const child = new DenoChild(program, args, env, to);

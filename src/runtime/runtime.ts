@@ -71,7 +71,7 @@ export interface Files {
 export interface Runtime {
   readonly platform: Platform;
   readonly cores: number;
-  /** How many children can run at once. One more fails with `TOO_MANY_SHELLS`. */
+  /** How many children can run at once. One more fails with `POOL_FULL`. */
   readonly maxChildren: number;
   readonly files: Files;
   /** `env` is added to this process's variables. Throws a `ShellError` with the code `NOT_FOUND`. */
