@@ -215,6 +215,7 @@ const WORKER_ENDINGS = {
   "is terminated": [RUNAWAY, "worker.terminate()"],
   "is stopped by an uncaught error": [RUNAWAY, "throw new Error()"],
   "is stopped by exit() in a statement that prints": [ENDLESS, "process.exit(0)"],
+  "is stopped by exit() in a silent statement": [RUNAWAY, "process.exit(0)"],
 };
 
 for (const [name, [sql, ending]] of Object.entries(WORKER_ENDINGS)) {

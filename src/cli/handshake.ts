@@ -22,6 +22,7 @@ import { lastWords, readFailure } from "./error_text.ts";
 import { toLine } from "./line.ts";
 import { Process } from "./process.ts";
 import { Gone, type Launch, MARKER_SIZE, Terminal } from "./terminal.ts";
+import { watchOver } from "./watchdog.ts";
 
 export interface CliSettings {
   readonly program: string;
@@ -111,6 +112,7 @@ export async function start(settings: CliSettings): Promise<Started> {
       const inputBuffer = launch.nested ? await measureInputBuffer(terminal) : 0;
       const takesDeadlines = !launch.nested && found.printsJson && await probeDeadline(terminal);
       await terminal.ready();
+      watchOver(terminal.process, program);
       const traits = { ...found, inputBuffer, interruptible: launch.nested, takesDeadlines };
       return { terminal, traits };
     } catch (error) {

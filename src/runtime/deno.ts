@@ -6,6 +6,7 @@ export function denoRuntime(): Runtime {
   const windows = Deno.build.os === "windows";
   return {
     platform: Deno.build,
+    inWorker: "WorkerGlobalScope" in globalThis,
     cores: navigator.hardwareConcurrency,
     get maxChildren() {
       return windows ? maxChildrenOnWindows() : Infinity;

@@ -18,6 +18,7 @@ export function nodeRuntime(): Runtime {
         return process.platform === "linux" && usesMusl() ? "musl" : undefined;
       },
     },
+    inWorker: false,
     cores: os().availableParallelism(),
     maxChildren: Infinity,
     files: {

@@ -71,6 +71,8 @@ export interface Files {
 export interface Runtime {
   readonly platform: Platform;
   readonly cores: number;
+  /** This is a Deno Worker, whose `onExit` listeners are not called when the main thread exits. */
+  readonly inWorker: boolean;
   /** How many children can run at once. One more fails with `POOL_FULL`. */
   readonly maxChildren: number;
   readonly files: Files;
