@@ -8,9 +8,11 @@ import {
   concat,
   countsChanges,
   isArithmetic,
+  outermost,
   type ParsedStatement,
   Template,
   type Text,
+  tokenize,
   valuesRow,
 } from "../sql/mod.ts";
 import { Pipeline } from "./pipeline.ts";
@@ -52,10 +54,10 @@ async function planFor(connection: Connection, call: Call, compiled: Compiled): 
   return { grouped, fold: grouped && !perStatement ? fold : undefined };
 }
 
-/** Which sets of values a statement was made from: one, or with `rows` the first of several. */
+/** Which sets of values a statement was made from: one, or in a `folded` insert the first of several. */
 interface Origin {
   readonly index: number;
-  readonly rows?: readonly string[];
+  readonly folded?: string;
 }
 
 /** Gives the sum of the changes. */
@@ -79,18 +81,20 @@ export function runMany(
       : { grouped: false };
     let sum = 0;
     let index = 0;
-    let rows: string[] = [];
+    let rows = "";
+    let firstIndex = 0;
     let weight = 0;
     let failed: Origin | undefined;
     const pipeline = new Pipeline<Origin>(connection, call, {
       done: ({ last, total }) => sum += grouped ? total : last,
       locate: (_, origin) => failed = origin,
     });
-    /** `end` is the index past that of the last row that is waiting. */
-    const flushRows = (end = index): void => {
-      if (rows.length === 0) return;
-      pipeline.add(statement, fold!.head + rows.join(), false, { index: end - rows.length, rows });
-      rows = [];
+    const flushRows = (): void => {
+      if (rows === "") return;
+      // Keeping `rows` itself would keep its thousands of pieces from the garbage collector.
+      const folded = fold!.head + rows;
+      pipeline.add(statement, folded, false, { index: firstIndex, folded });
+      rows = "";
       weight = 0;
     };
     const add = (params: unknown): void => {
@@ -98,11 +102,12 @@ export function runMany(
       const own = index++;
       if (!fold) return pipeline.add(statement, template.fill(literals), grouped, { index: own });
       const row = fold.row.fill(literals);
-      if (weight + row.length > FOLD_SIZE || typeof row !== "string") flushRows(own);
+      if (weight + row.length > FOLD_SIZE || typeof row !== "string") flushRows();
       if (typeof row !== "string") {
         return pipeline.add(statement, concat([fold.head, row]), false, { index: own });
       }
-      rows.push(row);
+      if (rows === "") firstIndex = own;
+      rows += rows === "" ? row : `,${row}`;
       weight += row.length + 1;
       for (const value of literals) if (isArithmetic(value)) weight += ARITHMETIC_SIZE;
     };
@@ -133,8 +138,8 @@ export function runMany(
       await Promise.all([pipeline.end(), connection.askRowId(call)]);
     } catch (error) {
       if (!failed || error !== call.failed?.reason || call.cancelled) throw error;
-      const offset = failed.rows
-        ? await findFailingRow(connection, call, statement, fold!.head, failed.rows)
+      const offset = failed.folded
+        ? await findFailingRow(connection, call, statement, fold!.head, failed.folded)
         : 0;
       throw locate(error, { index: offset === undefined ? undefined : failed.index + offset });
     }
@@ -148,7 +153,7 @@ async function findFailingRow(
   { transaction, inCallersContext }: Call,
   statement: ParsedStatement,
   head: string,
-  rows: readonly string[],
+  folded: string,
 ): Promise<number | undefined> {
   if (transaction?.ended) return undefined;
   const call = new Call();
@@ -159,7 +164,14 @@ async function findFailingRow(
     done() {},
     locate: (_, at) => found = at,
   });
-  rows.forEach((row, at) => pipeline.add(statement, head + row, true, at));
+  const rows = folded.slice(head.length);
+  const starts = outermost(tokenize(rows)).filter(({ key }) => key === "(").map(({ start }) =>
+    start
+  );
+  starts.forEach((start, at) => {
+    const end = at + 1 < starts.length ? starts[at + 1] - 1 : rows.length;
+    pipeline.add(statement, head + rows.slice(start, end), true, at);
+  });
   await pipeline.end().catch(() => {});
   return found;
 }

@@ -18,6 +18,6 @@ export { findRefused, UNSAFE_FUNCTIONS, UNSAFE_NAMES } from "./screen.ts";
 export { lineAt, splitStatements } from "./split.ts";
 export { Template } from "./template.ts";
 export { concat, lazily, type LongText, PIECE, piecesOf, type Text } from "./text.ts";
-export { nameOf, tokenize, Tokenizer } from "./tokenizer.ts";
+export { nameOf, outermost, tokenize, Tokenizer } from "./tokenizer.ts";
 export { unreportedReads } from "./unreported_reads.ts";
 export { valuesRow } from "./values_row.ts";
