@@ -13,7 +13,7 @@ export async function explainPointRead(
   { compiled: { statement }, text }: SingleStatement<unknown>,
   record: StatementRecord,
 ): Promise<void> {
-  record.pointRead = false;
+  record.needsExplaining = false;
   if (!statement.plain || connection.sender.pointReadRoom === 0 || connection.state.attached) {
     return;
   }
@@ -25,7 +25,7 @@ export async function explainPointRead(
   ]);
   if (alone.status === "rejected") return record.forgetPlan();
   record.pointRead = alone.value.isPointRead;
-  if (folded.status === "fulfilled" && folded.value?.scans === false) record.fold = fold;
+  record.fold = folded.status === "fulfilled" && folded.value?.scans === false ? fold : undefined;
 }
 
 /** Gives the rows of each. It fails if any does, or if they no longer fold. `record` is the first's. */

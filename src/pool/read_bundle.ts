@@ -45,8 +45,10 @@ export class ReadBundle extends Bundle {
     if (++this.#ticks === OVERDUE) {
       const runEnd = this.#runEnds.get(head);
       if (runEnd === undefined) this.recordOf(running).wasSlow(head);
-      // Any of a run of point reads may be the slow one, if an index is gone.
-      for (const ticket of tickets.slice(head, runEnd ?? head)) this.recordOf(ticket).forgetPlan();
+      // Any of a run of point reads may be the slow one, if an index is gone. More likely the machine is busy.
+      for (const ticket of tickets.slice(head, runEnd ?? head)) {
+        this.recordOf(ticket).needsExplaining = true;
+      }
       carrier.failed ??= { reason: CUT_SHORT };
       this.putBack(tickets.slice(runEnd === undefined ? head + 1 : head));
     }
@@ -126,7 +128,7 @@ export class ReadBundle extends Bundle {
 
   #learnAbout(ticket: Ticket): void {
     const record = this.recordOf(ticket);
-    if (record.pointRead !== undefined || record.limit < WORTH_EXPLAINING) return;
+    if (!record.needsExplaining || record.limit < WORTH_EXPLAINING) return;
     explainPointRead(this.connection, this.carrier, ticket.work!, record);
   }
 }

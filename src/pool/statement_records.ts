@@ -20,7 +20,9 @@ export class StatementRecord {
   /** The most calls in a bundle that holds it. That grows while its bundles are quick. */
   limit: number;
   /** For a read: it can't be slow. This is only a hint, since the schema may have changed. */
-  pointRead: boolean | undefined;
+  pointRead = false;
+  /** That must be found out, or checked again. */
+  needsExplaining = true;
   /** For a point read: the query for many keys, if it has one that is quick too. */
   fold: ((keys: readonly string[]) => string) | undefined;
   grouping: Grouping | undefined;
@@ -50,7 +52,9 @@ export class StatementRecord {
   }
 
   forgetPlan(): void {
-    this.pointRead = this.fold = undefined;
+    this.pointRead = false;
+    this.fold = undefined;
+    this.needsExplaining = true;
   }
 }
 
