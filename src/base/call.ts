@@ -26,6 +26,9 @@ export function closedWhileWaiting(): ShellError {
 /** Bun's engine drops the frame of a function that ends in a call, so a public method may have none. */
 const DROPS_FRAMES = "sourceURL" in new Error();
 
+/** V8 puts those who await a promise into a stack that is taken in its handler. Bun's engine does not. */
+export const FOLLOWS_AWAITS: boolean = !DROPS_FRAMES;
+
 const traced = new WeakSet<Error>();
 
 /** One call of a public method: where it came from, and whether it should go on. */
