@@ -46,6 +46,8 @@ const FOR_WRITES: Contender[] = [
   { name: THIS_NORMAL, store: "pool", synchronous: "NORMAL" },
   { name: NODE_NORMAL, store: "nodeSqlite", synchronous: "NORMAL" },
 ];
+/** How long each contender runs before it is measured, in ms. V8 takes that long to optimize a pool. */
+const WARM_UP = 3000;
 const MIX: Route[] = ["id", "id", "id", "id", "insert"];
 
 export const HTTP: Benchmark[] = benchmarks([
@@ -153,10 +155,15 @@ async function race(workload: Workload, setup: Setup): Promise<Outcome> {
   const contenders = [...ours(setup, store), rival, ...setup.quick ? [] : others];
   const turn = (server: Server) =>
     callers ? underCallers(server, mix, callers) : underWrk(server, mix);
+  const warmUp = async (server: Server): Promise<void> => {
+    if (setup.quick) return void await underCallers(server, mix, callers ?? CONNECTIONS);
+    const end = performance.now() + WARM_UP;
+    while (performance.now() < end) await turn(server);
+  };
   const samples = await withServers(contenders, setup, async (servers) => {
     for (const server of servers) {
       await checkBodies(server, mix);
-      await (setup.quick ? underCallers(server, mix, callers ?? CONNECTIONS) : turn(server));
+      await warmUp(server);
     }
     return await takeTurns(servers, setup.rounds, turn);
   });
