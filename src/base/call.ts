@@ -1,6 +1,7 @@
 import { headingOf, ShellError, SqliteError } from "./errors.ts";
 import { MAX_MS } from "./limits.ts";
 import { CODE } from "./result_codes.ts";
+import { shortLivedArray } from "./short_lived.ts";
 import { clearTimeout, setTimeout, type Timer } from "./timers.ts";
 import type { IntegerMode, QueryOptions } from "./types.ts";
 
@@ -30,6 +31,11 @@ const DROPS_FRAMES = "sourceURL" in new Error();
 export const FOLLOWS_AWAITS: boolean = !DROPS_FRAMES;
 
 const traced = new WeakSet<Error>();
+
+/** Holds a call's stack. It is a class for the reason given at {@linkcode shortLivedArray}. */
+class Origin {
+  declare stack?: string;
+}
 
 /** One call of a public method: where it came from, and whether it should go on. */
 export class Call {
@@ -69,8 +75,8 @@ export class Call {
   changes = 0;
   /** With the option `authorize`: runs a function in the async context that the call was made in. */
   inCallersContext: (<A>(fn: (argument: A) => unknown, argument: A) => unknown) | undefined;
-  readonly #origin: { stack?: string } = {};
-  #watchers: (() => void)[] = [];
+  readonly #origin = new Origin();
+  readonly #watchers = shortLivedArray<() => void>();
   #timer: Timer | undefined;
   #onAbort: (() => void) | undefined;
 

@@ -1,5 +1,6 @@
 /** Decides which waiting calls go together, and watches the bundles that are running. */
 
+import { Roster } from "../base/roster.ts";
 import { clearInterval, setInterval, type Timer } from "../base/timers.ts";
 import type { Connection } from "../connection/mod.ts";
 import { countsChanges } from "../sql/mod.ts";
@@ -17,7 +18,7 @@ export class Bundler {
   readonly records = new StatementRecords();
   readonly #scheduler: Scheduler;
   readonly #groupCommit: boolean;
-  readonly #running = new Set<Bundle>();
+  readonly #running = new Roster<Bundle>();
   #timer: Timer | undefined;
 
   constructor(scheduler: Scheduler, groupCommit: boolean) {
@@ -40,9 +41,9 @@ export class Bundler {
     const bundle: Bundle = new Kind(connection, tickets, {
       records: this.records,
       putBack: (tickets) => this.#scheduler.putBack(tickets),
-      free: () => this.#running.delete(bundle) && free(),
+      free: () => this.#running.remove(place) && free(),
     });
-    this.#running.add(bundle);
+    const place = this.#running.add(bundle);
     this.#timer ??= setInterval(() => this.#tick(), TICK);
     bundle.run();
     return true;
@@ -50,7 +51,7 @@ export class Bundler {
 
   /** For a `close` whose time is up. */
   cancelAll(): void {
-    for (const bundle of [...this.#running]) bundle.cancelAll();
+    for (const bundle of this.#running.list()) bundle.cancelAll();
   }
 
   close(): void {
@@ -59,8 +60,8 @@ export class Bundler {
   }
 
   #tick(): void {
-    if (this.#running.size === 0) this.close();
-    for (const bundle of [...this.#running]) bundle.tick();
+    if (this.#running.empty) this.close();
+    for (const bundle of this.#running.list()) bundle.tick();
   }
 
   /** The most calls in a bundle that holds this one. */
