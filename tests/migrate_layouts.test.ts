@@ -163,6 +163,12 @@ test("a folder with no SQL has no migrations, and a missing one is an error", as
   await rejects(migrate(db, `${dir.path}/missing`), "ENOENT");
 });
 
+test("on Deno, a missing folder gives Deno's own error", denoOnly, async () => {
+  using dir = tempDir();
+  await using db = await open();
+  await assert.rejects(migrate(db, `${dir.path}/missing`), Deno.errors.NotFound);
+});
+
 test("a link to a file or to a migration's folder is followed", unixOnly, async () => {
   using real = folderOf({ "a/up.sql": create("a") });
   for (const [target, name] of [["a", "1_a"], ["a/up.sql", "1_a.sql"]]) {

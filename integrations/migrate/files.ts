@@ -1,7 +1,7 @@
 /** Reads files as people save them. */
 
-import { readdir, readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
+import { runtime } from "../../src/runtime/mod.ts";
 import { MigrationError, type MigrationFile } from "./migration.ts";
 
 /** A folder's contents. The paths that its methods take are relative to the migrations' folder. */
@@ -14,23 +14,24 @@ export class Folder {
 
   /** The names in a folder, sorted. A link counts as a file. */
   async list(path = ""): Promise<{ files: string[]; folders: string[]; links: string[] }> {
-    const entries = (await readdir(join(this.#root, path), { withFileTypes: true }))
+    const entries = (await runtime.files.list(join(this.#root, path)))
       // Editors and macOS leave hidden files beside the real ones.
       .filter(({ name }) => !name.startsWith("."))
       .sort((a, b) => (a.name < b.name ? -1 : 1));
     return {
-      files: entries.filter((entry) => !entry.isDirectory()).map(({ name }) => name),
-      folders: entries.filter((entry) => entry.isDirectory()).map(({ name }) => name),
-      links: entries.filter((entry) => entry.isSymbolicLink()).map(({ name }) => name),
+      files: entries.filter((entry) => !entry.isDirectory).map(({ name }) => name),
+      folders: entries.filter((entry) => entry.isDirectory).map(({ name }) => name),
+      links: entries.filter((entry) => entry.isSymlink).map(({ name }) => name),
     };
   }
 
   async isFolder(path: string): Promise<boolean> {
-    return (await stat(join(this.#root, path))).isDirectory();
+    return (await runtime.files.stat(join(this.#root, path))).isDirectory;
   }
 
   async read(path: string): Promise<MigrationFile> {
-    return { path, text: normalizeText(decode(path, await readFile(join(this.#root, path)))) };
+    const bytes = await runtime.files.read(join(this.#root, path));
+    return { path, text: normalizeText(decode(path, bytes)) };
   }
 }
 

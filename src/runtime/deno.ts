@@ -13,6 +13,7 @@ export function denoRuntime(): Runtime {
     },
     files: {
       stat: (path) => Deno.stat(path),
+      list: (path) => Array.fromAsync(Deno.readDir(path)),
       read: (path) => Deno.readFile(path),
       write: (path, bytes, mode) => Deno.writeFile(path, bytes, { mode }),
       rename: (from, to) => Deno.rename(from, to),

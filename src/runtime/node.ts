@@ -22,7 +22,21 @@ export function nodeRuntime(): Runtime {
     cores: os().availableParallelism(),
     maxChildren: Infinity,
     files: {
-      stat: (path) => files.stat(path),
+      async stat(path) {
+        const info = await files.stat(path);
+        return {
+          size: info.size,
+          mtime: info.mtime,
+          mode: info.mode,
+          isDirectory: info.isDirectory(),
+        };
+      },
+      list: async (path) =>
+        (await files.readdir(path, { withFileTypes: true })).map((entry) => ({
+          name: entry.name,
+          isDirectory: entry.isDirectory(),
+          isSymlink: entry.isSymbolicLink(),
+        })),
       read: async (path) => new Uint8Array(await files.readFile(path)),
       write: (path, bytes, mode) => files.writeFile(path, bytes, { mode }),
       rename: (from, to) => files.rename(from, to),

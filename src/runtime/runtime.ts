@@ -53,10 +53,20 @@ export interface FileInfo {
   readonly size: number;
   readonly mtime: Date | null;
   readonly mode: number | null;
+  readonly isDirectory: boolean;
 }
 
+export interface FolderEntry {
+  readonly name: string;
+  /** False for a link, whatever that leads to. */
+  readonly isDirectory: boolean;
+  readonly isSymlink: boolean;
+}
+
+/** Each method fails with the runtime's own error, such as `Deno.errors.NotFound`. */
 export interface Files {
   stat(path: string): Promise<FileInfo>;
+  list(path: string): Promise<FolderEntry[]>;
   read(path: string): Promise<Uint8Array<ArrayBuffer>>;
   write(path: string, bytes: Uint8Array, mode: number): Promise<void>;
   rename(from: string, to: string): Promise<void>;
