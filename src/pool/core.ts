@@ -27,24 +27,19 @@ import { type Need, Ticket } from "./ticket.ts";
 /** How long a call goes without a shell before slow streams must give theirs up, in ms. */
 const STARVED = 250;
 
-/** What the pool keeps for each of its connections. */
-interface Member {
-  /** The scope of the pool's own calls. */
-  readonly scope: Scope;
-  /** The one of those that it is running, or the first of a bundle. */
-  running: Call | undefined;
-}
-
 export class PoolCore implements Executor {
   readonly database: Database;
   readonly scheduler: Scheduler;
   readonly connections: IdleConnections;
   readonly #readonly: boolean;
   readonly #wal: boolean;
+  /** The connections that are running the pool's own calls, each with the call or a bundle's first. */
+  readonly #running = new Map<Connection, Call>();
   readonly #leases = new Set<PoolLease>();
   /** The time that `close` allowed is up. */
   #cancelled = false;
-  readonly #members = new WeakMap<Connection, Member>();
+  /** For each of its connections, the scope of the pool's own calls. */
+  readonly #scopes = new WeakMap<Connection, Scope>();
   readonly #bundler: Bundler;
   #timer: Timer | undefined;
   #closing: Promise<void> | undefined;
@@ -66,15 +61,14 @@ export class PoolCore implements Executor {
     });
     this.#bundler = new Bundler(this.scheduler, limits.groupCommit);
     this.connections = new IdleConnections(first, limits.idleTimeout, clean, (connection) => {
-      const scope = new Scope(connection, { shared: true });
-      this.#members.set(connection, { scope, running: undefined });
+      this.#scopes.set(connection, new Scope(connection, { shared: true }));
       connection.hurryStreamsWhen(() => this.#hasOutsideWaiter(connection));
     });
   }
 
   /** The lease or transaction of this pool that the caller is inside. */
   get current(): Scope | undefined {
-    return enclosingScope((scope) => this.#members.has(scope.connection));
+    return enclosingScope((scope) => this.#scopes.has(scope.connection));
   }
 
   readonly submit: Submit = <T>(work: Work<T>): Promise<T> => {
@@ -96,8 +90,9 @@ export class PoolCore implements Executor {
   async #runAlone<T>(work: Work<T>, need: Need): Promise<T> {
     const taking = this.#takeConnection(need, work.call);
     const connection = taking instanceof Promise ? await taking : taking;
+    this.#markRunning(connection, work.call);
     try {
-      return await this.#markRunning(connection, work.call).start(work);
+      return await this.#scopes.get(connection)!.start(work);
     } finally {
       this.#give(need, connection);
     }
@@ -107,9 +102,9 @@ export class PoolCore implements Executor {
   #serve(ticket: Ticket): void {
     const start = (connection: Connection): void => {
       const free = (): void => this.#give(ticket.need, connection);
-      const scope = this.#markRunning(connection, ticket.call);
+      this.#markRunning(connection, ticket.call);
       if (this.#bundler.start(ticket, connection, free)) return;
-      scope.start(ticket.work!).then(
+      this.#scopes.get(connection)!.start(ticket.work!).then(
         (result) => (free(), ticket.resolve(result)),
         (error) => (free(), ticket.reject(error)),
       );
@@ -119,17 +114,10 @@ export class PoolCore implements Executor {
     else start(taking);
   }
 
-  /** Gives the scope to run it in. */
-  #markRunning(connection: Connection, call: Call): Scope {
-    const member = this.#members.get(connection)!;
-    member.running = call;
+  #markRunning(connection: Connection, call: Call): void {
+    this.#running.set(connection, call);
     // Its shell may have been starting just then.
     if (this.#cancelled) call.cancelForClosing();
-    return member.scope;
-  }
-
-  #runningOn(connection: Connection): Call | undefined {
-    return this.#members.get(connection)!.running;
   }
 
   /**
@@ -209,7 +197,7 @@ export class PoolCore implements Executor {
     this.#bundler.cancelAll();
     this.connections.opening.cancelForClosing();
     this.scheduler.failAll(closedWhileWaiting);
-    for (const each of this.connections.all) this.#runningOn(each)?.cancelForClosing();
+    for (const call of this.#running.values()) call.cancelForClosing();
     for (const lease of this.#leases) PoolLease.end(lease);
   }
 
@@ -222,7 +210,7 @@ export class PoolCore implements Executor {
 
   #give(need: Need, connection?: Connection): void {
     if (connection) {
-      this.#members.get(connection)!.running = undefined;
+      this.#running.delete(connection);
       this.connections.give(connection);
     }
     this.scheduler.give(need);
@@ -238,13 +226,13 @@ export class PoolCore implements Executor {
     // Without WAL a reader blocks the writer. A stream of `RETURNING` rows is the writer.
     if (!this.#wal && scheduler.writing) return true;
     if (connection.writing && scheduler.waitingWriters > 0) return true;
-    if (!this.#runningOn(connection)) return false;
+    if (!this.#running.has(connection)) return false;
     if (this.#closing) return true;
     const starvedFor = scheduler.starvedFor;
     if (starvedFor < 0) return false;
     // If every other shell waits for a reader too, none will come free by itself.
-    const stuck = [...this.connections.all].filter((each) =>
-      each === connection || (each.waitsForReader && this.#runningOn(each))
+    const stuck = [...this.#running.keys()].filter((each) =>
+      each === connection || each.waitsForReader
     );
     return starvedFor > STARVED || stuck.length === scheduler.taken;
   }
