@@ -24,11 +24,11 @@ export function closedWhileWaiting(): ShellError {
   return new ShellError("The call was still waiting when close() timed out", "CLOSED");
 }
 
-/** Bun's engine drops the frame of a function that ends in a call, so a public method may have none. */
+/**
+ * Bun's engine drops the frame of a function that ends in a call, so a public method may have none.
+ * Nor does a stack that is taken in a promise's handler have the frames of those who await it.
+ */
 const DROPS_FRAMES = "sourceURL" in new Error();
-
-/** V8 puts those who await a promise into a stack that is taken in its handler. Bun's engine does not. */
-export const FOLLOWS_AWAITS: boolean = !DROPS_FRAMES;
 
 const traced = new WeakSet<Error>();
 
@@ -64,7 +64,7 @@ export class Call {
   failed: Stop | undefined;
   /** False once it is known to only read. */
   mayWrite = true;
-  /** It is all but sure to succeed, so its stack is taken only if it fails: from those who await it. */
+  /** Its stack is taken only if it fails: from those who await it. */
   locatesLate = false;
   /** False if its statement is only compiled. */
   runsSql = true;
@@ -91,6 +91,11 @@ export class Call {
   /** Notes where the public method `entry` was called from, for the stacks of errors. */
   locate(entry: (...args: never[]) => unknown): void {
     Error.captureStackTrace(this.#origin, DROPS_FRAMES ? this.locate : entry);
+  }
+
+  /** It is all but sure to succeed, so its stack can wait, where the engine allows that. */
+  expectSuccess(): void {
+    this.locatesLate = !DROPS_FRAMES;
   }
 
   /** Starts to follow the signal. {@linkcode finish} must be called after this. */
