@@ -17,8 +17,8 @@ const PEERS: Record<string, string>[] = [
 ];
 
 const TESTS: Record<string, string> = {
-  "kysely": "tests/kysely.test.ts",
-  "drizzle-orm": "tests/drizzle.test.ts",
+  "kysely": "tests/integrations/kysely.test.ts",
+  "drizzle-orm": "tests/integrations/drizzle.test.ts",
 };
 
 const PROGRAM = `

@@ -4,6 +4,7 @@
  * on the platform. SQLITE_SHELL_PROGRAM replaces the CLI.
  */
 
+import { readdirSync } from "node:fs";
 import { pinned } from "./clis.ts";
 import { extensions } from "./extensions.ts";
 import { fixtures } from "./fixtures.ts";
@@ -12,8 +13,9 @@ import { installNodeModules, nodeLoader, type RuntimeName, runtimeProgram } from
 import { pinnedWindowsCli, readyWindowsCli, setUpWine, windowsPath, WINE } from "./wine.ts";
 
 const CORE = [
-  ...["cancel", "deadlines", "errors", "faults", "platforms", "pool", "reads_ahead", "shell"],
-  ...["streams", "surroundings", "transactions", "values"],
+  ...["base/errors", "cli/cancel", "cli/deadlines", "cli/faults", "cli/reads_ahead", "pool/pool"],
+  ...["query/shell", "query/streams", "query/transactions", "runtime/paths", "runtime/platforms"],
+  "sql/values",
 ];
 const DENO_TEST = ["test", "--no-check", "--parallel", ...TEST_PERMISSIONS];
 
@@ -21,8 +23,8 @@ const [target, ...rest] = Deno.args;
 const [name, version] = (target ?? "").split("@");
 const chosen = Deno.env.get("SQLITE_SHELL_PROGRAM");
 const fileOf = (name: string): string => `./tests/${name}.test.ts`;
-const everyFile = [...Deno.readDirSync(`${ROOT}tests`)]
-  .flatMap(({ name }) => /^(.*)\.test\.ts$/.exec(name)?.[1] ?? []).sort().map(fileOf);
+const everyFile = readdirSync(`${ROOT}tests`, { recursive: true, encoding: "utf8" })
+  .flatMap((name) => /^(.*)\.test\.ts$/.exec(name)?.[1] ?? []).sort().map(fileOf);
 const files = rest[0] === "--core" ? CORE.map(fileOf) : rest.length > 0 ? rest : everyFile;
 
 async function runTests(
@@ -52,8 +54,8 @@ async function underWine(): Promise<void> {
       SQLITE_SHELL_PROGRAM: windowsPath(cli),
     });
   await on(chosen ?? await readyWindowsCli(), files);
-  if (chosen || !files.includes(fileOf("deadlines"))) return;
-  await on(await pinnedWindowsCli(), ["deadlines", "cancel"].map(fileOf));
+  if (chosen || !files.includes(fileOf("cli/deadlines"))) return;
+  await on(await pinnedWindowsCli(), ["cli/deadlines", "cli/cancel"].map(fileOf));
 }
 
 async function natively(name: RuntimeName): Promise<void> {

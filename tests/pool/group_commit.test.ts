@@ -1,0 +1,334 @@
+/** Writes that wait share a commit, and each must fare just as it would alone. */
+
+import process from "node:process";
+import { fc, forAll } from "../fuzz.ts";
+import {
+  agree,
+  assert,
+  can,
+  column,
+  ENDLESS,
+  eventually,
+  open,
+  Oracle,
+  outcomes,
+  range,
+  rejects,
+  shellsOn,
+  sleep,
+  tempDir,
+  test,
+  upTo,
+} from "../helpers.ts";
+import { poolWith, together } from "./helpers.ts";
+
+const TABLE = "CREATE TABLE t (n UNIQUE)";
+const QUICK = { pragmas: { synchronous: 0 } };
+const add = (db, n, options?) => db.value("INSERT INTO t VALUES (?) RETURNING n", [n], options);
+const stored = (db) => column(db, "SELECT n FROM t ORDER BY rowid");
+const interrupts = { ignore: !can.interrupt };
+
+test("writes that wait share a commit, unless groupCommit is false", async () => {
+  for (const groupCommit of [undefined, false]) {
+    await using pool = await poolWith("CREATE TABLE t (n)", { ...QUICK, groupCommit });
+    await Promise.all(range(100).map((n) => add(pool, n)));
+    // Each commit adds at least one frame to the log.
+    const { log } = await pool.get("PRAGMA wal_checkpoint");
+    assert.equal(log >= 100, groupCommit === false, `${log} frames`);
+    assert.deepEqual(await stored(pool), range(100));
+  }
+});
+
+const SCHEMA = `
+  CREATE TABLE parent (id INTEGER PRIMARY KEY);
+  CREATE TABLE t (id INTEGER PRIMARY KEY AUTOINCREMENT, n UNIQUE NOT NULL CHECK (n <> 13), p REFERENCES parent);
+  CREATE TABLE late (p REFERENCES parent DEFERRABLE INITIALLY DEFERRED);
+  CREATE TABLE log (what);
+  CREATE TRIGGER r BEFORE UPDATE ON t BEGIN
+    INSERT INTO log VALUES (new.n);
+    SELECT RAISE(ROLLBACK, 'rolled back') WHERE new.n = 7;
+    SELECT RAISE(FAIL, 'failed') WHERE new.n = 8;
+    SELECT RAISE(ABORT, 'aborted') WHERE new.n = 9;
+  END`;
+const WRITES = [
+  ...["", "", "", "OR FAIL", "OR ROLLBACK", "OR IGNORE", "OR REPLACE"].flatMap((how) => [
+    `INSERT ${how} INTO t (n) VALUES (:a)`,
+    `INSERT ${how} INTO t (n, p) VALUES (:a, NULL), (:b, :a) RETURNING *`,
+  ]),
+  "INSERT INTO t (n) VALUES (:a) ON CONFLICT (n) DO UPDATE SET n = :b RETURNING n",
+  "INSERT INTO t (id, n) VALUES (NULL, :a + 100), ('mismatch', :b + 100)",
+  "INSERT INTO log VALUES (:a), (abs(-9223372036854775807 - (:b = 1)))",
+  "INSERT INTO parent VALUES (:a)",
+  "INSERT INTO late VALUES (:a)",
+  "INSERT INTO nope VALUES (:a)",
+  "UPDATE t SET n = :b WHERE n = :a",
+  "DELETE FROM t WHERE n BETWEEN :a AND :b RETURNING n",
+  "DELETE FROM parent WHERE id = :a",
+];
+const READS = ["SELECT * FROM t WHERE n = :a", "SELECT count(*), total(n) FROM t WHERE n > :a"];
+const STATE = ["parent", "t", "late", "log", "sqlite_sequence"].map((name) =>
+  `SELECT * FROM ${name}`
+);
+
+async function onPool(pool, [sql, method, a, b]) {
+  const options = { arrays: true, integers: "bigint" };
+  try {
+    const result = await pool[method](sql, { a, b }, options);
+    return method === "execute" ? counts(sql, result.changes, result.lastInsertRowId) : result;
+  } catch (error) {
+    assert.equal(error.sql, sql);
+    return error.message;
+  }
+}
+
+function onOracle(oracle, [sql, method, a, b]) {
+  try {
+    const rows = oracle.values(sql, sql.includes(":b") ? { a, b } : { a });
+    if (method !== "execute") return method === "get" ? rows[0] : rows;
+    const [[changes, rowId]] = oracle.values("SELECT changes(), last_insert_rowid()");
+    return counts(sql, READS.includes(sql) ? 0 : Number(changes), rowId);
+  } catch (error) {
+    return error.message;
+  }
+}
+
+/** After anything but an insert, the rowid is that of whichever shell it ran on. */
+const counts = (
+  sql,
+  changes,
+  rowId,
+) => [changes, changes > 0 && /^INSERT(?!.*CONFLICT)/.test(sql) && rowId];
+
+for (const max of [1, 3]) {
+  test(`hundreds of calls at once on ${max} shells act as they do one by one`, async () => {
+    await using pool = await poolWith(SCHEMA, { ...QUICK, max, acquireTimeout: 180_000 });
+    using oracle = new Oracle();
+    oracle.exec(SCHEMA);
+    // With several shells, a read that is not awaited may pass a write.
+    const sql = fc.constantFrom(...WRITES, ...max === 1 ? READS : []);
+    const call = fc.tuple(
+      sql,
+      fc.constantFrom("execute", "all", "get", "query"),
+      fc.nat(15),
+      fc.nat(15),
+    );
+    await forAll(
+      3,
+      fc.noShrink(fc.array(call, { minLength: 250, maxLength: 300 })),
+      async (calls) => {
+        const results = await Promise.all(calls.map((call) => onPool(pool, call)));
+        calls.forEach((call, i) =>
+          assert.deepEqual(results[i], onOracle(oracle, call), `${i}: ${call}`)
+        );
+        for (const sql of STATE) await agree(pool, oracle, sql);
+      },
+    );
+  });
+}
+
+test("a key that has become deferred is not mended by a later neighbour", async () => {
+  await using pool = await poolWith("CREATE TABLE p (id PRIMARY KEY); CREATE TABLE c (p)", QUICK);
+  const both = async (id) =>
+    outcomes(
+      await together(pool, 3, () =>
+        ["c", "p"].map((t) =>
+          pool.value(`INSERT INTO ${t} VALUES (?)`, [id])
+        )),
+    );
+  assert.deepEqual(await both(1), [undefined, undefined]);
+  await using other = await open({ databasePath: pool.dir.db });
+  await other.execute(
+    "DROP TABLE c; CREATE TABLE c (p REFERENCES p DEFERRABLE INITIALLY DEFERRED)",
+  );
+  assert.deepEqual(await both(2), ["SQLITE_CONSTRAINT_FOREIGNKEY", undefined]);
+});
+
+test("a write that fills the disk fails alone", async () => {
+  await using pool = await poolWith(TABLE, { pragmas: { max_page_count: 12 } });
+  const values = [1, 2, new Uint8Array(30_000), 3];
+  const calls = await together(pool, 3, () => values.map((n) => add(pool, n)));
+  assert.deepEqual([await outcomes(calls), await stored(pool)], [[1, 2, "SQLITE_FULL", 3], [
+    1,
+    2,
+    3,
+  ]]);
+});
+
+test("nobody hears of a group before its commit, and one that fails is tried write by write", async () => {
+  await using pool = await poolWith(TABLE, {
+    busyTimeout: 1000,
+    pragmas: { journal_mode: "DELETE" },
+  });
+  await using reader = await open({ databasePath: pool.dir.db });
+  await reader.execute("BEGIN; SELECT * FROM t");
+  const calls = await together(pool, 3, () => [1, 1, 2].map((n) => add(pool, n)));
+  await rejects(calls[0], "SQLITE_BUSY");
+  await reader.execute("COMMIT");
+  assert.deepEqual([await outcomes(calls.slice(1)), await stored(pool)], [[1, 2], [1, 2]]);
+});
+
+test("another process's lock fails only the write that waited for it", async () => {
+  await using pool = await poolWith(TABLE, { busyTimeout: 1000 });
+  await using other = await open({ databasePath: pool.dir.db });
+  await other.execute("BEGIN IMMEDIATE");
+  const calls = await together(pool, 3, () => range(3).map((n) => add(pool, n)));
+  await rejects(calls[0], "SQLITE_BUSY");
+  await other.execute("COMMIT");
+  assert.deepEqual([await outcomes(calls.slice(1)), await stored(pool)], [[1, 2], [1, 2]]);
+});
+
+test("a write that is aborted before it runs has no effect, though it was sent", async () => {
+  await using pool = await poolWith(TABLE);
+  await Promise.all(await together(pool, 3, () => [add(pool, 1), add(pool, 2)]));
+  await using other = await open({ databasePath: pool.dir.db });
+  await other.execute("BEGIN IMMEDIATE");
+  const controller = new AbortController();
+  const calls = await together(
+    pool,
+    3,
+    () => [add(pool, 3), add(pool, 4, controller), add(pool, 5)],
+  );
+  await sleep(20);
+  controller.abort(new RangeError());
+  await rejects(calls[1], "RangeError");
+  await other.execute("COMMIT");
+  assert.deepEqual([await outcomes(calls), await stored(pool)], [[3, "RangeError", 5], [
+    1,
+    2,
+    3,
+    5,
+  ]]);
+});
+
+test(
+  "a neighbour that never ends neither holds up, fails nor repeats a write",
+  interrupts,
+  async () => {
+    await using pool = await poolWith("CREATE TABLE t (n)");
+    const controller = new AbortController();
+    const endless = (i, options) =>
+      pool.execute(`INSERT INTO t ${ENDLESS} WHERE x < -${i}`, [], options);
+    const calls = await together(pool, 3, () => [
+      add(pool, 1),
+      endless(1, { signal: controller.signal }),
+      add(pool, 2),
+      endless(2, { timeout: 50 }),
+      add(pool, 3),
+    ]);
+    assert.deepEqual([await calls[0], await stored(pool), pool.stats.waiting > 0], [1, [1], true]);
+    controller.abort(new RangeError());
+    assert.deepEqual(await outcomes(calls), [1, "RangeError", 2, "SQLITE_INTERRUPT", 3]);
+    assert.deepEqual(await stored(pool), [1, 2, 3]);
+  },
+);
+
+test("a slow write in a group is applied once", async () => {
+  await using pool = await poolWith("CREATE TABLE t (n)");
+  const slow = (rows) =>
+    pool.value(`INSERT INTO t SELECT count(*) FROM (${upTo(rows)}) RETURNING n`);
+  const calls = await together(
+    pool,
+    3,
+    () => [add(pool, 1), slow(250_000), add(pool, 2), slow(1_500_000)],
+  );
+  const expected = [1, 250_000, 2, 1_500_000];
+  assert.deepEqual([await Promise.all(calls), await stored(pool)], [expected, expected]);
+});
+
+test("when a group's shell dies before the commit, no write is lost or repeated", async () => {
+  await using pool = await poolWith("CREATE TABLE t (n)", { max: 1 });
+  await using other = await open({ databasePath: pool.dir.db });
+  await other.execute("BEGIN IMMEDIATE");
+  const calls = await together(pool, 1, () => range(3).map((n) => add(pool, n)));
+  await eventually(() => pool.stats.waiting === 0);
+  process.kill((await shellsOn(pool.dir.db)).find((pid) => pid !== other.pid), "SIGKILL");
+  await other.execute("COMMIT");
+  assert.deepEqual([await Promise.all(calls), await stored(pool)], [range(3), range(3)]);
+});
+
+test("a transaction's callback shares no commit, and runs once", async () => {
+  await using pool = await poolWith(TABLE);
+  let runs = 0;
+  const calls = await together(pool, 3, () => [
+    add(pool, 1),
+    pool.transaction((tx) => (runs++, add(tx, 2))),
+    add(pool, 3),
+    pool.value("INSERT OR ROLLBACK INTO t VALUES (3)"),
+  ]);
+  assert.deepEqual([await outcomes(calls), runs], [[1, 2, 3, "SQLITE_CONSTRAINT_UNIQUE"], 1]);
+});
+
+/** Runs `fn` while the commit of a group of two writes waits for a reader. */
+async function duringCommit(options, fn) {
+  await using pool = await poolWith(TABLE, { max: 1, pragmas: { journal_mode: "DELETE" } });
+  await using reader = await open({ databasePath: pool.dir.db });
+  await using latecomer = await open({ databasePath: pool.dir.db, busyTimeout: 0 });
+  await reader.execute("BEGIN; SELECT * FROM t");
+  const calls = await together(pool, 1, () => [add(pool, 1), add(pool, 2, options)]);
+  // A commit that waits keeps new readers out.
+  await eventually(() => stored(latecomer).then(() => false, () => true));
+  await fn(
+    (await shellsOn(pool.dir.db)).find((pid) => pid !== reader.pid && pid !== latecomer.pid),
+  );
+  await reader.execute("COMMIT");
+  return [await outcomes(calls), await stored(pool)];
+}
+
+test(
+  "a write that is aborted during its group's commit is reported as done",
+  interrupts,
+  async () => {
+    const controller = new AbortController();
+    const result = await duringCommit(controller, () => controller.abort(new RangeError()));
+    assert.deepEqual(result, [[1, 2], [1, 2]]);
+  },
+);
+
+test("when a shell dies in a group's commit, its writes are not run again", async () => {
+  const result = await duringCommit({}, (pid) => process.kill(pid, "SIGKILL"));
+  assert.deepEqual(result, [["EXITED", "EXITED"], []]);
+});
+
+test("a write that fails halfway in a group leaves none of its rows", async () => {
+  await using pool = await poolWith("CREATE TABLE t (n INTEGER PRIMARY KEY)", { max: 1 });
+  const calls = await together(pool, 1, () => [
+    add(pool, 1),
+    pool.execute("INSERT OR IGNORE INTO t VALUES (2), ('x')"),
+    add(pool, 3),
+  ]);
+  assert.deepEqual([await outcomes(calls), await stored(pool)], [[1, "SQLITE_MISMATCH", 3], [
+    1,
+    3,
+  ]]);
+});
+
+test("a write that asks for the last rowid never sees one that was rolled back", async () => {
+  await using pool = await poolWith(`${TABLE}; INSERT INTO t VALUES ('a')`, { max: 1 });
+  const calls = await together(pool, 1, () => [
+    pool.value("INSERT INTO t VALUES (last_insert_rowid()) RETURNING n"),
+    add(pool, "b"),
+    pool.value("INSERT OR ROLLBACK INTO t VALUES ('a')"),
+  ]);
+  assert.deepEqual(await outcomes(calls), [1, "b", "SQLITE_CONSTRAINT_UNIQUE"]);
+});
+
+test("waiting writes take no lock on an attached database that they do not use", async () => {
+  using dir = tempDir();
+  await using other = await open({ databasePath: dir.db });
+  await other.execute("CREATE TABLE u (n); BEGIN IMMEDIATE");
+  const setup = (db) => db.execute("ATTACH ? AS aux", [dir.db]);
+  await using pool = await poolWith(TABLE, { max: 1, busyTimeout: 50, setup });
+  const calls = await together(pool, 1, () => [add(pool, 1), add(pool, 2)]);
+  assert.deepEqual(await outcomes(calls), [1, 2]);
+});
+
+test("a group does not take along a write that came after a lease's", async () => {
+  await using pool = await poolWith(TABLE);
+  await using first = await pool.acquire();
+  await using second = await pool.acquire();
+  await first.execute("BEGIN IMMEDIATE");
+  const calls = [add(pool, 1), add(pool, 2), add(second, 3), add(pool, 4)];
+  await first.execute("COMMIT");
+  await Promise.all(calls);
+  assert.deepEqual(await stored(pool), [1, 2, 3, 4]);
+});

@@ -1,0 +1,30 @@
+import { assert, openPool, range, shellsOn, tempDir } from "../helpers.ts";
+
+/** A pool on a new file that has run `schema`. Closing it must leave no process. */
+export async function poolWith(schema, options = {}) {
+  const dir = tempDir();
+  const pool = await openPool({ databasePath: dir.db, max: 3, ...options });
+  await pool.execute(schema);
+  return Object.assign(pool, {
+    dir,
+    async [Symbol.asyncDispose]() {
+      await pool.close();
+      assert.deepEqual(await shellsOn(dir.db), []);
+      dir[Symbol.dispose]();
+    },
+  });
+}
+
+/** Makes the calls while every shell is leased, so that they all wait and can go together. */
+export async function together(pool, max, makeCalls) {
+  const leases = await Promise.all(range(max).map(() => pool.acquire()));
+  const calls = makeCalls();
+  for (const call of calls) call.catch(() => {});
+  await Promise.all(leases.map((lease) => lease.release()));
+  return calls;
+}
+
+/** Runs a read often enough that the pool trusts it in large bundles. */
+export async function warmUp(read) {
+  for (const _ of range(6)) await Promise.all(range(60).map(read));
+}
