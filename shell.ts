@@ -8,7 +8,7 @@
 import { SqliteError } from "./src/base/errors.ts";
 import type { ShellOptions } from "./src/base/options.ts";
 import { CODE } from "./src/base/result_codes.ts";
-import type { CloseOptions } from "./src/base/types.ts";
+import type { CloseOptions, Row } from "./src/base/types.ts";
 import {
   type Connection,
   insideTransaction,
@@ -27,6 +27,7 @@ import {
   restore,
   serialize,
 } from "./src/query/mod.ts";
+import { pragmaSql } from "./src/sql/mod.ts";
 
 export type { SqliteErrorCode } from "./src/base/error_codes.ts";
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
@@ -120,6 +121,14 @@ export class Shell extends Queries {
   /** Stops the call that is running, which rejects with `SQLITE_INTERRUPT`. Later calls still run. */
   interrupt(): void {
     this.#connection.interrupt();
+  }
+
+  /**
+   * Runs `PRAGMA text`, and gives its rows. `text` is SQL, so never pass it a user's input. It must
+   * be one pragma, such as `"user_version = 2"` or `"table_info(people)"`.
+   */
+  pragma<T = Row>(text: string): Promise<T[]> {
+    return asCall(this.pragma, undefined, () => this.all<T>(pragmaSql(text)));
   }
 
   /**

@@ -32,7 +32,7 @@ const KNOWN = [
   ...["databasePath", "sqliteProgram", "readonly", "create", "busyTimeout", "queryTimeout"],
   ...["pragmas", "doubleQuotedStrings", "maxBuffer", "integers", "unsafe", "download"],
   ...["max", "acquireTimeout", "idleTimeout", "maxWaiting", "stallTimeout", "groupCommit"],
-  ...["extensions", "setup", "onQuery", "authorize"],
+  ...["extensions", "setup", "onQuery", "authorize", "env", "sharedSync"],
 ];
 
 /** `defaultPragmas` gives more pragmas for the caller's to be merged over. */

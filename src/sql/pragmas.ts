@@ -1,4 +1,5 @@
 import { describe } from "../base/errors.ts";
+import { splitStatements } from "./split.ts";
 import { nameOf, tokenize } from "./tokenizer.ts";
 
 /** A `PRAGMA` statement, taken apart. */
@@ -62,6 +63,17 @@ export function parsePragma(text: string): Pragma {
     answers: sets ? ALWAYS_ANSWER.has(name) : !SILENT.has(name),
     harmless: name ? `${text.slice(0, tokens[at].start)} nil ${text.slice(tokens[at].end)}` : text,
   };
+}
+
+/** The statement for `pragma(text)`. Throws if `text` goes on with further SQL. */
+export function pragmaSql(text: unknown): string {
+  if (typeof text !== "string") {
+    throw new TypeError(`pragma takes a string, such as "user_version", not ${describe(text)}`);
+  }
+  const sql = `PRAGMA ${text}`;
+  const [, second] = splitStatements(sql);
+  if (second) throw new RangeError("pragma takes one pragma, with no further SQL after it");
+  return sql;
 }
 
 /** Turns the `pragmas` option into statements. Neither a name nor a value can become other SQL. */
