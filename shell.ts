@@ -5,6 +5,7 @@
  * @module
  */
 
+import { brand } from "./src/base/copies.ts";
 import { SqliteError } from "./src/base/errors.ts";
 import type { ShellOptions } from "./src/base/options.ts";
 import { CODE } from "./src/base/result_codes.ts";
@@ -49,6 +50,10 @@ export type * from "./src/base/types.ts";
  * ```
  */
 export class Shell extends Queries {
+  static {
+    brand(this, "Shell");
+  }
+
   readonly #scope: Scope;
   readonly #connection: Connection;
   readonly #database: Database;

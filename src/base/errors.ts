@@ -1,3 +1,4 @@
+import { brand } from "./copies.ts";
 import type { SqliteErrorCode } from "./error_codes.ts";
 import { codeName } from "./result_codes.ts";
 
@@ -19,6 +20,10 @@ import { codeName } from "./result_codes.ts";
  * ```
  */
 export class SqliteError extends Error {
+  static {
+    brand(this, "SqliteError");
+  }
+
   /** Always `"SqliteError"`. */
   override readonly name = "SqliteError";
   /** The name of SQLite's extended result code, such as `"SQLITE_CONSTRAINT_UNIQUE"`. */
@@ -90,6 +95,10 @@ export type ShellErrorCode =
  * ```
  */
 export class ShellError extends Error {
+  static {
+    brand(this, "ShellError");
+  }
+
   /** Always `"ShellError"`. */
   override readonly name = "ShellError";
   /** What went wrong. */
@@ -107,6 +116,10 @@ export type DownloadErrorCode = "NETWORK" | "CHECKSUM" | "ARCHIVE" | "PLATFORM" 
 
 /** The `sqlite3` binary could not be fetched, verified, unpacked or stored. */
 export class DownloadError extends Error {
+  static {
+    brand(this, "DownloadError");
+  }
+
   /** Always `"DownloadError"`. */
   override readonly name = "DownloadError";
   /** What went wrong. */

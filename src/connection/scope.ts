@@ -3,6 +3,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Call, type TransactionState } from "../base/call.ts";
 import { checkFunction } from "../base/checks.ts";
+import { sharedByCopies } from "../base/copies.ts";
 import { ShellError } from "../base/errors.ts";
 import { Fifo } from "../base/fifo.ts";
 import { Roster } from "../base/roster.ts";
@@ -48,12 +49,20 @@ export interface ScopeRules extends Promises {
   endWork?(wrote: boolean): void;
 }
 
-/** The scopes that the running code is inside, the innermost first. */
-const contexts = new AsyncLocalStorage<readonly Scope[]>();
+/**
+ * The scopes that the running code is inside, the innermost first. Some may be those of another copy
+ * of the library, of which only `catchesCalls` is known.
+ */
+const contexts = sharedByCopies(
+  "contexts",
+  () => new AsyncLocalStorage<readonly { readonly catchesCalls: boolean }[]>(),
+);
 
 /** The innermost open scope that the caller is inside, among those that `matches`. */
 export function enclosingScope(matches: (scope: Scope) => boolean): Scope | undefined {
-  return contexts.getStore()?.find((scope) => scope.catchesCalls && matches(scope));
+  return contexts.getStore()?.find((scope): scope is Scope =>
+    scope instanceof Scope && scope.catchesCalls && matches(scope)
+  );
 }
 
 /**

@@ -1,9 +1,14 @@
+import { brand } from "../base/copies.ts";
 import { describe } from "../base/errors.ts";
 import type { SqlFragment, SqlTag, SqlValue } from "../base/types.ts";
 import { Real } from "./literal.ts";
 
 /** A class, so that a parsed request body with `text` and `values` cannot pass for SQL. */
 export class Fragment implements SqlFragment {
+  static {
+    brand(this, "Fragment");
+  }
+
   constructor(readonly text: string, readonly values: readonly SqlValue[]) {}
 }
 

@@ -1,6 +1,7 @@
 /** Writes JavaScript values as SQL that evaluates to exactly what `sqlite3_bind_*` would bind. */
 
 import { Buffer } from "node:buffer";
+import { brand } from "../base/copies.ts";
 import { describe } from "../base/errors.ts";
 import { MAX_VALUE, tooBig } from "../base/limits.ts";
 import { toHex } from "../runtime/mod.ts";
@@ -21,6 +22,10 @@ export type RealForm = "decimal" | "arithmetic" | "bits";
 
 /** What `sql.real` gives. */
 export class Real {
+  static {
+    brand(this, "Real");
+  }
+
   constructor(readonly value: number) {}
 }
 
