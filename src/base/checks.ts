@@ -1,6 +1,7 @@
 /** Checks on arguments and options. Each throws an error that names what is wrong. */
 
 import { describe } from "./errors.ts";
+import { isAbortSignal } from "./realms.ts";
 import type { QueryOptions } from "./types.ts";
 
 /** For values that are passed one by one, as some drivers take them. */
@@ -46,7 +47,7 @@ export function checkQueryOptions(options: QueryOptions): void {
   ) {
     throw new TypeError("json must be an array of column names");
   }
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+  if (signal !== undefined && !isAbortSignal(signal)) {
     throw new TypeError(`signal must be an AbortSignal, not ${describe(signal)}`);
   }
   if (timeout !== undefined) checkNumber("timeout", timeout, 0);

@@ -1,5 +1,6 @@
 import { brand } from "./copies.ts";
 import type { SqliteErrorCode } from "./error_codes.ts";
+import { isError } from "./realms.ts";
 import { codeName } from "./result_codes.ts";
 
 /**
@@ -134,7 +135,7 @@ export class DownloadError extends Error {
 
 /** The message of anything thrown. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return isError(error) ? error.message : String(error);
 }
 
 /** Names the type of a wrong argument without printing it: it may be huge, or a secret. */

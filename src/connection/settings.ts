@@ -6,6 +6,7 @@ import { checkChoice, checkFunction, checkName, checkNumber, checkObject } from 
 import { describe } from "../base/errors.ts";
 import { MAX_MS } from "../base/limits.ts";
 import type { Extension, ShellOptions } from "../base/options.ts";
+import { isUrl } from "../base/realms.ts";
 import type { IntegerMode } from "../base/types.ts";
 import { type CliSettings, type Command, loadCommand, toUri, withMode } from "../cli/mod.ts";
 import { runtime } from "../runtime/mod.ts";
@@ -66,7 +67,7 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
   }
   const uri = toUri(databasePath, "The database's path");
   return {
-    path: databasePath instanceof URL ? fileURLToPath(databasePath) : databasePath,
+    path: isUrl(databasePath) ? fileURLToPath(databasePath.href) : databasePath,
     program: sqliteProgram,
     database: create || readonly ? uri : withMode(uri, "rw"),
     readonly,
@@ -86,9 +87,9 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
 }
 
 export function toLoadCommand(extension: Extension): Command {
-  const isPath = typeof extension !== "object" || extension === null || extension instanceof URL;
+  const isPath = typeof extension !== "object" || extension === null || isUrl(extension);
   const { path, entryPoint } = isPath ? { path: extension, entryPoint: undefined } : extension;
-  const file = path instanceof URL ? fileURLToPath(path) : path;
+  const file = isUrl(path) ? fileURLToPath(path.href) : path;
   checkName("The extension's path", file);
   if (entryPoint !== undefined) checkName("entryPoint", entryPoint);
   return loadCommand(anchored(file), entryPoint);

@@ -3,6 +3,7 @@
 import { join } from "node:path";
 import type { Call } from "../base/call.ts";
 import { SqliteError } from "../base/errors.ts";
+import { isUint8Array } from "../base/realms.ts";
 import { CODE } from "../base/result_codes.ts";
 import { backupCommand, isTransient, restoreCommand, toUri, withMode } from "../cli/mod.ts";
 import type { Connection, Scope, Work } from "../connection/mod.ts";
@@ -58,7 +59,7 @@ export function restore(call: Call, source: unknown, onRestored?: () => void): W
     onRestored?.();
     await connection.inspectSchemas();
   };
-  if (!(source instanceof Uint8Array)) {
+  if (!isUint8Array(source)) {
     const uri = fileUri("restore", source);
     return copying(call, "restore", (connection) => copyIn(connection, uri));
   }

@@ -4,6 +4,7 @@ import { Buffer } from "node:buffer";
 import { brand } from "../base/copies.ts";
 import { describe } from "../base/errors.ts";
 import { MAX_VALUE, tooBig } from "../base/limits.ts";
+import { isArrayBuffer, isDate } from "../base/realms.ts";
 import { toHex } from "../runtime/mod.ts";
 import { PIECE, piecesOf, type Text } from "./text.ts";
 
@@ -43,16 +44,14 @@ export function literal(value: unknown, name: string, form: RealForm): Text {
       return value ? "1" : "0";
   }
   if (value === null || value === undefined) return "NULL";
-  if (value instanceof Date) {
+  if (isDate(value)) {
     if (Number.isNaN(value.getTime())) throw new RangeError(`Parameter ${name} is an invalid Date`);
     return `'${value.toISOString()}'`;
   }
   if (ArrayBuffer.isView(value)) {
     return blob(new Uint8Array(value.buffer, value.byteOffset, value.byteLength), name);
   }
-  if (value instanceof ArrayBuffer || value instanceof SharedArrayBuffer) {
-    return blob(new Uint8Array(value), name);
-  }
+  if (isArrayBuffer(value)) return blob(new Uint8Array(value), name);
   if (value instanceof Real) return alwaysReal(value.value, form);
   const advice = Array.isArray(value)
     ? "Use sql.json(value) to store it as JSON, or sql.list(values) in a template for IN"
