@@ -6,7 +6,7 @@
  */
 
 import { checkFunction } from "./src/base/checks.ts";
-import type { CloseOptions } from "./src/base/types.ts";
+import type { CloseOptions, Row } from "./src/base/types.ts";
 import {
   type Lease,
   offerSetter,
@@ -24,6 +24,7 @@ import {
   restore,
   serialize,
 } from "./src/query/mod.ts";
+import { compile, pragmaSql } from "./src/sql/mod.ts";
 
 export type { SqliteErrorCode } from "./src/base/error_codes.ts";
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
@@ -80,10 +81,53 @@ export class Pool extends Queries {
     });
   }
 
+  /** False once `close` has been called, or the one process of a pool in memory has ended. */
+  get open(): boolean {
+    return this.#core.open;
+  }
+
+  /** The database's path as it was given; for a `URL`, the path that it names. */
+  get path(): string {
+    return this.#core.database.settings.path;
+  }
+
+  /** The CLI that its shells run. */
+  get program(): string {
+    return this.#core.database.settings.program;
+  }
+
+  /** The version of SQLite in that CLI, such as `"3.53.4"`. */
+  get sqliteVersion(): string {
+    return this.#core.sqliteVersion;
+  }
+
   /** How many shells it has, and how many calls are waiting. */
   get stats(): PoolStats {
     const { connections: { idle }, scheduler: { taken, waiting } } = this.#core;
     return { size: idle + taken, idle, busy: taken, waiting };
+  }
+
+  /**
+   * Runs `PRAGMA text`, and gives its rows. A setting holds for every shell, now and later. A shell
+   * that is in a transaction gets it when that has ended.
+   *
+   * @example
+   * ```ts
+   * import { createPool } from "@sqlite-shell/client";
+   *
+   * const pool = await createPool(":memory:");
+   * await pool.pragma("cache_size = -64000");
+   * console.log(await pool.pragma("cache_size")); // [{ cache_size: -64000 }]
+   * await pool.close();
+   * ```
+   */
+  pragma<T = Row>(text: string): Promise<T[]> {
+    return asCall(this.pragma, undefined, (call) => {
+      const sql = pragmaSql(text);
+      const pragma = compile(sql).statement.pragma!;
+      const sets = pragma.local || (pragma.name === "journal_mode" && pragma.writes);
+      return sets ? this.#core.setPragma<T>(call, sql, pragma) : this.all<T>(sql);
+    });
   }
 
   /**

@@ -16,6 +16,7 @@ import {
 } from "../connection/mod.ts";
 import { Database, Queries, SingleStatement } from "../query/mod.ts";
 import { runtime } from "../runtime/mod.ts";
+import type { Pragma } from "../sql/mod.ts";
 import { Bundler } from "./bundler.ts";
 import { CleanState } from "./clean_state.ts";
 import { IdleConnections } from "./idle_connections.ts";
@@ -29,10 +30,12 @@ const STARVED = 250;
 
 export class PoolCore implements Executor {
   readonly database: Database;
+  readonly sqliteVersion: string;
   readonly scheduler: Scheduler;
   readonly connections: IdleConnections;
   readonly #readonly: boolean;
-  readonly #wal: boolean;
+  #wal: boolean;
+  readonly #max: number;
   /** The connections that are running the pool's own calls, each with the call or a bundle's first. */
   readonly #running = new Map<Connection, Call>();
   readonly #leases = new Set<PoolLease>();
@@ -52,9 +55,11 @@ export class PoolCore implements Executor {
   }
 
   private constructor(first: Connection, wal: boolean, limits: PoolLimits, clean?: CleanState) {
+    this.sqliteVersion = first.traits.version;
     this.database = new Database(first);
     this.#readonly = first.settings.readonly;
     this.#wal = wal;
+    this.#max = limits.max;
     this.scheduler = new Scheduler(limits, {
       serve: (ticket) => this.#serve(ticket),
       change: () => this.#wakeStreams(),
@@ -64,6 +69,10 @@ export class PoolCore implements Executor {
       this.#scopes.set(connection, new Scope(connection, { shared: true }));
       connection.hurryStreamsWhen(() => this.#hasOutsideWaiter(connection));
     });
+  }
+
+  get open(): boolean {
+    return !this.#closing && this.connections.canServe;
   }
 
   /** The lease or transaction of this pool that the caller is inside. */
@@ -154,12 +163,48 @@ export class PoolCore implements Executor {
       this.#give("shell", connection);
       throw call.cancelled.reason;
     }
-    const lease = PoolLease.own(connection, this.database, this.scheduler, () => {
+    const lease = PoolLease.own(connection, this, () => {
       this.#leases.delete(lease);
       this.#give("shell", connection);
     });
     this.#leases.add(lease);
     return lease;
+  }
+
+  /** Runs a pragma that sets something on one shell, and has every other shell follow. */
+  async setPragma<T>(call: Call, sql: string, pragma: Pragma): Promise<T[]> {
+    const holder = this.current;
+    if (!holder) {
+      return PoolLease.use(await this.acquire(call), () => this.setPragma<T>(call, sql, pragma));
+    }
+    const { name, value } = pragma;
+    const { state } = holder.connection;
+    const queries = new Queries(holder, this.database);
+    // SQLite keeps the first only for the transaction, and ignores the others inside one.
+    if (state.transaction && /^(defer_foreign_keys|foreign_keys|journal_mode)$/.test(name)) {
+      return await queries.all<T>(sql);
+    }
+    if (name === "defer_foreign_keys") {
+      throw unsupported(sql, "It lasts for one transaction, so set it inside one");
+    }
+    if (name === "locking_mode" && value === "exclusive" && this.#max > 1) {
+      throw unsupported(sql, "One shell would lock the others out. Use max: 1");
+    }
+    // SQLite leaves WAL mode only if no other connection has the file open.
+    if (name === "journal_mode" && value !== "wal" && this.#wal) await this.connections.closeIdle();
+    const { altered } = state;
+    const rows = await queries.all<T>(sql);
+    state.altered = altered;
+    this.#bundler.records.forgetAll();
+    if (name === "journal_mode") {
+      const [[mode]] = await holder.connection.ask("PRAGMA journal_mode");
+      this.#wal = mode === "wal";
+      this.connections.dropOpeningJournalMode();
+      this.connections.pragmas.add(`PRAGMA main.journal_mode = ${mode}`);
+    } else {
+      this.connections.pragmas.add(sql);
+    }
+    return rows;
   }
 
   async setOnEveryShell(sql: string, params: Params | undefined): Promise<Row[]> {
@@ -184,7 +229,7 @@ export class PoolCore implements Executor {
     this.#closing = new Promise<void>((resolve) => this.#onQuiet = resolve).then(() => {
       clearTimeout(this.#timer);
       this.#bundler.close();
-      return this.connections.close();
+      return this.connections.closeIdle();
     }).finally(() => this.database.unseenFailures.reportAll());
     this.#wakeStreams();
     if (this.scheduler.taken === 0) this.#onQuiet!();
@@ -247,6 +292,10 @@ export class PoolCore implements Executor {
     }, STARVED / 2);
     runtime.unref(this.#timer);
   }
+}
+
+function unsupported(sql: string, why: string): ShellError {
+  return new ShellError(`${JSON.stringify(sql)} cannot hold for a pool. ${why}`, "UNSUPPORTED");
 }
 
 function poolClosed(): ShellError {

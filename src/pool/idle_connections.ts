@@ -9,6 +9,7 @@ import { openConnection } from "../query/mod.ts";
 import { runtime } from "../runtime/mod.ts";
 import { compile } from "../sql/mod.ts";
 import { CleanState } from "./clean_state.ts";
+import { LastingPragmas } from "./lasting_pragmas.ts";
 
 /** Only the first connection may create the file or write to it while opening: it has no rivals. */
 function laterSettings(settings: Settings): Settings {
@@ -25,7 +26,8 @@ export class IdleConnections {
   readonly all = new Set<Connection>();
   /** Cancelling it ends the `setup` of every connection that is starting. */
   readonly opening: Call = new Call();
-  readonly #settings: Settings;
+  readonly pragmas: LastingPragmas = new LastingPragmas();
+  #settings: Settings;
   readonly #idleTimeout: number;
   readonly #prepare: (connection: Connection) => void;
   /** The only connection to an in-memory database. A replacement would be silently empty. */
@@ -34,9 +36,6 @@ export class IdleConnections {
   /** The one that was used last is at the end, and is taken first, so that spare ones retire. */
   readonly #idle: { connection: Connection; since: number }[] = [];
   readonly #retiring = new Set<Promise<void>>();
-  /** Pragmas that were set for every shell after opening, by name. Replaced on each change. */
-  #pragmas: ReadonlyMap<string, string> = new Map();
-  readonly #applied = new WeakMap<Connection, ReadonlyMap<string, string>>();
   readonly #unscreened = new WeakSet<Connection>();
   #timer: Timer | undefined;
 
@@ -54,6 +53,11 @@ export class IdleConnections {
     this.give(this.#adopt(first));
   }
 
+  /** False once the one shell of a pool in memory has ended. */
+  get canServe(): boolean {
+    return this.#only?.open ?? true;
+  }
+
   get idle(): number {
     return this.#idle.length;
   }
@@ -61,7 +65,8 @@ export class IdleConnections {
   take(): Connection | Promise<Connection> {
     const idle = this.#idle.pop()?.connection ?? this.#only;
     if (idle?.state.altered && this.#clean) {
-      return this.#clean.restore(idle).then(() => idle);
+      this.pragmas.forget(idle);
+      return this.#clean.restore(idle).then(() => this.#upToDate(idle));
     }
     if (idle) return this.#upToDate(idle);
     return openConnection(this.#settings, this.opening).then((opened) =>
@@ -71,11 +76,14 @@ export class IdleConnections {
 
   /** Makes a statement that one connection has just run part of the clean state of all. */
   async makeLasting(sql: string): Promise<void> {
-    if (this.#only) return void (this.#clean = await CleanState.of(this.#only));
-    const { text, pragma } = compile(sql).statement;
-    const name = text.toLowerCase().slice(0, text.toLowerCase().indexOf(pragma!.name));
-    const key = name.replace(/\s/g, "") + pragma!.name;
-    this.#pragmas = new Map([...[...this.#pragmas].filter(([other]) => other !== key), [key, sql]]);
+    if (this.#only) this.#clean = await CleanState.of(this.#only);
+    else this.pragmas.add(sql);
+  }
+
+  /** Later shells open in the journal mode that the file has, and then take on {@linkcode pragmas}. */
+  dropOpeningJournalMode(): void {
+    const pragmas = this.#settings.pragmas.filter((sql) => !compile(sql).statement.writes);
+    this.#settings = { ...this.#settings, pragmas };
   }
 
   /** The database has been replaced, and each connection must screen it before its next use. */
@@ -88,14 +96,9 @@ export class IdleConnections {
       // If it can't be read now, `-safe` still guards it.
       return connection.inspectSchemas().catch(() => {}).then(() => this.#upToDate(connection));
     }
-    const pragmas = this.#pragmas;
-    if (pragmas.size === 0 || this.#applied.get(connection) === pragmas) return connection;
-    const setting = [...pragmas.values()].map((sql) => connection.control(new Call(), sql));
-    return Promise.all(setting).then(() => {
-      connection.state.altered = false;
-      this.#applied.set(connection, pragmas);
-      return connection;
-    }, (error) => {
+    const sending = this.pragmas.sendTo(connection);
+    if (!sending) return connection;
+    return sending.then(() => connection, (error) => {
       this.#retire(connection);
       throw error;
     });
@@ -111,8 +114,9 @@ export class IdleConnections {
   }
 
   /** One after another, so that the last finds itself alone and folds the WAL into the database. */
-  async close(): Promise<void> {
+  async closeIdle(): Promise<void> {
     clearTimeout(this.#timer);
+    this.#timer = undefined;
     await Promise.all(this.#retiring);
     for (const { connection } of this.#idle.splice(0)) await connection.close();
   }

@@ -10,10 +10,13 @@ import {
   type Submit,
 } from "../connection/mod.ts";
 import { type Database, Queries } from "../query/mod.ts";
+import type { IdleConnections } from "./idle_connections.ts";
 import type { Scheduler } from "./scheduler.ts";
 
 /** One of a pool's shells, for one holder. Its writes still take their turn with the pool's. */
 export interface Lease extends Queryable, AsyncDisposable {
+  /** Whether a transaction was open after the latest statement. False once it is released. */
+  readonly inTransaction: boolean;
   /**
    * Gives the shell back once the calls that were made have run. Open streams are ended and an open
    * transaction is rolled back. Later calls reject. It may be called again.
@@ -21,11 +24,19 @@ export interface Lease extends Queryable, AsyncDisposable {
   release(): Promise<void>;
 }
 
+/** What a lease needs of its pool. */
+interface Lender {
+  readonly database: Database;
+  readonly scheduler: Scheduler;
+  readonly connections: IdleConnections;
+}
+
 const RELEASED = "The lease has been released";
 
 export class PoolLease extends Queries implements Lease {
   readonly #release: () => Promise<void>;
   readonly #scope: Scope;
+  readonly #executor: Executor;
 
   private constructor(
     scope: Scope,
@@ -35,14 +46,14 @@ export class PoolLease extends Queries implements Lease {
   ) {
     super(executor, database);
     this.#scope = scope;
+    this.#executor = executor;
     this.#release = release;
   }
 
   /** A lease on a connection. `giveBack` is called when that is clean again. */
   static own(
     connection: Connection,
-    database: Database,
-    scheduler: Scheduler,
+    { database, scheduler, connections }: Lender,
     giveBack: () => void,
   ): PoolLease {
     let writes = 0;
@@ -67,6 +78,12 @@ export class PoolLease extends Queries implements Lease {
       },
     });
     connection.onExit.add(endTurn);
+    const { pragmas } = connections;
+    scope.onCall = () => {
+      // SQLite ignores or refuses some settings inside a transaction, and a write may be beginning one.
+      if (writes > 0 || connection.state.transaction) return;
+      pragmas.sendTo(connection)?.catch(() => pragmas.forget(connection));
+    };
     const clean = async (): Promise<void> => {
       await connection.settled(new Call()).catch(() => {});
       await connection.abandon(new Call(), undefined);
@@ -111,6 +128,11 @@ export class PoolLease extends Queries implements Lease {
   static end(lease: PoolLease): void {
     lease.#scope.cancelCalls((call) => call.cancelForClosing());
     outsideTransaction(lease.#release);
+  }
+
+  get inTransaction(): boolean {
+    const scope = this.#executor.current;
+    return scope?.open === true && scope.connection.state.transaction !== undefined;
   }
 
   release(): Promise<void> {

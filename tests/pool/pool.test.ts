@@ -1,4 +1,3 @@
-import { setOnEveryShell } from "../../src/pool/every_shell.ts";
 import {
   assert,
   can,
@@ -270,15 +269,20 @@ test("bad pool options are named", async () => {
   await rejects(openPool({ idleTimeout: "1" }), "TypeError", /idleTimeout/);
 });
 
-test("a pragma that is set for every shell reaches idle ones and later ones", async () => {
+test("a pool and a lease describe themselves as a shell does", async () => {
   await using pool = await filePool();
-  await Promise.all(range(2).map(() => pool.value("SELECT 1")));
-  await setOnEveryShell(pool, "PRAGMA cache_size = 7");
-  await setOnEveryShell(pool, "PRAGMA cache_size = 8");
-  const leases = await Promise.all(range(3).map(() => pool.acquire()));
-  const sizes = await Promise.all(leases.map((lease) => lease.value("PRAGMA cache_size")));
-  await Promise.all(leases.map((lease) => lease.release()));
-  assert.deepEqual(sizes, [8, 8, 8]);
+  await using db = await open({ databasePath: pool.dir.db });
+  const facts = ({ open, path, program, sqliteVersion }) => [open, path, program, sqliteVersion];
+  assert.deepEqual(facts(pool), facts(db));
+  const lease = await pool.acquire();
+  const seen = [lease.inTransaction, await lease.transaction(() => lease.inTransaction)];
+  await lease.execute("BEGIN");
+  seen.push(lease.inTransaction);
+  await lease.release();
+  seen.push(await pool.transaction(() => lease.inTransaction));
+  assert.deepEqual(seen, [false, true, true, false]);
+  await pool.close();
+  assert.equal(pool.open, false);
 });
 
 test("on :memory: a lease's pragmas, temporary objects and attachments are undone", async () => {

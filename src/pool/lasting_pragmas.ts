@@ -1,0 +1,62 @@
+/** The settings that `pool.pragma` has made, which each shell takes on before its next call. */
+
+import { Call } from "../base/call.ts";
+import { messageOf } from "../base/errors.ts";
+import type { Connection } from "../connection/mod.ts";
+import { compile } from "../sql/mod.ts";
+
+interface Setting {
+  readonly sql: string;
+  readonly name: string;
+  readonly value: string | undefined;
+  /** Counts up from 1, in the order in which the settings were made. */
+  readonly number: number;
+}
+
+export class LastingPragmas {
+  /** The latest setting of each pragma of each schema, oldest first. */
+  readonly #settings = new Map<string, Setting>();
+  /** For each connection, the number of the last setting that it has been sent. */
+  readonly #sent = new WeakMap<Connection, number>();
+  #count = 0;
+
+  /** `sql` is a pragma that sets something. */
+  add(sql: string): void {
+    const { name, value, harmless } = compile(sql).statement.pragma!;
+    const schema = harmless.slice(0, harmless.indexOf(" nil ")).toLowerCase().replace(/\s/g, "");
+    this.#settings.delete(schema + name);
+    this.#settings.set(schema + name, { sql, name, value, number: ++this.#count });
+  }
+
+  /** Has `connection` sent every setting again, since it may have lost some. */
+  forget(connection: Connection): void {
+    this.#sent.delete(connection);
+  }
+
+  /** Queues the settings that `connection` lacks. Gives a promise only if there are any. */
+  sendTo(connection: Connection): Promise<unknown> | undefined {
+    if (this.#count === 0) return;
+    const sent = this.#sent.get(connection) ?? 0;
+    if (sent === this.#count) return;
+    this.#sent.set(connection, this.#count);
+    const missing = [...this.#settings.values()].filter(({ number }) => number > sent);
+    return Promise.all(missing.map((setting) => apply(setting, connection)));
+  }
+}
+
+async function apply({ sql, name, value }: Setting, connection: Connection): Promise<void> {
+  const { state, guard } = connection;
+  if (name === "trusted_schema" && guard.tainted) return;
+  // On a file that has auto-vacuum, this pragma writes, and the shell may not have the turn.
+  if (name === "auto_vacuum" && !/^(0|none)$/.test(value!)) {
+    if ((await connection.ask("PRAGMA auto_vacuum"))[0][0] !== 0) return;
+  }
+  // Every shell gets the setting, so it does not make this one unlike the others.
+  const { altered } = state;
+  const applying = connection.control(new Call(), sql);
+  state.altered = altered;
+  await applying.catch((error) => {
+    // The setting was for a database that only one lease had attached.
+    if (!messageOf(error).startsWith("unknown database")) throw error;
+  });
+}
