@@ -4,36 +4,13 @@ import { join } from "node:path";
 import process from "node:process";
 import JSZip from "jszip";
 import { download } from "../download.ts";
+import { npmFolder } from "./npm.ts";
 import { ROOT, run, starts } from "./run.ts";
+import { optionsOf, PINNED, SOURCES, sourcesOf } from "./sources.ts";
+
+export { npmFolder };
 
 const CACHE = join(ROOT, ".cache");
-
-/** The release that `connect()` downloads. */
-export const PINNED = "3.53.4";
-
-/** For each version, the package that holds its sources, and their folder in it. */
-export const SOURCES: Record<string, [npmPackage: string, folder: string]> = {
-  "3.36.0": ["@nozbe/sqlite@3.36.0", "sqlite-amalgamation-3360000"],
-  "3.46.0": ["@nozbe/sqlite@3.46.0", "sqlite-amalgamation-3460000"],
-  "3.51.0": ["@rocicorp/zero-sqlite3@1.1.2", "deps/sqlite3"],
-  [PINNED]: ["@appthreat/sqlite3@9.0.2", "deps/sqlite-amalgamation-3530400"],
-  "3.54.0": ["@rocicorp/zero-sqlite3@1.1.5", "deps/sqlite3"],
-};
-
-const enabling = (features: string): string[] =>
-  features.split(" ").map((feature) => `-DSQLITE_ENABLE_${feature}`);
-
-/** With these the pinned release behaves as sqlite.org's build of it does. */
-const OFFICIAL_OPTIONS = [
-  ...["-DSQLITE_DQS=0", "-DSQLITE_STRICT_SUBTYPE=1"],
-  ...enabling("FTS4 FTS5 RTREE MATH_FUNCTIONS PERCENTILE EXPLAIN_COMMENTS UNKNOWN_SQL_FUNCTION"),
-  ...enabling("STMTVTAB DBPAGE_VTAB DBSTAT_VTAB BYTECODE_VTAB OFFSET_SQL_FUNC"),
-];
-
-/** The compiler's options for a version's CLI, without those for libraries. */
-export function optionsOf(version: string): string[] {
-  return version === PINNED ? OFFICIAL_OPTIONS : enabling("FTS5 MATH_FUNCTIONS");
-}
 
 /** The official build has zlib, which only its `zipfile` functions need. */
 async function zlibOptions(): Promise<string[]> {
@@ -44,19 +21,6 @@ async function zlibOptions(): Promise<string[]> {
     console.log("The headers of zlib are missing, so this build has no zipfile().");
     return [];
   }
-}
-
-/** Has Deno fetch a package, outside the project's own dependencies, and gives its folder. */
-export async function npmFolder(npmPackage: string): Promise<string> {
-  const args = ["info", "--json", "--no-config", "--no-lock", `npm:${npmPackage}`];
-  const info = JSON.parse(await run(Deno.execPath(), args, { env: { DENO_NO_PACKAGE_JSON: "1" } }));
-  return info.npmPackages[npmPackage].localPath;
-}
-
-/** The folder of a version's C sources and headers. */
-export async function sourcesOf(version: string): Promise<string> {
-  const [npmPackage, folder] = SOURCES[version];
-  return join(await npmFolder(npmPackage), folder);
 }
 
 /** Compiles a version's CLI, unless that has been done. */

@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import process from "node:process";
-import { npmFolder } from "./clis.ts";
+import { npmFolder } from "./npm.ts";
 
 /** The variables that tell the tests where each is. SQLite adds the platform's file ending. */
 export async function extensions(

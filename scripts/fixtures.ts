@@ -1,4 +1,4 @@
-import { sourcesOf } from "./clis.ts";
+import { sourcesOf } from "./sources.ts";
 import { extensions } from "./extensions.ts";
 import { replicaTools } from "./replica_tools.ts";
 

@@ -10,6 +10,18 @@ export const TEST_PERMISSIONS = [
   ...["--allow-net=127.0.0.1", "--no-prompt"],
 ];
 
+/** With these a test fails if it leaves a process, a file or a timer behind. */
+export const SANITIZERS = ["--sanitize-ops", "--sanitize-resources"];
+
+/** Runs a program in the checkout, with its output shown, and gives whether it succeeded. */
+export async function passes(
+  program: string,
+  args: string[],
+  env: Record<string, string> = {},
+): Promise<boolean> {
+  return (await new Deno.Command(program, { args, env, cwd: ROOT }).spawn().status).success;
+}
+
 /** Runs a program to its end and gives its stdout. Throws with its output if it fails. */
 export async function run(
   program: string,
@@ -25,4 +37,19 @@ export async function run(
 /** Whether a program is there and answers `--version`. */
 export function starts(program: string): Promise<boolean> {
   return run(program, ["--version"]).then(() => true, () => false);
+}
+
+/** Says on stderr what is going on, after 2 s and then every 15 s, in lines that suit a log too. */
+export async function announcingIfSlow<T>(activity: string, work: Promise<T>): Promise<T> {
+  const start = Date.now();
+  const announce = (): void => {
+    console.error(`${activity}: ${Math.round((Date.now() - start) / 1000)} s so far`);
+    timer = setTimeout(announce, 15_000);
+  };
+  let timer = setTimeout(announce, 2000);
+  try {
+    return await work;
+  } finally {
+    clearTimeout(timer);
+  }
 }

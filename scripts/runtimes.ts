@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import process from "node:process";
-import { npmFolder } from "./clis.ts";
+import { npmFolder } from "./npm.ts";
 import { ROOT, run } from "./run.ts";
 
 /** The versions that are tested. For Deno and Node, the oldest line that is supported. */

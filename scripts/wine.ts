@@ -2,7 +2,8 @@
 
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { npmFolder, optionsOf, PINNED, SOURCES, sourcesOf } from "./clis.ts";
+import { npmFolder } from "./npm.ts";
+import { optionsOf, PINNED, SOURCES, sourcesOf } from "./sources.ts";
 import { ROOT, run, starts } from "./run.ts";
 
 const FOLDER = join(ROOT, ".cache", "wine");

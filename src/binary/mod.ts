@@ -3,6 +3,7 @@
 export { defaultCacheDir, isInstalled, programPath } from "./cache.ts";
 export { openWithProgram } from "./locate.ts";
 export { obtain } from "./obtain.ts";
+export { ignoresSigterm } from "./packaged.ts";
 export {
   checkDownloadOptions,
   type DownloadOptions,
