@@ -3,19 +3,14 @@
  * `--matrix` on every version in `clis.ts` and on the system's. Other arguments go to `deno test`.
  */
 
-import { build, downloaded, SOURCES } from "./clis.ts";
+import { build, downloaded } from "./clis.ts";
+import { runDocExamples } from "./doc_examples.ts";
 import { fixtures } from "./fixtures.ts";
-import { ROOT, run, starts, TEST_PERMISSIONS } from "./run.ts";
+import { passes, run, SANITIZERS, starts, TEST_PERMISSIONS } from "./run.ts";
+import { SOURCES } from "./sources.ts";
 
-const FLAGS = [...TEST_PERMISSIONS, "--sanitize-ops", "--sanitize-resources"];
-const DOCUMENTED = ["README.md", "docs", "mod.ts", "shell.ts", "pool.ts", "download.ts"];
-
+const DENO_TEST = ["test", "--no-check", ...TEST_PERMISSIONS, ...SANITIZERS];
 const FIXTURES = await fixtures();
-
-const EVERYTHING = [
-  ["--no-check", "--parallel", "tests"],
-  ["--doc", "--parallel", ...DOCUMENTED, "src", "integrations"],
-];
 
 async function programs(cacheDir: string): Promise<string[]> {
   if (!Deno.args.includes("--matrix")) {
@@ -27,14 +22,11 @@ async function programs(cacheDir: string): Promise<string[]> {
   return built;
 }
 
-async function denoTest(program: string, args: string[]): Promise<boolean> {
+async function passesOn(program: string, args: string[]): Promise<boolean> {
   const env = { ...FIXTURES, SQLITE_SHELL_PROGRAM: program };
-  const command = new Deno.Command(Deno.execPath(), {
-    args: ["test", ...FLAGS, ...args],
-    env,
-    cwd: ROOT,
-  });
-  return (await command.spawn().status).success;
+  if (args.length > 0) return await passes(Deno.execPath(), [...DENO_TEST, ...args], env);
+  const suite = await passes(Deno.execPath(), [...DENO_TEST, "--parallel", "tests"], env);
+  return await runDocExamples(env) && suite;
 }
 
 const args = Deno.args.filter((arg) => arg !== "--matrix");
@@ -44,9 +36,7 @@ try {
   for (const program of await programs(cacheDir)) {
     const name = `sqlite3 ${(await run(program, ["--version"])).split(" ")[0]}`;
     console.log(`\n=== ${name} (${program})\n`);
-    const suites = args.length > 0 ? [["--no-check", ...args]] : EVERYTHING;
-    let passed = true;
-    for (const suite of suites) passed = await denoTest(program, suite) && passed;
+    const passed = await passesOn(program, args);
     summary.push(`${name}: ${passed ? "ok" : "FAILED"}`);
     if (!passed) Deno.exitCode = 1;
   }
