@@ -8,6 +8,7 @@ import { CODE } from "../base/result_codes.ts";
 import { backupCommand, isTransient, restoreCommand, toUri, withMode } from "../cli/mod.ts";
 import type { Connection, Scope, Work } from "../connection/mod.ts";
 import { runtime, WINDOWS } from "../runtime/mod.ts";
+import { checkWholeFile, checkWholeImage } from "./whole_file.ts";
 
 /** The two bytes of a database's header that say whether it is in WAL mode. */
 const JOURNAL_BYTES = [18, 20] as const;
@@ -61,27 +62,19 @@ export function restore(call: Call, source: unknown, onRestored?: () => void): W
   };
   if (!isUint8Array(source)) {
     const uri = fileUri("restore", source);
-    return copying(call, "restore", (connection) => copyIn(connection, uri));
+    return copying(call, "restore", async (connection) => {
+      await checkWholeFile(connection.settings, uri);
+      if (call.cancelled) throw call.cancelled.reason;
+      await copyIn(connection, uri);
+    });
   }
-  // SQLite would take these for an empty database, and a failed download must not erase everything.
-  if (source.length < 100) throw new SqliteError("file is not a database", CODE.NOTADB);
   const bytes = new Uint8Array(source);
-  checkWholePages(bytes);
+  checkWholeImage(bytes);
   return copying(call, "restore", (connection) =>
     withTemporaryFile(async (path) => {
       await runtime.files.write(path, bytes, 0o600);
       await copyIn(connection, fileUri("restore", path));
     }));
-}
-
-/** SQLite notices missing pages, but fills a last page that was cut short with zeros. */
-function checkWholePages(bytes: Uint8Array): void {
-  // Anything else is no database, as SQLite will say.
-  if (String.fromCharCode(...bytes.subarray(0, 15)) !== "SQLite format 3") return;
-  // The header has 1 for the largest size, 65,536.
-  const pageSize = (bytes[16] << 8) | (bytes[17] << 16);
-  if (bytes.length % pageSize === 0) return;
-  throw new SqliteError("database disk image is malformed: it ends within a page", CODE.CORRUPT);
 }
 
 async function copyOut(connection: Connection, call: Call, uri: string): Promise<void> {

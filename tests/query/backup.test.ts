@@ -1,9 +1,11 @@
+import { copyFileSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { writeFile } from "node:fs/promises";
 import { pathToFileURL } from "node:url";
 import {
   assert,
   column,
+  denoOnly,
   exec,
   open,
   openWith,
@@ -11,6 +13,7 @@ import {
   readText,
   rejects,
   root,
+  runScript,
   tempDir,
   test,
   unixOnly,
@@ -108,4 +111,60 @@ test("an image that was cut short is refused, and the data stays", async () => {
     await db.restore(image);
     assert.deepEqual(await column(db, "SELECT n FROM t"), ["old"]);
   }
+});
+
+/** Its last page holds only the end of a blob, whose loss not even `integrity_check` would show. */
+const BLOB = "CREATE TABLE t (n); INSERT INTO t VALUES (randomblob(20000))";
+
+test("a file that was cut short is refused, and the data stays", async () => {
+  using dir = tempDir();
+  await using source = await openWith(BLOB, { pragmas: { encoding: "UTF-16le" } });
+  await source.backup(dir.db);
+  const image = readFileSync(dir.db);
+  await using db = await openWith("CREATE TABLE t AS SELECT 'live' AS n");
+  for (const length of [-1, -100, -512, -4096, -4097, 100, 50, 1, 0]) {
+    writeFileSync(dir.db, image.subarray(0, length));
+    await assert.rejects(db.restore(dir.db), { code: /^SQLITE_(CORRUPT|NOTADB)$/ }, `${length}`);
+    assert.deepEqual(await column(db, "SELECT n FROM t"), ["live"]);
+  }
+});
+
+test("a source's missing pages must be in its WAL", async () => {
+  using dir = tempDir();
+  await using source = await openWith(
+    `${BLOB}; PRAGMA wal_checkpoint(TRUNCATE); CREATE TABLE later AS SELECT randomblob(9000) AS n`,
+    { databasePath: dir.db, pragmas: { journal_mode: "WAL" } },
+  );
+  await using db = await open();
+  await db.restore(dir.db);
+  const both = "SELECT t.n, later.n FROM t, later";
+  const cut = `${dir.path}/cut.db`;
+  for (const missing of [100, 4096]) {
+    writeFileSync(cut, readFileSync(dir.db).subarray(0, -missing));
+    copyFileSync(`${dir.db}-wal`, `${cut}-wal`);
+    await rejects(db.restore(cut), "SQLITE_CORRUPT", /end is missing/);
+  }
+  assert.deepEqual(await db.values(both), await source.values(both));
+});
+
+test("a cut file is found without permission to read, whatever its size", denoOnly, async () => {
+  using dir = tempDir();
+  await using source = await openWith(BLOB);
+  for (const name of ["whole", "cut", "huge", "huge-cut"]) {
+    await source.backup(`${dir.path}/${name}`);
+  }
+  const image = readFileSync(`${dir.path}/whole`);
+  truncateSync(`${dir.path}/cut`, image.length - 512);
+  // These take no room on the disk. SQLite ignores what lies past the last page.
+  truncateSync(`${dir.path}/huge`, 2 ** 31);
+  truncateSync(`${dir.path}/huge-cut`, 2 ** 31 - 100);
+  const printed = await runScript(
+    dir,
+    `const db = await lib.Shell.create({ sqliteProgram: program });
+    for (const name of ["whole", "cut", "huge", "huge-cut"]) {
+      const restoring = db.restore(${JSON.stringify(dir.path)} + "/" + name);
+      console.log(await restoring.then(() => "ok", (error) => error.code));
+    }`,
+  );
+  assert.deepEqual(printed.split(/\s+/), ["ok", "SQLITE_CORRUPT", "ok", "SQLITE_CORRUPT"]);
 });

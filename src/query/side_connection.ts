@@ -1,0 +1,36 @@
+import { withMode } from "../cli/mod.ts";
+import { Connection, type Settings } from "../connection/mod.ts";
+
+/**
+ * Opens a process of its own on the file at `uri`, for work that must not disturb the caller's shell.
+ * It runs only the library's SQL, and none from the file's schema, so safe mode is off.
+ */
+export function openSideConnection(
+  settings: Settings,
+  uri: string,
+  mode: "ro" | "rw",
+): Promise<Connection> {
+  return Connection.open({
+    ...settings,
+    database: withMode(uri, mode),
+    readonly: mode === "ro",
+    unsafe: true,
+    authorize: undefined,
+    pragmas: [],
+  });
+}
+
+/** Runs `action` with such a connection, and closes it. */
+export async function withSideConnection<T>(
+  settings: Settings,
+  uri: string,
+  mode: "ro" | "rw",
+  action: (connection: Connection) => Promise<T>,
+): Promise<T> {
+  const connection = await openSideConnection(settings, uri, mode);
+  try {
+    return await action(connection);
+  } finally {
+    await connection.close();
+  }
+}
