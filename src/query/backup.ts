@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import type { Call } from "../base/call.ts";
-import { SqliteError } from "../base/errors.ts";
+import { messageOf, ShellError, SqliteError } from "../base/errors.ts";
 import { isUint8Array } from "../base/realms.ts";
 import { CODE } from "../base/result_codes.ts";
 import { backupCommand, isTransient, restoreCommand, toUri, withMode } from "../cli/mod.ts";
@@ -72,7 +72,7 @@ export function restore(call: Call, source: unknown, onRestored?: () => void): W
   checkWholeImage(bytes);
   return copying(call, "restore", (connection) =>
     withTemporaryFile(async (path) => {
-      await runtime.files.write(path, bytes, 0o600);
+      await runtime.files.write(path, bytes, 0o600).catch(noTemporaryFile);
       await copyIn(connection, fileUri("restore", path));
     }));
 }
@@ -106,10 +106,23 @@ async function isOpenOn(connection: Connection, uri: string): Promise<boolean> {
 }
 
 async function withTemporaryFile<T>(action: (path: string) => Promise<T>): Promise<T> {
-  const folder = await runtime.files.makeTemporaryFolder();
+  const folder = await runtime.files.makeTemporaryFolder().catch(noTemporaryFile);
   try {
     return await action(join(folder, "image.db"));
   } finally {
     await runtime.files.remove(folder);
   }
+}
+
+function noTemporaryFile(cause: unknown): never {
+  // Deno's own error names the flag that is missing.
+  if (runtime.isPermissionError(cause)) throw cause;
+  throw new ShellError(
+    "serialize() and restore(bytes) need a temporary file, and none could be written " +
+      `(${
+        messageOf(cause)
+      }). Set TMPDIR to a writable folder, or use backup(path) and restore(path)`,
+    "UNSUPPORTED",
+    { cause },
+  );
 }

@@ -168,3 +168,14 @@ test("a cut file is found without permission to read, whatever its size", denoOn
   );
   assert.deepEqual(printed.split(/\s+/), ["ok", "SQLITE_CORRUPT", "ok", "SQLITE_CORRUPT"]);
 });
+
+test("without a temporary folder, serialize and restore say what to do", unixOnly, async () => {
+  using dir = tempDir();
+  const code = `const db = await lib.Shell.create({ sqliteProgram: program });
+    process.env.TMPDIR = ${JSON.stringify(`${dir.path}/missing`)};
+    for (const call of [() => db.serialize(), () => db.restore(new Uint8Array(512))]) {
+      await call().catch((error) => console.log(error.code, /Set TMPDIR/.test(error.message)));
+    }`;
+  const flags = ["--allow-run", "--allow-read", "--allow-write", "--allow-env"];
+  assert.equal(await runScript(dir, code, flags), "UNSUPPORTED true\nUNSUPPORTED true");
+});
