@@ -1,0 +1,387 @@
+/**
+ * What another driver's client takes for its one connection. Plain reads and writes go to a pool that
+ * all clients with the same settings share. A transaction borrows a shell until it ends. A client that
+ * makes something private, such as a temporary table, keeps a shell from then on.
+ *
+ * No callback of a user's runs inside `transaction()` or `use()`, so no call joins another's by its
+ * async context.
+ */
+
+import {
+  type CreatePoolOptions,
+  type ExecuteResult,
+  type Queryable,
+  type Shell,
+  ShellError,
+  type TransactionMode,
+} from "../../mod.ts";
+import { anchor, type Connections, isInMemory, SharedFile } from "./files.ts";
+import { partsOf, type Route, routeOf } from "./statements.ts";
+import { GRACE, type Holder, Turns } from "./turns.ts";
+
+/** Runs `sql`, which may stand in for the caller's own, on `db`. */
+export type Work<T> = (db: Queryable, sql: string) => Promise<T>;
+
+/** How long a write waits for a transaction that is doing nothing, in ms. */
+const PATIENCE = 5000;
+
+const JOURNAL_MODE = routeOf("PRAGMA journal_mode");
+const firstValue: Work<unknown> = (db, sql) => db.value(sql);
+
+export class Session {
+  /** Settles once the database is open. Calls need not wait for it: they reject if it does. */
+  readonly ready: Promise<void>;
+  /** As SQLite counts them for a connection, from the results that have these two fields. */
+  changes = 0;
+  lastInsertRowId: number | bigint = 0;
+
+  /** Keeps calls in order: reads in a row run together, and so do writes. */
+  readonly #calls = new Turns();
+  readonly #ordered: boolean;
+  #file!: SharedFile;
+  #connections!: Connections;
+  #patience = PATIENCE;
+  #shell: Shell | undefined;
+  /** The shell has something that others lack, so it is kept until the session closes. */
+  #private = false;
+  /** The shell's `changes()` and `last_insert_rowid()` are not left over from another client. */
+  #ownCounters = false;
+  /** How many calls are on the shell. */
+  #running = 0;
+  /** The open transaction's turn to write. */
+  #turn: Promise<() => void> | undefined;
+  #hasWritten = false;
+  readonly #transactions = new Set<Session>();
+  /** For a session that {@linkcode begin} made: hands back what it has of its parent's. */
+  #leaveParent: (() => Promise<void>) | undefined;
+  /** Why no more calls run. */
+  #refusal: unknown;
+  #closing: Promise<void> | undefined;
+
+  private constructor(ordered: boolean, open: (session: Session) => Promise<void>) {
+    this.#ordered = ordered;
+    this.ready = this.#calls.run(undefined, Infinity, () =>
+      open(this).catch((error) => {
+        throw this.#refusal = error;
+      }));
+  }
+
+  /**
+   * Opens a database, and leaves its journal mode alone unless `options.pragmas` has one. Calls take
+   * effect in the order they were made. With `ordered: false`, reads and writes outside a transaction
+   * may pass each other, as on a pool.
+   */
+  static open(path: string, options: CreatePoolOptions, { ordered = true } = {}): Session {
+    return new Session(ordered, async (session) => {
+      const profile = { path: anchor(path), options, settings: new Map() };
+      session.#file = await SharedFile.join(profile.path, options);
+      session.#connections = session.#file.connections(profile);
+      session.#patience = options.acquireTimeout ?? PATIENCE;
+      try {
+        await (isInMemory(path) ? session.#keepShell() : session.#connections.pool());
+      } catch (error) {
+        await session.#file.leave();
+        throw error;
+      }
+    });
+  }
+
+  /** Whether a transaction was open after the latest statement. */
+  get inTransaction(): boolean {
+    return this.#shell?.inTransaction ?? false;
+  }
+
+  /**
+   * Has `work` run one statement, on a connection that is right for it. Given a list, `work` may run
+   * those statements as one batch.
+   */
+  run<T>(sql: string | readonly string[], work: Work<T>): Promise<T> {
+    try {
+      const route = typeof sql === "string" ? routeOf(sql) : batchRoute(sql);
+      const text = typeof sql === "string" ? sql : "";
+      return this.#inOrder(this.#groupOf(route), () => this.#dispatch(route, text, work));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** Runs a script up to its first error, with no other call of the session's in between. */
+  script(script: string): Promise<void> {
+    return this.#inOrder(undefined, async () => {
+      for (const { sql, route } of partsOf(script)) {
+        await this.#dispatch(route, sql, (db, sql) => db.execute(sql));
+      }
+    });
+  }
+
+  /**
+   * Begins a transaction beside the session's other calls, with its settings. The result is a session
+   * that refuses calls once the transaction has ended: by `COMMIT` or `ROLLBACK`, by an error, or by
+   * its `close()`, which rolls back. If this session keeps a shell, as in memory, its other calls wait.
+   * `first` are pragmas for that transaction alone, by name, such as `{ foreign_keys: 0 }`.
+   */
+  async begin(
+    mode: TransactionMode | "read" = "immediate",
+    first: Readonly<Record<string, number>> = {},
+  ): Promise<Session> {
+    const pragmas = Object.entries(mode === "read" ? { ...first, query_only: 1 } : first);
+    const tx = new Session(true, (tx) => tx.#branchFrom(this, pragmas));
+    try {
+      await tx.#inOrder(undefined, () => {
+        const sql = `BEGIN ${mode === "read" ? "deferred" : mode}`;
+        return tx.#dispatch(routeOf(sql), sql, (db) => db.execute(sql), mode !== "read");
+      });
+      if (this.#closing) throw closed();
+    } catch (error) {
+      await tx.close();
+      throw error;
+    }
+    return tx;
+  }
+
+  /** Commits what {@linkcode begin} began. If that fails, it is rolled back. */
+  commit(): Promise<void> {
+    return this.script("COMMIT").finally(() => this.close());
+  }
+
+  /** Copies the database to a file. */
+  backup(path: string): Promise<void> {
+    return this.#inOrder(undefined, async () => {
+      await (this.#shell ?? await this.#connections.pool()).backup(path);
+    });
+  }
+
+  /** Waits for the calls that were made, and rolls back what is still open. */
+  close(): Promise<void> {
+    if (this.#closing) return this.#closing;
+    const transactions = Promise.all([...this.#transactions].map((tx) => tx.close()));
+    return this.#closing = this.#calls.run(undefined, Infinity, async () => {
+      await transactions;
+      if (this.#refusal === undefined) await this.#end(closed());
+    });
+  }
+
+  #groupOf({ kind }: Route): unknown {
+    // Nothing may be on its way when a transaction from `begin` ends, or it would run outside it.
+    if (this.#leaveParent || (kind !== "read" && kind !== "write")) return undefined;
+    return this.#ordered ? kind : "plain";
+  }
+
+  #inOrder<T>(group: unknown, work: () => Promise<T>): Promise<T> {
+    if (this.#closing) return Promise.reject(this.#refusal ?? closed());
+    return this.#calls.run(
+      group,
+      this.#patience,
+      () => this.#refusal === undefined ? work() : Promise.reject(this.#refusal),
+    );
+  }
+
+  #dispatch<T>(route: Route, sql: string, work: Work<T>, mayWrite = true): Promise<T> {
+    const { kind } = route;
+    if (kind === "journal") return this.#setJournalMode(route, sql, work);
+    if (kind === "setting") return this.#set(route, sql, work);
+    if (kind === "private") return this.#runPrivately(route, sql, work);
+    if (kind === "transaction") return this.#control(route, sql, work, mayWrite);
+    if (this.#shell) return this.#onShell(route, sql, work);
+    const connections = this.#connections;
+    const send = (): Promise<T> => connections.pool().then((pool) => work(pool, sql));
+    if (kind === "read") return send();
+    return this.#file.turns.run(connections, this.#patience, send)
+      .then((result) => this.#count(route, result));
+  }
+
+  /** Moves the session to the connections that have the new setting. */
+  async #set<T>(route: Route, sql: string, work: Work<T>): Promise<T> {
+    const { text, pragma } = route.statement;
+    const { name, value, answers } = pragma!;
+    // SQLite ignores this one inside a transaction.
+    if (name === "foreign_keys" && this.inTransaction) return await this.#onShell(route, sql, work);
+    const { profile } = this.#connections;
+    const target = text.slice(0, text.toLowerCase().indexOf(name) + name.length);
+    const schema = target.includes(".");
+    const settings = new Map([...profile.settings].filter(([other]) => other !== name));
+    const next = this.#file.connections({ ...profile, settings: settings.set(name, text) });
+    let result: T;
+    if (this.#shell || schema || !/^\w+\s+\w+$/.test(target)) {
+      result = await this.#runPrivately(route, sql, work);
+    } else {
+      result = await work(await next.pool(), answers ? target : "");
+    }
+    if (!schema) this.#connections = next;
+    if (name === "busy_timeout") this.#patience = Number(value) || 0;
+    return result;
+  }
+
+  /** Other connections would keep the file from leaving WAL mode, or go on reporting the old mode. */
+  async #setJournalMode<T>(route: Route, sql: string, work: Work<T>): Promise<T> {
+    const { local } = route.statement;
+    if (local || await this.#dispatch(JOURNAL_MODE, "PRAGMA journal_mode", firstValue) !== "wal") {
+      await this.#file.closeIdle();
+    }
+    return await this.#dispatch({ ...route, kind: local ? "private" : "write" }, sql, work);
+  }
+
+  async #runPrivately<T>(route: Route, sql: string, work: Work<T>): Promise<T> {
+    const { pragma, local } = route.statement;
+    // This one ends with the transaction.
+    if (pragma?.name !== "defer_foreign_keys" || !this.inTransaction) await this.#keepShell();
+    if (!local && !this.#ownCounters) await this.#restoreCounters();
+    return await this.#onShell(route, sql, work);
+  }
+
+  async #keepShell(): Promise<void> {
+    this.#shell ??= await this.#connections.borrow();
+    this.#private = true;
+    this.#ownCounters ||= isInMemory(this.#connections.profile.path);
+  }
+
+  /** SQL has no way to set the counters but to make the same number of changes. */
+  async #restoreCounters(): Promise<void> {
+    const [shell, { changes, lastInsertRowId }] = [this.#shell!, this];
+    if (!await shell.value("PRAGMA query_only")) {
+      await shell.execute(`
+        CREATE TEMP TABLE shell_counters (n INTEGER PRIMARY KEY ON CONFLICT REPLACE);
+        WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < ${changes})
+        INSERT INTO temp.shell_counters SELECT ${lastInsertRowId} FROM c;
+        ${changes === 0 ? "DELETE FROM temp.shell_counters WHERE 0;" : ""}
+        DROP TABLE temp.shell_counters`);
+    }
+    this.#ownCounters = true;
+  }
+
+  /**
+   * Transactions take turns from their `BEGIN` on, so that one that reads and then writes can't fail
+   * for another's commit. SQLite itself lets deferred ones overlap, and a program may rely on that. So
+   * behind an idle transaction a deferred one goes on without the turn, until it writes.
+   */
+  async #control<T>(route: Route, sql: string, work: Work<T>, mayWrite: boolean): Promise<T> {
+    const begins = /^(BEGIN|SAVEPOINT)$/.test(route.statement.verb) && !this.inTransaction;
+    if (begins && route.writes) await this.#takeTurn(this.#patience);
+    else if (begins && mayWrite && !this.#connections.profile.options.readonly) {
+      await this.#takeTurn(GRACE).catch(() => {});
+    }
+    try {
+      this.#shell ??= await this.#connections.borrow();
+    } catch (error) {
+      this.#endTurn();
+      throw error;
+    }
+    return await this.#onShell(route, sql, work);
+  }
+
+  async #onShell<T>(route: Route, sql: string, work: Work<T>): Promise<T> {
+    const shell = this.#shell!;
+    const send = (): Promise<T> => work(shell, sql);
+    this.#running++;
+    try {
+      if (!route.writes) return await send();
+      if (!this.#turn && !shell.inTransaction) {
+        return this.#count(route, await this.#file.turns.run(shell, this.#patience, send));
+      }
+      await this.#takeTurn(this.#patience);
+      this.#hasWritten = true;
+      return this.#count(route, await send());
+    } finally {
+      if (--this.#running === 0 && !(shell.inTransaction && shell.open)) await this.#leaveShell();
+    }
+  }
+
+  #takeTurn(patience: number): Promise<unknown> {
+    const holder: Holder = {
+      isIdle: () => this.#running === 0 && this.inTransaction,
+      stepAside: () => !this.#hasWritten && (this.#endTurn(), true),
+    };
+    return this.#turn ??= this.#file.turns.hold(holder, patience).catch((error) => {
+      this.#turn = undefined;
+      throw error;
+    });
+  }
+
+  #endTurn(): void {
+    this.#turn?.then((end) => end(), () => {});
+    this.#turn = undefined;
+    this.#hasWritten = false;
+  }
+
+  /** No transaction is open, and no call is on the shell. */
+  async #leaveShell(): Promise<void> {
+    if (this.#leaveParent) {
+      return await this.#end(new ShellError("The transaction has ended", "CLOSED"));
+    }
+    const shell = this.#private ? undefined : this.#shell;
+    if (shell) this.#shell = undefined;
+    // The shell is among the spares before the next transaction looks for one.
+    const given = shell && this.#connections.giveBack(shell);
+    this.#endTurn();
+    await given;
+  }
+
+  async #end(refusal: Error): Promise<void> {
+    this.#refusal = refusal;
+    const shell = this.#shell;
+    if (shell?.inTransaction) await shell.execute("ROLLBACK").catch(() => shell.close());
+    if (this.#leaveParent) await this.#leaveParent();
+    else await shell?.close();
+    this.#shell = undefined;
+    this.#endTurn();
+    if (!this.#leaveParent) await this.#file.leave();
+  }
+
+  /** Opens a session for one transaction of `parent`'s. */
+  async #branchFrom(parent: Session, pragmas: [string, number][]): Promise<void> {
+    await parent.#inOrder(parent.#ordered ? "branch" : "plain", () => Promise.resolve());
+    const holder: Holder = { isIdle: () => this.#running === 0, stepAside: () => false };
+    const unblock = parent.#shell && await parent.#calls.hold(holder, parent.#patience);
+    // The parent's own transaction may have ended meanwhile.
+    const lent = unblock && parent.#shell;
+    if (!lent || parent.inTransaction || parent.#closing) unblock?.();
+    if (parent.#closing) throw closed();
+    if (lent?.inTransaction) await lent.execute("BEGIN");
+    const connections = this.#connections = parent.#connections;
+    this.#file = parent.#file;
+    this.#patience = parent.#patience;
+    this.#shell = lent;
+    this.#ownCounters = parent.#ownCounters;
+    const undo: string[] = [];
+    parent.#transactions.add(this);
+    this.#leaveParent = async () => {
+      const shell = this.#shell;
+      if (undo.length > 0) await shell!.execute(undo.join(";")).catch(() => shell!.close());
+      if (lent) unblock();
+      else if (shell) await (this.#private ? shell.close() : connections.giveBack(shell));
+      parent.#transactions.delete(this);
+    };
+    try {
+      for (const [name, value] of pragmas) {
+        const shell = this.#shell ??= await connections.borrow();
+        undo.push(`PRAGMA ${name} = ${await shell.value(`PRAGMA ${name}`)}`);
+        await shell.execute(`PRAGMA ${name} = ${value}`);
+      }
+    } catch (error) {
+      await this.#leaveParent();
+      throw error;
+    }
+  }
+
+  #count<T>({ changesRows, statement }: Route, result: T): T {
+    const { changes, lastInsertRowId } = (result ?? {}) as Partial<ExecuteResult>;
+    if (!changesRows || changes === undefined) return result;
+    this.changes = changes;
+    // After anything else, the rowid is that of whoever last inserted on the shell.
+    if (statement.verb === "INSERT" && changes > 0) this.lastInsertRowId = lastInsertRowId!;
+    return result;
+  }
+}
+
+/** A batch goes where its most demanding statement has to. */
+function batchRoute(statements: readonly string[]): Route {
+  const routes = statements.map(routeOf);
+  const writes = routes.some((route) => route.writes);
+  const special = routes.find(({ kind }) => kind !== "read" && kind !== "write");
+  const kind = special ? "private" : writes ? "write" : "read";
+  return { statement: (special ?? routeOf("")).statement, kind, writes, changesRows: false };
+}
+
+function closed(): ShellError {
+  return new ShellError("The database is closed", "CLOSED");
+}

@@ -1,0 +1,166 @@
+import { rmSync } from "node:fs";
+import { Session } from "../../../integrations/shared/session.ts";
+import {
+  assert,
+  outcomes,
+  program,
+  range,
+  readBytes,
+  rejects,
+  tempDir,
+  test,
+  unixOnly,
+} from "../../helpers.ts";
+
+const TABLE = "CREATE TABLE t (id INTEGER PRIMARY KEY, n)";
+const value = (session, sql) => session.run(sql, (db, sql) => db.value(sql));
+const write = (session, sql) => session.run(sql, (db, sql) => db.execute(sql, []));
+
+/** Opens sessions on one new file, and closes them all at the end. */
+function clients() {
+  const dir = tempDir();
+  const sessions = [];
+  return {
+    dir,
+    open(options = {}, path = dir.db) {
+      sessions.push(Session.open(path, { sqliteProgram: program, ...options }));
+      return sessions.at(-1);
+    },
+    async [Symbol.asyncDispose]() {
+      await Promise.all(sessions.map((session) => session.close()));
+      rmSync(dir.path, { recursive: true });
+    },
+  };
+}
+
+test("a session's calls take effect in order, though nobody awaits them", async () => {
+  await using file = clients();
+  const db = file.open();
+  db.script(TABLE);
+  const counts = range(20).map((n) => {
+    write(db, `INSERT INTO t (n) VALUES (${n})`);
+    return value(db, "SELECT count(*) - 1 FROM t");
+  });
+  assert.deepEqual(await Promise.all(counts), range(20));
+});
+
+test("a setting holds for its session alone, whose writes still share a commit", async () => {
+  await using file = clients();
+  const [a, b] = [file.open(), file.open()];
+  await a.script(`PRAGMA foreign_keys = OFF; ${TABLE}`);
+  assert.equal(await value(a, "PRAGMA busy_timeout = 1234"), 1234);
+  const tx = await a.begin();
+  assert.deepEqual(
+    await Promise.all([a, tx, b].map((db) => value(db, "PRAGMA foreign_keys"))),
+    [0, 0, 1],
+  );
+  await tx.commit();
+  const commits = async () => new DataView((await readBytes(file.dir.db)).buffer).getUint32(24);
+  const before = await commits();
+  await Promise.all(range(50).map((n) => write(a, `INSERT INTO t (n) VALUES (${n})`)));
+  assert(await commits() - before < 25);
+});
+
+test("temporary tables, attachments and counters are a session's own", async () => {
+  await using file = clients();
+  const [a, b, c] = [file.open(), file.open(), file.open()];
+  await a.script(`${TABLE}; BEGIN; CREATE TEMP TABLE mine (n); COMMIT; ATTACH ':memory:' AS x`);
+  assert.equal(await value(a, "SELECT count(*) FROM mine, x.sqlite_master"), 0);
+  await b.script("BEGIN");
+  await rejects(value(b, "SELECT * FROM mine"), "SQLITE_ERROR");
+  await b.script("COMMIT");
+  await write(b, "INSERT INTO t VALUES (5, 0), (7, 0)");
+  await write(c, "INSERT INTO t VALUES (9, 0)");
+  assert.equal(await value(b, "SELECT last_insert_rowid() || ' ' || changes()"), "7 2");
+});
+
+test("the journal mode changes only when a session asks", async () => {
+  await using file = clients();
+  const [a, b] = [file.open(), file.open()];
+  await a.script(TABLE);
+  const modes = async () =>
+    new Set(await Promise.all(range(8).map(() => value(b, "PRAGMA journal_mode"))));
+  assert.deepEqual(await modes(), new Set(["delete"]));
+  for (const mode of ["wal", "delete"]) {
+    assert.equal(await value(a, `PRAGMA journal_mode = ${mode}`), mode);
+    assert.deepEqual(await modes(), new Set([mode]));
+  }
+});
+
+test("transactions that read and then write all commit, and reads go on beside them", async () => {
+  await using file = clients();
+  const outside = file.open({ max: 1 });
+  await outside.script(`PRAGMA journal_mode = WAL; ${TABLE}; INSERT INTO t VALUES (1, 0)`);
+  await Promise.all(
+    range(20).map(async () => {
+      const db = file.open({ max: 1 });
+      await write(db, "BEGIN");
+      const n = await value(db, "SELECT n FROM t");
+      await write(db, `UPDATE t SET n = ${n + 1}`);
+      assert.equal(await value(outside, "SELECT n FROM t"), n);
+      await write(db, "COMMIT");
+    }),
+  );
+  assert.equal(await value(outside, "SELECT n FROM t"), 20);
+});
+
+test("a write behind an idle transaction runs if that has not written, or else is busy", async () => {
+  await using file = clients();
+  const [a, b] = [file.open(), file.open({ acquireTimeout: 50 })];
+  await a.script(`${TABLE}; BEGIN`);
+  await write(b, "INSERT INTO t VALUES (1, 0)");
+  await write(a, "INSERT INTO t VALUES (2, 0)");
+  await rejects(write(b, "INSERT INTO t VALUES (3, 0)"), "SQLITE_BUSY");
+  await a.close();
+  await write(b, "INSERT INTO t VALUES (4, 0)");
+  assert.equal(await value(b, "SELECT group_concat(id) FROM t"), "1,4");
+});
+
+test("deferred transactions may all be open at once", async () => {
+  await using file = clients();
+  const all = range(4).map(() => file.open({ max: 1 }));
+  await Promise.all(all.map((db) => db.script("BEGIN")));
+  assert(all.every((db) => db.inTransaction));
+});
+
+for (const where of ["a file", "memory"]) {
+  test(`in ${where}, begin gives a transaction that nothing joins or outlives`, async () => {
+    await using file = clients();
+    const db = file.open({}, where === "memory" ? ":memory:" : file.dir.db);
+    await db.script(TABLE);
+    const tx = await db.begin("immediate", { foreign_keys: 0 });
+    assert.equal(await value(tx, "PRAGMA foreign_keys"), 0);
+    const beside = write(db, "INSERT INTO t VALUES (2, 0)");
+    const inside = [1, 1, 3].map((id) => write(tx, `INSERT OR ROLLBACK INTO t VALUES (${id}, 0)`));
+    assert.deepEqual((await outcomes([...inside, tx.commit()])).slice(1), [
+      "SQLITE_CONSTRAINT_PRIMARYKEY",
+      "CLOSED",
+      "CLOSED",
+    ]);
+    await beside;
+    const reading = await db.begin("read");
+    assert.equal(await value(reading, "PRAGMA foreign_keys"), 1);
+    await rejects(write(reading, "DELETE FROM t"), "SQLITE_READONLY");
+    await reading.close();
+    const last = await db.begin();
+    await write(last, "INSERT INTO t VALUES (4, 0)");
+    await last.commit();
+    assert.equal(await value(db, "SELECT group_concat(id) FROM t"), "2,4");
+    const left = await db.begin();
+    await db.close();
+    await rejects(left.commit(), "CLOSED");
+  });
+}
+
+test("a file that can't be opened fails every call", async () => {
+  await using file = clients();
+  const db = file.open({}, `${file.dir.path}/missing/a.db`);
+  await Promise.all([db.ready, value(db, "SELECT 1")].map((p) => rejects(p, "SQLITE_CANTOPEN")));
+});
+
+test("a new file in the place of a deleted one is another database", unixOnly, async () => {
+  await using file = clients();
+  await file.open().script(TABLE);
+  rmSync(file.dir.db);
+  assert.equal(await value(file.open(), "SELECT count(*) FROM sqlite_master"), 0);
+});
