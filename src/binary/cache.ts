@@ -3,6 +3,7 @@
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { DownloadError, messageOf } from "../base/errors.ts";
+import { isUrl } from "../base/realms.ts";
 import { runtime, WINDOWS } from "../runtime/mod.ts";
 import { type Release, sha256Of } from "./release.ts";
 
@@ -30,10 +31,14 @@ export function defaultCacheDir(env: (name: string) => string | undefined): stri
   );
 }
 
+/** The absolute path that the `cacheDir` option names. */
+export function folderOf(cacheDir: string | URL): string {
+  return resolve(isUrl(cacheDir) ? fileURLToPath(cacheDir.href) : cacheDir);
+}
+
 /** Where the binary of a release is kept. */
 export function programPath(cacheDir: string | URL, release: Release): string {
-  const folder = cacheDir instanceof URL ? fileURLToPath(cacheDir) : cacheDir;
-  return resolve(folder, release.key, WINDOWS ? "sqlite3.exe" : "sqlite3");
+  return join(folderOf(cacheDir), release.key, WINDOWS ? "sqlite3.exe" : "sqlite3");
 }
 
 /** Whether the binary is there, executable, and as it was when it was installed. */
@@ -57,7 +62,7 @@ export function prepare(program: string): Promise<void> {
   return inCache(program, () => files.makeFolder(dirname(program)));
 }
 
-/** Rivals write the same bytes, and each file appears whole or not at all. */
+/** Processes that install at once write the same bytes, and each file appears whole or not at all. */
 export function install(program: string, binary: Uint8Array<ArrayBuffer>): Promise<void> {
   return inCache(program, async () => {
     const checksum = new TextEncoder().encode(`${await sha256Of(binary)}\n`);
@@ -81,7 +86,7 @@ async function inCache(program: string, action: () => Promise<void>): Promise<vo
   try {
     await action();
   } catch (cause) {
-    // Windows cannot replace a program that a rival has installed and started.
+    // Windows cannot replace a program that another process has installed and started.
     if (await isInstalled(program)) return;
     const message = `Cannot write to the cache in ${dirname(program)}: ${messageOf(cause)}`;
     throw new DownloadError(message, "CACHE", { cause });

@@ -1,86 +1,114 @@
-/** Finds a `sqlite3` that works. It uses only permissions that are granted, and never prompts. */
+/** Finds a `sqlite3` that works, using only the permissions that are granted. */
 
 import { dirname } from "node:path";
 import { DownloadError, ShellError } from "../base/errors.ts";
-import { type Permission, runtime } from "../runtime/mod.ts";
-import { defaultCacheDir, isInstalled, programPath } from "./cache.ts";
+import { runtime } from "../runtime/mod.ts";
+import { defaultCacheDir, folderOf, isInstalled, programPath } from "./cache.ts";
 import { obtain } from "./obtain.ts";
-import { type DownloadOptions, type Release, releaseFor } from "./release.ts";
+import { openPackaged } from "./packaged.ts";
+import { type DownloadOptions, isPinned, type Release, releaseFor } from "./release.ts";
+import { canGoOn, grantedVariable, need, type Opener, Unavailable } from "./search.ts";
 
 const INSTALL: Record<string, string | undefined> = {
-  darwin: "`brew install sqlite`",
+  // Homebrew keeps its sqlite3 off PATH, since macOS has one of its own.
+  darwin: "`brew install sqlite`, and put `$(brew --prefix sqlite)/bin` first on PATH",
   windows: "`winget install SQLite.SQLite`",
   linux: "`apt install sqlite3`, `dnf install sqlite` or `apk add sqlite`",
 };
 
+/** The places to look in, as an error names them. */
+const CACHE = "the cached binary";
+const PACKAGE = "the packaged CLI";
+const DOWNLOAD = "the downloaded binary";
+const PATH = "sqlite3 on PATH";
+type Place = typeof CACHE | typeof PACKAGE | typeof DOWNLOAD | typeof PATH;
+
 /** Downloads under way, and those that have failed: each is tried once in a process. */
 const attempts = new Map<string, Promise<void>>();
 
-/** A reason to go on to the next place. */
-class Unavailable extends Error {}
-
-function need(permission: Permission, what: string): void {
-  if (!runtime.isGranted(permission)) {
-    throw new Unavailable(`needs --allow-${permission.name} for ${what}`);
-  }
-}
-
-function variable(name: string): string | undefined {
-  return runtime.isGranted({ name: "env", variable: name }) ? runtime.variable(name) : undefined;
-}
-
-function canGoOn(error: unknown): error is Error {
-  if (error instanceof ShellError) {
-    return error.code === "NOT_FOUND" || error.code === "UNSUPPORTED";
-  }
-  if (error instanceof DownloadError) return error.code !== "CHECKSUM" && error.code !== "ARCHIVE";
-  return error instanceof Unavailable;
-}
-
-/** Calls `open` with each program in turn until one works. One that the user named is not replaced. */
+/** The search of `connect` and `createPool`. A program that the user named is not replaced. */
 export async function openWithProgram<T>(
   named: string | undefined,
   download: false | DownloadOptions,
-  open: (program: string) => Promise<T>,
+  open: Opener<T>,
 ): Promise<T> {
-  const chosen = named ?? (variable("SQLITE_SHELL_PROGRAM") || undefined);
+  const chosen = named ?? (grantedVariable("SQLITE_SHELL_PROGRAM") || undefined);
   if (chosen !== undefined) return await open(chosen);
-  let first: Error;
-  try {
-    return await open(await pinnedProgram(download));
-  } catch (error) {
-    if (!canGoOn(error)) throw error;
-    first = error;
-  }
-  try {
-    return await open("sqlite3");
-  } catch (error) {
-    if (!(error instanceof ShellError && canGoOn(error))) throw error;
-    const advice = runtime.isPermissionError(error.cause)
-      ? "Run Deno with `--allow-run=sqlite3`."
-      : `Install it with ${INSTALL[runtime.platform.os] ?? "your package manager"}.`;
-    throw new ShellError(
-      "No usable sqlite3 was found. Tried:\n" +
-        "  - the sqliteProgram option and SQLITE_SHELL_PROGRAM: not set\n" +
-        `  - the cached or downloaded binary: ${first.message}\n` +
-        `  - sqlite3 on PATH: ${error.message}\n${advice}`,
-      error.code,
-      { cause: error },
-    );
-  }
+  const unset = "the sqliteProgram option and SQLITE_SHELL_PROGRAM";
+  if (!download) return await search(unset, [CACHE, PATH, PACKAGE], {}, open);
+  download.signal?.throwIfAborted();
+  // The packaged CLI stands in for the pinned release, but not for another that was asked for.
+  const places: Place[] = isPinned(download)
+    ? [CACHE, PACKAGE, DOWNLOAD, PATH]
+    : [CACHE, DOWNLOAD, PATH, PACKAGE];
+  return await search(unset, places, download, open);
 }
 
-async function pinnedProgram(download: false | DownloadOptions): Promise<string> {
-  const options = download || {};
-  options.signal?.throwIfAborted();
+/** The search of `Shell.create` and `Pool.create`: the named program, or PATH and then the package. */
+export function openWithLocalProgram<T>(named: string | undefined, open: Opener<T>): Promise<T> {
+  if (named !== undefined) return open(named);
+  return search("the sqliteProgram option", [PATH, PACKAGE], {}, open);
+}
+
+async function search<T>(
+  unset: string,
+  places: Place[],
+  options: DownloadOptions,
+  open: Opener<T>,
+): Promise<T> {
+  const openers: Record<Place, () => Promise<T>> = {
+    [CACHE]: async () => await open(await cachedProgram(options)),
+    [PACKAGE]: () => openPackaged(open, options.cacheDir && folderOf(options.cacheDir)),
+    [DOWNLOAD]: async () => await open(await downloadedProgram(options)),
+    [PATH]: () => open("sqlite3"),
+  };
+  const failures = new Map<Place, Error>();
+  for (const place of places) {
+    // A download would only give the cached binary again, which did not start.
+    if (place === DOWNLOAD && failures.get(CACHE) instanceof ShellError) continue;
+    try {
+      return await openers[place]();
+    } catch (error) {
+      if (!canGoOn(error)) throw error;
+      failures.set(place, error);
+    }
+  }
+  throw noneUsable(unset, failures);
+}
+
+function noneUsable(unset: string, failures: Map<Place, Error>): ShellError {
+  const cause = failures.get(PATH) as ShellError;
+  const tried = [...failures].map(([place, { message }]) => `  - ${place}: ${message}\n`);
+  const advice = runtime.isPermissionError(cause.cause)
+    ? "Run Deno with `--allow-run=sqlite3`, or with `--allow-run` for any of these."
+    : `Install it with ${INSTALL[runtime.platform.os] ?? "your package manager"}.`;
+  return new ShellError(
+    `No usable sqlite3 was found. Tried:\n  - ${unset}: not set\n${tried.join("")}${advice}`,
+    cause.code,
+    { cause },
+  );
+}
+
+/** Where the cache keeps the release's binary, if that may be read and run. */
+function placeInCache(options: DownloadOptions): [program: string, release: Release] {
   const release = releaseFor(options);
-  const program = programPath(options.cacheDir ?? defaultCacheDir(variable), release);
-  const folder = dirname(program);
-  need({ name: "read", path: folder }, folder);
+  const program = programPath(options.cacheDir ?? defaultCacheDir(grantedVariable), release);
+  need({ name: "read", path: dirname(program) }, dirname(program));
   need({ name: "run", command: program }, program);
+  return [program, release];
+}
+
+async function cachedProgram(options: DownloadOptions): Promise<string> {
+  const [program] = placeInCache(options);
   if (await isInstalled(program)) return program;
-  if (!download) throw new Unavailable("none is cached, and the download option is false");
-  need({ name: "write", path: folder }, folder);
+  throw new Unavailable("none is cached");
+}
+
+async function downloadedProgram(options: DownloadOptions): Promise<string> {
+  const [program, release] = placeInCache(options);
+  // Another caller's download may have ended while the places between were tried.
+  if (await isInstalled(program)) return program;
+  need({ name: "write", path: dirname(program) }, dirname(program));
   const { url } = release;
   const host = `${url.hostname}:${url.port || (url.protocol === "https:" ? 443 : 80)}`;
   if (url.protocol !== "file:") need({ name: "net", host }, url.host);

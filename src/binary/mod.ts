@@ -1,7 +1,7 @@
 /** Finds the `sqlite3` program, or downloads it. */
 
 export { defaultCacheDir, isInstalled, programPath } from "./cache.ts";
-export { openWithProgram } from "./locate.ts";
+export { openWithLocalProgram, openWithProgram } from "./locate.ts";
 export { obtain } from "./obtain.ts";
 export { ignoresSigterm } from "./packaged.ts";
 export {

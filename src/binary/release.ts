@@ -2,6 +2,7 @@
 
 import { checkFunction, checkName, checkNumber, checkObject } from "../base/checks.ts";
 import { describe, DownloadError } from "../base/errors.ts";
+import { isAbortSignal, isUrl } from "../base/realms.ts";
 import { type Platform, runtime, toHex } from "../runtime/mod.ts";
 
 /** How far a download has come. */
@@ -56,7 +57,7 @@ export function platformOf({ os, arch, env }: Platform): string {
 export function checkDownloadOptions(options: DownloadOptions): void {
   checkObject("The download options", options);
   const { cacheDir, url, sha256, onProgress, signal, timeout } = options;
-  if (cacheDir !== undefined && !(cacheDir instanceof URL)) checkName("cacheDir", cacheDir);
+  if (cacheDir !== undefined && !isUrl(cacheDir)) checkName("cacheDir", cacheDir);
   if (url !== undefined && !/^(https?|file):$/.test(URL.parse(url)?.protocol ?? "")) {
     throw new TypeError("url must be an absolute https:, http: or file: URL");
   }
@@ -64,10 +65,15 @@ export function checkDownloadOptions(options: DownloadOptions): void {
     throw new TypeError("sha256 must be 64 hex digits, and be given together with url");
   }
   if (onProgress !== undefined) checkFunction("onProgress", onProgress);
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+  if (signal !== undefined && !isAbortSignal(signal)) {
     throw new TypeError(`signal must be an AbortSignal, not ${describe(signal)}`);
   }
   if (timeout !== undefined) checkNumber("timeout", timeout, 1);
+}
+
+/** Whether the options ask for the pinned release, from sqlite.org or from a mirror. */
+export function isPinned({ sha256 }: DownloadOptions): boolean {
+  return sha256 === undefined || Object.values(CHECKSUMS).includes(sha256.toLowerCase());
 }
 
 export function releaseFor(

@@ -305,7 +305,7 @@ test("connect goes on to PATH, and tries a failed download once", async () => {
   const error = await connectIn(site, { onPath: false });
   assert.match(
     error,
-    /^NOT_FOUND [^]*SQLITE_SHELL_PROGRAM[^]*downloaded[^]*PATH[^]*Install it with/,
+    /^NOT_FOUND [^]*SQLITE_SHELL_PROGRAM[^]*cached[^]*PATH[^]*packaged[^]*Install it with/,
   );
   if (!WINDOWS) assert.match(error, /GLIBC_2\.38/);
 });

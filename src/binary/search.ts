@@ -1,0 +1,29 @@
+/** What the places to look for a CLI have in common. None of this prompts for a permission. */
+
+import { DownloadError, ShellError } from "../base/errors.ts";
+import { type Permission, runtime } from "../runtime/mod.ts";
+
+/** Opens a database with a program. */
+export type Opener<T> = (program: string) => Promise<T>;
+
+/** A reason to go on to the next place. */
+export class Unavailable extends Error {}
+
+export function need(permission: Permission, what: string): void {
+  if (!runtime.isGranted(permission)) {
+    throw new Unavailable(`needs --allow-${permission.name} for ${what}`);
+  }
+}
+
+export function grantedVariable(name: string): string | undefined {
+  return runtime.isGranted({ name: "env", variable: name }) ? runtime.variable(name) : undefined;
+}
+
+/** Whether an error is about one place's CLI, so that another place's may work. */
+export function canGoOn(error: unknown): error is Error {
+  if (error instanceof ShellError) {
+    return error.code === "NOT_FOUND" || error.code === "UNSUPPORTED";
+  }
+  if (error instanceof DownloadError) return error.code !== "CHECKSUM" && error.code !== "ARCHIVE";
+  return error instanceof Unavailable;
+}
