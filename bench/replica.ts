@@ -21,6 +21,7 @@ const BEAT = 10;
 
 const sqliteProgram = await pinned();
 const litestreamProgram = await litestream();
+if (!litestreamProgram) throw new Error("npm has no Litestream for this platform");
 
 /** Four rows to a page. They are random, so compression does not help. */
 async function fill(pool: Pool, megabytes: number): Promise<void> {
