@@ -102,7 +102,7 @@ export class Litestream {
 
   async #succeed(process: LitestreamProcess, aim: string): Promise<void> {
     const status = await this.inTime(process, aim, process.exited);
-    if (status.code !== 0 || status.signal) throw this.exitError(aim, process, status);
+    if (process.hasFailed(status)) throw this.exitError(aim, process, status);
   }
 
   /** Waits for `work`, or kills the process. Litestream itself would wait for a silent server. */

@@ -19,6 +19,7 @@ export class LitestreamProcess {
   readonly exited: Promise<ExitStatus>;
   readonly #child: Child;
   #lastError: string | undefined;
+  #gaveUp = false;
   #abortedBecause: string | undefined;
   #stderr = "";
 
@@ -37,6 +38,7 @@ export class LitestreamProcess {
         partial = lines.pop()!;
         for (const entry of lines.map(toEntry)) {
           if (entry.level === "ERROR") this.#lastError = textOf(entry);
+          if (entry.msg === "failed to run") this.#gaveUp = true;
           onLog(entry);
         }
       },
@@ -53,11 +55,17 @@ export class LitestreamProcess {
     }
   }
 
-  /** Why it ended as it did. This may hold secrets. */
-  explain({ code, signal }: ExitStatus): string {
+  /** A script that starts Litestream may drop its exit code, so Litestream's own report counts too. */
+  hasFailed({ code, signal }: ExitStatus): boolean {
+    return code !== 0 || signal !== null || this.#gaveUp || /^(Error|panic): /m.test(this.#stderr);
+  }
+
+  /** Why the process ended as it did. The text may hold secrets. */
+  explain(status: ExitStatus): string {
+    const { code, signal } = status;
     if (signal) return this.#abortedBecause ?? `it was ended by ${signal}`;
     const said = this.#stderr.trim().split("\n").slice(0, 5).join("\n") || this.#lastError;
-    return said && code !== 0 ? said : `it exited with code ${code}`;
+    return said && this.hasFailed(status) ? said : `it exited with code ${code}`;
   }
 
   abort(because: string): void {

@@ -2,8 +2,14 @@ import { link, rename, rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { codeOf, exists, makeScratch } from "./files.ts";
 import type { Litestream } from "./litestream.ts";
+import { textOf } from "./process.ts";
 
-/** Restores the database into an empty folder, and gives its path. Undefined if there is none. */
+const RESTORE = "restore the database";
+
+/**
+ * Restores the database into an empty folder, and gives its path. Undefined means that Litestream
+ * has said that the replica is empty: a server starts afresh on that, so silence is not enough.
+ */
 export async function fetchInto(
   folder: string,
   litestream: Litestream,
@@ -11,8 +17,15 @@ export async function fetchInto(
 ): Promise<string | undefined> {
   const database = join(folder, "copy.db");
   const args = ["restore", "-if-replica-exists", "-o", database, database];
-  await litestream.run(args, { database, folder }, "restore the database", signal);
-  return await exists(database) ? database : undefined;
+  const job = { database, folder };
+  const log = await litestream.run(args, job, RESTORE, signal);
+  if (await exists(database)) return database;
+  const failure = log.findLast(({ level }) => level === "ERROR");
+  if (failure) throw litestream.error(RESTORE, textOf(failure));
+  if (!log.some(({ msg }) => msg === "no matching backups found")) {
+    throw litestream.error(RESTORE, "it wrote no file, and did not say that the replica is empty");
+  }
+  return undefined;
 }
 
 /** The file appears whole or not at all. */
