@@ -8,6 +8,7 @@ import type { ExitStatus } from "../../src/runtime/mod.ts";
 import { type Destination, toDestination } from "./destination.ts";
 import { type LitestreamOptions, type LitestreamSettings, toSettings } from "./options.ts";
 import { LitestreamProcess, type LogEntry } from "./process.ts";
+import { unwrap } from "./program.ts";
 import { redactor } from "./secrets.ts";
 
 /**
@@ -30,12 +31,14 @@ export class Litestream {
   readonly #settings: LitestreamSettings;
   readonly #destination: Destination;
   readonly #redact: (text: string) => string;
+  #program: string;
   #series: Series | undefined;
 
   /** It only checks its arguments. */
   constructor(url: unknown, options: LitestreamOptions) {
     this.#destination = toDestination(url);
     this.#settings = toSettings(options);
+    this.#program = this.#settings.program;
     this.#redact = redactor(this.#destination.secrets, this.#settings.env);
   }
 
@@ -45,7 +48,8 @@ export class Litestream {
 
   async series(): Promise<Series> {
     if (this.#series) return this.#series;
-    const { program, env } = this.#settings;
+    const { env } = this.#settings;
+    const program = this.#program = await unwrap(this.#settings.program, env);
     const lines: string[] = [];
     const process = new LitestreamProcess(program, ["version"], env, ({ msg }) => lines.push(msg));
     await this.#succeed(process, "tell its version");
@@ -79,8 +83,7 @@ export class Litestream {
     const file = join(folder, "litestream.yml");
     await writeFile(file, `\${${CONFIG_VARIABLE}}\n`);
     const env = { ...this.#settings.env, [CONFIG_VARIABLE]: toYaml(config) };
-    const { program } = this.#settings;
-    return new LitestreamProcess(program, [command, "-config", file, ...args], env, onLog);
+    return new LitestreamProcess(this.#program, [command, "-config", file, ...args], env, onLog);
   }
 
   /** Runs a command to its end, and gives its output. `aim` completes "Litestream could not". */

@@ -11,8 +11,8 @@ export interface LogEntry {
   readonly [field: string]: unknown;
 }
 
-const HOW_TO_INSTALL = "Install Litestream from https://litestream.io/install/, or with " +
-  "`npm install -g @flydotio/litestream`, or give its path as litestreamProgram";
+const HOW_TO_INSTALL = "Install Litestream with `npm install @flydotio/litestream`, and put " +
+  "node_modules/.bin on PATH as `npm run` does, or give the program's path as litestreamProgram";
 
 export class LitestreamProcess {
   /** It never rejects. */

@@ -1,10 +1,12 @@
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import process from "node:process";
 import { inspect } from "node:util";
 import { openReplica, replicate, restoreIfMissing } from "../../../integrations/replica.ts";
 import { assert, openWith, program, range, rejects, test, upTo } from "../../helpers.ts";
 import {
   contentsOf,
   faultyServer,
+  litestreamProgram,
   litestreamsIn,
   restored,
   s3Server,
@@ -146,3 +148,21 @@ test(
     await rejects(openReplica(misspelt, options), "TypeError", /only parameters/);
   },
 );
+
+test("the command that npm installs is passed over for its binary", withLitestream, async () => {
+  const layouts = { local: "@flydotio", global: "@flydotio/litestream/node_modules/@flydotio" };
+  for (const [install, scope] of Object.entries(layouts)) {
+    using at = site();
+    const home = `${at.path}/${scope}/litestream-${process.platform}-${process.arch}`;
+    for (const folder of [home, `${at.path}/@flydotio/litestream`, `${at.path}/bin`]) {
+      mkdirSync(folder, { recursive: true });
+    }
+    symlinkSync(litestreamProgram, `${home}/litestream`);
+    // In a global install the real command does just this.
+    symlinkSync(at.script("@flydotio/litestream/index.js", "exit 0"), `${at.path}/bin/litestream`);
+    const options = install === "local"
+      ? { litestreamProgram: `${at.path}/bin/litestream` }
+      : { env: { PATH: `${at.path}/nothing:${at.path}/bin` } };
+    assert.equal(await restoreIfMissing(at.db, at.url, options), false);
+  }
+});
