@@ -55,10 +55,12 @@ export class Litestream {
     await this.#succeed(process, "tell its version");
     const [major, minor, patch] = /\bv?(\d+)\.(\d+)\.(\d+)/.exec(lines[0])?.slice(1).map(Number) ??
       [];
-    if (major > 0 || minor >= 5) return this.#series = "0.5";
+    // Earlier releases of 0.5 do not log what a restart waits for, and some fail in silence.
+    if (major > 0 || minor > 5 || (minor === 5 && patch >= 10)) return this.#series = "0.5";
     if (!(minor === 3 && patch >= 13)) {
       const said = JSON.stringify(this.#redact(lines[0] ?? ""));
-      const message = `Litestream 0.3.13 or later is needed, and "${program} version" says ${said}`;
+      const message = "Litestream 0.3.13 or later is needed, and of 0.5 at least 0.5.10, " +
+        `but "${program} version" says ${said}`;
       throw new ShellError(message, "UNSUPPORTED");
     }
     if (this.#destination.hasOtherParameters) {

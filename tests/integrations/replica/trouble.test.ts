@@ -80,19 +80,4 @@ testTogether("replication recovers from trouble, or says that it cannot", {
     await source.pool.execute("INSERT INTO t (n) VALUES (2)");
     await rejects(source.replication.close(), "EXITED", /connection refused/);
   },
-
-  // By its source, 0.5 does this. There is no package of it to run.
-  "close rejects if Litestream logs a failure and exits with success": async () => {
-    using at = site();
-    const litestreamProgram = at.script(
-      "litestream",
-      `[ "$1" = version ] && echo v0.5.2 && exit
-      finish() { echo '{"level":"ERROR","msg":"failed to close database","error":"no room"}'; exit; }
-      trap finish TERM
-      echo '{"level":"DEBUG","msg":"ltx file uploaded"}'
-      while sleep 0.05; do :; done`,
-    );
-    await using source = await writer({ ...at, options: { ...at.options, litestreamProgram } });
-    await rejects(source.replication.close(), "EXITED", /failed to close database: no room/);
-  },
 });

@@ -1,0 +1,52 @@
+/** There is no package of Litestream 0.5 to run, so scripts do here what its source says that it does. */
+
+import { restoreIfMissing } from "../../../integrations/replica.ts";
+import { assert, rejects, test, unixOnly } from "../../helpers.ts";
+import { site, writer } from "./helpers.ts";
+
+const log = (level, msg, rest = "") =>
+  `echo '{"time":"2999-01-01T00:00:00Z","level":"${level}","msg":"${msg}"${rest}}'`;
+const UPLOADED = log("INFO", "ltx file uploaded", ',"level":0');
+const EMPTY = log("INFO", "no matching backups found");
+const HEADER = "echo 'level  min_txid  max_txid  size  created'";
+
+/** A site whose Litestream runs these lines of `sh`: `stop` at SIGTERM, the others as commands. */
+function fake({ version = "0.5.16", start = UPLOADED, stop = "", restore = EMPTY, ltx = HEADER }) {
+  const at = site();
+  at.options.timeout = 10_000;
+  at.options.litestreamProgram = at.script(
+    "litestream",
+    `cd "$(dirname "$0")"
+    finish() {
+      ${log("INFO", "signal received, litestream shutting down")}
+      ${stop}
+      exit
+    }
+    case "$1" in
+      version) echo ${version};;
+      restore) ${restore};;
+      ltx) ${ltx};;
+      replicate) trap finish TERM; ${start}; while sleep 0.05; do :; done;;
+    esac`,
+  );
+  return at;
+}
+
+test("the releases of 0.5 before 0.5.10 are refused", unixOnly, async () => {
+  for (const version of ["v0.5.0", "0.5.9"]) {
+    using at = fake({ version });
+    await rejects(
+      restoreIfMissing(at.db, at.url, at.options),
+      "UNSUPPORTED",
+      /0\.5\.10.*0\.5\.\d"/,
+    );
+  }
+  using at = fake({ version: "0.5.10" });
+  assert.equal(await restoreIfMissing(at.db, at.url, at.options), false);
+});
+
+test("close rejects if 0.5 logs a failure and exits with success", unixOnly, async () => {
+  using at = fake({ stop: log("ERROR", "failed to close database", ',"error":"no room"') });
+  await using source = await writer(at);
+  await rejects(source.replication.close(), "EXITED", /failed to close database: no room/);
+});
