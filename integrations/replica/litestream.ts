@@ -78,13 +78,20 @@ export class Litestream {
     onLog: (entry: LogEntry) => void,
   ): Promise<LitestreamProcess> {
     const { settings } = this.#destination;
+    const old = await this.series() === "0.3";
     // Some releases of 0.5 tell of an upload only when debugging. 0.3 then logs every page.
-    const config = await this.series() === "0.3"
-      ? { logging: { type: "json" }, dbs: [{ path: database, replicas: [settings] }] }
-      : { logging: { type: "json", level: "debug" }, dbs: [{ path: database, replica: settings }] };
+    const logging = { type: "json", level: old ? "info" : "debug" };
+    const config = old
+      ? { logging, dbs: [{ path: database, replicas: [settings] }] }
+      : { logging, dbs: [{ path: database, replica: settings }] };
     const file = join(folder, "litestream.yml");
     await writeFile(file, `\${${CONFIG_VARIABLE}}\n`);
-    const env = { ...this.#settings.env, [CONFIG_VARIABLE]: toYaml(config) };
+    // 0.5 prefers LOG_LEVEL to its configuration, and the application may have set that for itself.
+    const env = {
+      ...this.#settings.env,
+      LOG_LEVEL: logging.level,
+      [CONFIG_VARIABLE]: toYaml(config),
+    };
     return new LitestreamProcess(this.#program, [command, "-config", file, ...args], env, onLog);
   }
 

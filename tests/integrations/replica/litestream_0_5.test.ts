@@ -50,3 +50,11 @@ test("close rejects if 0.5 logs a failure and exits with success", unixOnly, asy
   await using source = await writer(at);
   await rejects(source.replication.close(), "EXITED", /failed to close database: no room/);
 });
+
+test("the application's LOG_LEVEL does not silence 0.5", unixOnly, async () => {
+  using at = fake({ start: `[ "$LOG_LEVEL" = debug ] || exit 1; ${UPLOADED}` });
+  at.options.env = { LOG_LEVEL: "error" };
+  await using source = await writer(at);
+  await source.replication.close();
+  assert.deepEqual(at.errors, []);
+});
