@@ -17,6 +17,12 @@ import { redactor } from "./secrets.ts";
  */
 const CONFIG_VARIABLE = "SQLITE_SHELL_LITESTREAM_CONFIG";
 
+/**
+ * By default 0.5 cuts its last upload off after 30 s. With zero it tries once and sets no deadline,
+ * as 0.3 does. So the option `timeout` is the limit, and a refusal is not retried for all that time.
+ */
+const ONE_LAST_UPLOAD = { "shutdown-sync-timeout": "0s" };
+
 /** 0.3 ships WAL segments in generations. 0.5 ships LTX files, and has another configuration. */
 export type Series = "0.3" | "0.5";
 
@@ -83,7 +89,7 @@ export class Litestream {
     const logging = { type: "json", level: old ? "info" : "debug" };
     const config = old
       ? { logging, dbs: [{ path: database, replicas: [settings] }] }
-      : { logging, dbs: [{ path: database, replica: settings }] };
+      : { logging, dbs: [{ path: database, replica: settings }], ...ONE_LAST_UPLOAD };
     const file = join(folder, "litestream.yml");
     await writeFile(file, `\${${CONFIG_VARIABLE}}\n`);
     // 0.5 prefers LOG_LEVEL to its configuration, and the application may have set that for itself.

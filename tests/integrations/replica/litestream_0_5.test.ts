@@ -1,7 +1,7 @@
 /** There is no package of Litestream 0.5 to run, so scripts do here what its source says that it does. */
 
 import { restoreIfMissing } from "../../../integrations/replica.ts";
-import { assert, rejects, test, unixOnly } from "../../helpers.ts";
+import { assert, readText, rejects, test, unixOnly } from "../../helpers.ts";
 import { site, writer } from "./helpers.ts";
 
 const log = (level, msg, rest = "") =>
@@ -57,4 +57,11 @@ test("the application's LOG_LEVEL does not silence 0.5", unixOnly, async () => {
   await using source = await writer(at);
   await source.replication.close();
   assert.deepEqual(at.errors, []);
+});
+
+test("0.5 is told to set no deadline of its own on the last upload", unixOnly, async () => {
+  using at = fake({ stop: `printf %s "$SQLITE_SHELL_LITESTREAM_CONFIG" > config` });
+  await using source = await writer(at);
+  await source.replication.close();
+  assert.equal(JSON.parse(await readText(`${at.path}/config`))["shutdown-sync-timeout"], "0s");
 });
