@@ -92,7 +92,8 @@ export function textOf({ msg, error }: LogEntry): string {
 function toEntry(line: string): LogEntry {
   try {
     const entry = JSON.parse(line);
-    if (typeof entry.msg === "string") return entry;
+    // 0.5 logs a compaction's level under the same key, after the severity, and JSON keeps the last.
+    if (typeof entry.msg === "string") return { ...entry, level: /"level":"(\w+)/.exec(line)?.[1] };
   } catch {
     // It is plain output.
   }

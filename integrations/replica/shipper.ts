@@ -122,7 +122,9 @@ export class Shipper {
 
   #hearError(entry: LogEntry): void {
     const text = textOf(entry);
-    if (this.#phase === "running") {
+    // The first upload does not depend on 0.5's compactions, which begin alongside it.
+    const isCompaction = /^(compaction|snapshot) /.test(entry.msg);
+    if (this.#phase === "running" || (this.#phase === "starting" && isCompaction)) {
       this.#report(this.#litestream.error("replicate", text));
     } else if (this.#phase === "finishing") {
       // 0.5 logs this, and exits with success.

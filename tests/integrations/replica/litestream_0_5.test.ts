@@ -1,7 +1,7 @@
 /** There is no package of Litestream 0.5 to run, so scripts do here what its source says that it does. */
 
 import { restoreIfMissing } from "../../../integrations/replica.ts";
-import { assert, readText, rejects, test, unixOnly } from "../../helpers.ts";
+import { assert, eventually, readText, rejects, test, unixOnly } from "../../helpers.ts";
 import { site, writer } from "./helpers.ts";
 
 const log = (level, msg, rest = "") =>
@@ -64,4 +64,13 @@ test("0.5 is told to set no deadline of its own on the last upload", unixOnly, a
   await using source = await writer(at);
   await source.replication.close();
   assert.equal(JSON.parse(await readText(`${at.path}/config`))["shutdown-sync-timeout"], "0s");
+});
+
+test("onError hears of a failed compaction, whose line has two levels", unixOnly, async () => {
+  const failed = (level) =>
+    log("ERROR", "compaction failed", `,"level":${level},"error":"no room"`);
+  using at = fake({ start: `${failed(9)}; ${UPLOADED}; ${failed(1)}` });
+  await using _source = await writer(at);
+  await eventually(() => at.errors.length === 2);
+  for (const { message } of at.errors) assert.match(message, /compaction failed: no room/);
 });
