@@ -54,8 +54,15 @@ export class Shipper {
 
   async #start(): Promise<void> {
     const litestream = this.#litestream;
-    const { folder } = this.#job;
-    await litestream.series();
+    const { database, folder } = this.#job;
+    const series = await litestream.series();
+    // 0.5 puts the path into a file: URI without escaping it, and would lock another file.
+    const misread = series === "0.5" && /#|%[\da-f]{2}/i.exec(database);
+    if (misread) {
+      throw new TypeError(
+        `The database's real path has "${misread[0]}", which Litestream 0.5 cannot handle`,
+      );
+    }
     await mkdir(folder, { recursive: true });
     // This has 0.3 begin with a snapshot. Going on from its notes, it would log nothing to wait for.
     await rm(join(folder, "generation"), { force: true });

@@ -13,6 +13,7 @@ const HEADER = "echo 'level  min_txid  max_txid  size  created'";
 /** A site whose Litestream runs these lines of `sh`: `stop` at SIGTERM, the others as commands. */
 function fake({ version = "0.5.16", start = UPLOADED, stop = "", restore = EMPTY, ltx = HEADER }) {
   const at = site();
+  at.db = `${at.path}/100% é.db`;
   at.options.timeout = 10_000;
   at.options.litestreamProgram = at.script(
     "litestream",
@@ -73,4 +74,11 @@ test("onError hears of a failed compaction, whose line has two levels", unixOnly
   await using _source = await writer(at);
   await eventually(() => at.errors.length === 2);
   for (const { message } of at.errors) assert.match(message, /compaction failed: no room/);
+});
+
+test("a path that 0.5 would take for another file is refused", unixOnly, async () => {
+  for (const [name, message] of [["a#1.db", /has "#"/], ["a%41.db", /has "%41"/]]) {
+    using at = fake({});
+    await rejects(writer({ ...at, db: `${at.path}/${name}` }), "TypeError", message);
+  }
 });
