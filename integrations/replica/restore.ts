@@ -1,7 +1,7 @@
 import { link, rename, rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { codeOf, exists, makeScratch } from "./files.ts";
-import type { Litestream } from "./litestream.ts";
+import type { Job, Litestream } from "./litestream.ts";
 import { textOf } from "./process.ts";
 
 const RESTORE = "restore the database";
@@ -25,7 +25,24 @@ export async function fetchInto(
   if (!log.some(({ msg }) => msg === "no matching backups found")) {
     throw litestream.error(RESTORE, "it wrote no file, and did not say that the replica is empty");
   }
+  if (await litestream.series() === "0.5") await checkListingIsEmpty(litestream, job, signal);
   return undefined;
+}
+
+/** 0.5 also says "no matching backups" of a replica whose snapshot and first file are gone. */
+async function checkListingIsEmpty(
+  litestream: Litestream,
+  job: Job,
+  signal?: AbortSignal,
+): Promise<void> {
+  const output = await litestream.run(["ltx", "-level", "all", job.database], job, RESTORE, signal);
+  const [header, ...files] = output.filter(({ level, msg }) => level === undefined && msg !== "");
+  if (!header?.msg.includes("min_txid")) {
+    throw litestream.error(RESTORE, "it did not list the replica's files");
+  }
+  if (files.length > 0) {
+    throw litestream.error(RESTORE, "the replica has files, but no snapshot to begin from");
+  }
 }
 
 /** The file appears whole or not at all. */

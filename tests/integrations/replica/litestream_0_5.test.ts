@@ -82,3 +82,16 @@ test("a path that 0.5 would take for another file is refused", unixOnly, async (
     await rejects(writer({ ...at, db: `${at.path}/${name}` }), "TypeError", message);
   }
 });
+
+test("a replica that has lost its beginning does not pass for empty", unixOnly, async () => {
+  const file = "echo '0  0000000000000007  0000000000000007  206  2026-01-26T20:01:28Z'";
+  const listings = [
+    [`[ "$4 $5" = "-level all" ] && ${HEADER} && ${file}`, /has files, but no snapshot/],
+    [`${HEADER}; echo "Error: access denied" >&2`, /access denied/],
+    ["true", /did not list/],
+  ];
+  for (const [ltx, message] of listings) {
+    using at = fake({ ltx });
+    await rejects(restoreIfMissing(at.db, at.url, at.options), "EXITED", message);
+  }
+});
