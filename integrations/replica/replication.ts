@@ -84,7 +84,13 @@ class Supervisor {
   async start(): Promise<void> {
     supervisors.set(this.#database, this);
     try {
-      this.#follow(await this.#launch());
+      let shipper = await this.#launch();
+      if (!shipper.hasShippedSnapshot) {
+        // Where its log proves nothing, a clean stop does: Litestream first ships all that it can read.
+        await shipper.finish();
+        shipper = await this.#launch();
+      }
+      this.#follow(shipper);
     } catch (error) {
       supervisors.delete(this.#database);
       throw error;

@@ -3,6 +3,7 @@
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { ShellError } from "../../src/base/errors.ts";
+import { exists } from "./files.ts";
 import type { Job, Litestream } from "./litestream.ts";
 import { type LitestreamProcess, type LogEntry, textOf } from "./process.ts";
 import { stateFolderOf } from "./restore.ts";
@@ -23,6 +24,9 @@ export class Shipper {
   readonly #started = Promise.withResolvers<ShellError | undefined>();
   #process!: LitestreamProcess;
   #phase: "starting" | "running" | "finishing" = "starting";
+  /** Whether 0.5 goes on from the files of an earlier run, which it uploads before any new one. */
+  #resumed = false;
+  #hasShippedSnapshot = false;
   #lockedTries = 0;
   /** When Litestream began its last sync, by its log. */
   #signalledAt = NaN;
@@ -39,8 +43,8 @@ export class Shipper {
   }
 
   /**
-   * Resolves once the replica has the database. Until then a signal would end Litestream with
-   * success and nothing shipped.
+   * Resolves once Litestream has opened the database and reached the replica. Until then a signal
+   * would end it with success and nothing shipped.
    */
   static async start(
     database: string,
@@ -50,6 +54,11 @@ export class Shipper {
     const shipper = new Shipper(database, litestream, report);
     await shipper.#start();
     return shipper;
+  }
+
+  /** Whether the log has shown that the replica has the database as it was at the start. */
+  get hasShippedSnapshot(): boolean {
+    return this.#hasShippedSnapshot;
   }
 
   async #start(): Promise<void> {
@@ -63,6 +72,7 @@ export class Shipper {
         `The database's real path has "${misread[0]}", which Litestream 0.5 cannot handle`,
       );
     }
+    this.#resumed = series === "0.5" && await exists(join(folder, "ltx"));
     await mkdir(folder, { recursive: true });
     // This has 0.3 begin with a snapshot. Going on from its notes, it would log nothing to wait for.
     await rm(join(folder, "generation"), { force: true });
@@ -121,8 +131,9 @@ export class Shipper {
     if (entry.msg.startsWith("signal received")) this.#signalledAt = Date.parse(`${entry.time}`);
     if (entry.level === "ERROR") {
       this.#hearError(entry);
-    } else if (this.#phase === "starting" && showsSnapshotIsThere(entry)) {
+    } else if (this.#phase === "starting" && (showsUpload(entry) || showsEqualPositions(entry))) {
       this.#phase = "running";
+      this.#hasShippedSnapshot = showsUpload(entry) && !this.#resumed;
       this.#started.resolve(undefined);
     }
   }
@@ -143,8 +154,12 @@ export class Shipper {
 }
 
 /** 0.3 sends the WAL after the snapshot. With 0.5 the snapshot is the first LTX file. */
-function showsSnapshotIsThere({ msg, txid }: LogEntry): boolean {
-  if (msg === "wal segment written" || msg === "ltx file uploaded") return true;
+function showsUpload({ msg }: LogEntry): boolean {
+  return msg === "wal segment written" || msg === "ltx file uploaded";
+}
+
+/** 0.5 logs this when it has nothing to upload, and also while it is still writing a new snapshot. */
+function showsEqualPositions({ msg, txid }: LogEntry): boolean {
   const { replica, db } = (txid ?? {}) as Record<string, unknown>;
   return msg === "replica sync" && db !== undefined && replica === db;
 }

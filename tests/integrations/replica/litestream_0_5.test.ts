@@ -1,8 +1,9 @@
 /** There is no package of Litestream 0.5 to run, so scripts do here what its source says that it does. */
 
+import { mkdirSync } from "node:fs";
 import { restoreIfMissing } from "../../../integrations/replica.ts";
 import { assert, eventually, readText, rejects, test, unixOnly } from "../../helpers.ts";
-import { site, writer } from "./helpers.ts";
+import { litestreamsIn, site, writer } from "./helpers.ts";
 
 const log = (level, msg, rest = "") =>
   `echo '{"time":"2999-01-01T00:00:00Z","level":"${level}","msg":"${msg}"${rest}}'`;
@@ -95,3 +96,27 @@ test("a replica that has lost its beginning does not pass for empty", unixOnly, 
     await rejects(restoreIfMissing(at.db, at.url, at.options), "EXITED", message);
   }
 });
+
+test(
+  "replicate waits for the snapshot of a 0.5 that goes on from earlier files",
+  unixOnly,
+  async () => {
+    const equal = log("INFO", "replica sync", ',"txid":{"replica":"07","db":"07"}');
+    for (const start of [equal, UPLOADED]) {
+      // Neither line means that the new snapshot is there. Only the last sync is sure to upload it.
+      using at = fake({ start, stop: `${UPLOADED}; touch snapshot` });
+      if (start === UPLOADED) {
+        mkdirSync(`${at.path}/.100% é.db-litestream/ltx`, {
+          recursive: true,
+        });
+      }
+      await using _source = await writer(at);
+      assert(at.list().includes("snapshot"));
+      assert.notDeepEqual(await litestreamsIn(at), []);
+      assert.deepEqual(at.errors, []);
+    }
+    using at = fake({ stop: "touch stopped" });
+    await using _source = await writer(at);
+    assert(!at.list().includes("stopped"), "A new database needs only one start");
+  },
+);
