@@ -6,6 +6,7 @@ import { ShellError } from "../../src/base/errors.ts";
 import { clearTimeout, setTimeout } from "../../src/base/timers.ts";
 import type { ExitStatus } from "../../src/runtime/mod.ts";
 import { type Destination, toDestination } from "./destination.ts";
+import { replicaHasLtxFiles } from "./ltx_files.ts";
 import { type LitestreamOptions, type LitestreamSettings, toSettings } from "./options.ts";
 import { LitestreamProcess, type LogEntry } from "./process.ts";
 import { unwrap } from "./program.ts";
@@ -76,6 +77,20 @@ export class Litestream {
       );
     }
     return this.#series = "0.3";
+  }
+
+  /** Refuses a replica that is too new for this Litestream, if that can be seen. */
+  async checkReplicaFormat(signal?: AbortSignal): Promise<void> {
+    if (await this.series() === "0.5") return;
+    const { env, timeout } = this.#settings;
+    const tooNew = await replicaHasLtxFiles(this.#destination, { env, timeout, signal });
+    signal?.throwIfAborted();
+    if (!tooNew) return;
+    throw new ShellError(
+      "The replica was written by Litestream 0.5, and this is 0.3, which cannot read it. " +
+        "Use Litestream 0.5.10 or later, or another URL",
+      "UNSUPPORTED",
+    );
   }
 
   async start(

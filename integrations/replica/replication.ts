@@ -84,6 +84,7 @@ class Supervisor {
   async start(): Promise<void> {
     supervisors.set(this.#database, this);
     try {
+      await this.#litestream.checkReplicaFormat();
       let shipper = await this.#launch();
       if (!shipper.hasShippedSnapshot) {
         // Where its log proves nothing, a clean stop does: Litestream first ships all that it can read.

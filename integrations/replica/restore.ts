@@ -1,7 +1,9 @@
 import { link, rename, rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import { ShellError } from "../../src/base/errors.ts";
 import { codeOf, exists, makeScratch } from "./files.ts";
 import type { Job, Litestream } from "./litestream.ts";
+import { folderHasLtxFiles } from "./ltx_files.ts";
 import { textOf } from "./process.ts";
 
 const RESTORE = "restore the database";
@@ -18,6 +20,7 @@ export async function fetchInto(
   const database = join(folder, "copy.db");
   const args = ["restore", "-if-replica-exists", "-o", database, database];
   const job = { database, folder };
+  await litestream.checkReplicaFormat(signal);
   const log = await litestream.run(args, job, RESTORE, signal);
   if (await exists(database)) return database;
   const failure = log.findLast(({ level }) => level === "ERROR");
@@ -51,6 +54,7 @@ export async function restoreTo(path: string, litestream: Litestream): Promise<b
   const scratch = await makeScratch(join(dirname(path), `.${basename(path)}-restore-`));
   try {
     const copy = await fetchInto(scratch.path, litestream);
+    if (copy === undefined) await checkNeverShippedBy05(path, litestream);
     if (copy === undefined || await exists(path)) return false;
     // SQLite would apply the lost file's log to this one, and Litestream would go on from its notes.
     for (const stale of [`${path}-wal`, `${path}-shm`, `${path}-journal`, stateFolderOf(path)]) {
@@ -60,6 +64,17 @@ export async function restoreTo(path: string, litestream: Litestream): Promise<b
   } finally {
     await scratch.remove();
   }
+}
+
+/** Where the replica cannot be looked into, the files that 0.5 left beside the database still tell. */
+async function checkNeverShippedBy05(database: string, litestream: Litestream): Promise<void> {
+  const folder = stateFolderOf(database);
+  if (await litestream.series() === "0.5" || !await folderHasLtxFiles(folder)) return;
+  throw new ShellError(
+    "Litestream 0.5 has replicated this database, and this is 0.3, to which such a replica looks " +
+      `empty. Use Litestream 0.5.10 or later, or remove ${folder} to start with no data`,
+    "UNSUPPORTED",
+  );
 }
 
 /** Where Litestream keeps what it knows of a database. */

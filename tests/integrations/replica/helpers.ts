@@ -4,13 +4,40 @@ import { createServer } from "node:http";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import { replicate, restoreIfMissing } from "../../../integrations/replica.ts";
-import { assert, openPool, Oracle, processes, tempDir, test } from "../../helpers.ts";
+import {
+  assert,
+  exec,
+  openPool,
+  Oracle,
+  processes,
+  programPath,
+  tempDir,
+  test,
+} from "../../helpers.ts";
 
 /** Litestream 0.3.13, which the test task has fetched. */
 export const litestreamProgram = process.env.LITESTREAM_PROGRAM;
 
 /** Options for a test that runs it. */
 export const withLitestream = { ignore: !litestreamProgram };
+
+/** Litestream's VFS extension, which the test task has fetched. */
+export const vfsExtension = process.env.LITESTREAM_VFS &&
+  { path: process.env.LITESTREAM_VFS, entryPoint: "sqlite3_litestreamvfs_init" };
+
+/** Runs SQL on a replica in the format of 0.5, which the extension can write. */
+export async function writeThroughVfs(at, url, sql) {
+  const load = `.load '${vfsExtension.path}' ${vfsExtension.entryPoint}`;
+  const { code, stderr } = await exec(
+    programPath,
+    [":memory:", load, ".open file:app.db?vfs=litestream", sql],
+    {
+      cwd: at.path,
+      env: { ...S3_ENV, LITESTREAM_REPLICA_URL: url, LITESTREAM_WRITE_ENABLED: "true" },
+    },
+  );
+  assert.deepEqual([code, stderr], [0, ""]);
+}
 
 /** One test of several cases, which run at once: each mostly waits for Litestream's next second. */
 export function testTogether(name, cases) {
@@ -30,6 +57,8 @@ export const S3_ENV = {
   AWS_ACCESS_KEY_ID: "dummy-key",
   AWS_SECRET_ACCESS_KEY: "dummy-secret",
   AWS_SESSION_TOKEN: "",
+  // The tests' servers have no TLS, and the VFS extension fails to load if this names a file.
+  AWS_CA_BUNDLE: "",
   AWS_EC2_METADATA_DISABLED: "true",
 };
 
