@@ -2,6 +2,7 @@
 
 import { fileURLToPath } from "node:url";
 import { describe } from "../../src/base/errors.ts";
+import { isUrl } from "../../src/base/realms.ts";
 
 export interface Destination {
   /** The replica's entry in Litestream's configuration. */
@@ -59,7 +60,7 @@ export function toDestination(given: unknown): Destination {
 }
 
 function parse(given: unknown): URL {
-  if (typeof given !== "string" && !(given instanceof URL)) {
+  if (typeof given !== "string" && !isUrl(given)) {
     throw new TypeError(`The replica's URL must be a string or a URL, not ${describe(given)}`);
   }
   const text = String(given);

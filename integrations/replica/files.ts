@@ -2,12 +2,13 @@ import { lstat, mkdir, mkdtemp, rm } from "node:fs/promises";
 import { dirname, isAbsolute, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { checkName } from "../../src/base/checks.ts";
+import { isUrl } from "../../src/base/realms.ts";
 import { runtime } from "../../src/runtime/mod.ts";
 import { removeAtExit } from "./watchdog.ts";
 
 /** The absolute path of a file, given as a path or a `file:` URL. */
 export function filePathOf(given: string | URL, what = "The database's path"): string {
-  const text = given instanceof URL ? given.href : given;
+  const text = isUrl(given) ? given.href : given;
   checkName(what, text);
   // It may be the replica's URL in the wrong place, so it is not quoted.
   if (text === ":memory:" || /^(?!file:)[a-z][a-z\d]+:\/\/|^file:(?!\/)|^file:.*[?#]/i.test(text)) {

@@ -1,6 +1,7 @@
 /** Keeping Litestream running for one database, until it is closed. */
 
 import { realpath, stat } from "node:fs/promises";
+import { sharedByCopies } from "../../src/base/copies.ts";
 import { ShellError, SqliteError } from "../../src/base/errors.ts";
 import { clearTimeout, setTimeout, type Timer } from "../../src/base/timers.ts";
 import { runtime } from "../../src/runtime/mod.ts";
@@ -23,8 +24,9 @@ const SQLITE_CANTOPEN = 14;
 const FIRST_PAUSE = 100;
 const LONGEST_PAUSE = 30_000;
 
-/** By their real paths. Two Litestreams on one database would spoil each other's notes. */
-const supervisors = new Map<string, Supervisor>();
+/** Real paths. Two Litestreams on one database would spoil each other's local files. */
+const replicated = sharedByCopies("replicated databases", () => new Set<string>());
+const supervisors = new Set<Supervisor>();
 let listening = false;
 
 export async function startReplication(
@@ -34,7 +36,7 @@ export async function startReplication(
 ): Promise<Replication> {
   const report = toReporter(options);
   const database = await locate(path);
-  if (supervisors.has(database)) {
+  if (replicated.has(database)) {
     throw new ShellError(`${path} is being replicated already`, "UNSUPPORTED");
   }
   if (!listening) runtime.onIdleExit(closeForgotten);
@@ -59,7 +61,7 @@ async function locate(path: string): Promise<string> {
 
 /** A script that ends without `close()` still ships its last writes. */
 function closeForgotten(): boolean {
-  const open = [...supervisors.values()].filter(({ closing }) => !closing);
+  const open = [...supervisors].filter(({ closing }) => !closing);
   for (const supervisor of open) supervisor.close().catch(supervisor.report);
   return open.length > 0;
 }
@@ -82,7 +84,8 @@ class Supervisor {
   }
 
   async start(): Promise<void> {
-    supervisors.set(this.#database, this);
+    replicated.add(this.#database);
+    supervisors.add(this);
     try {
       await this.#litestream.checkReplicaFormat();
       let shipper = await this.#launch();
@@ -93,7 +96,7 @@ class Supervisor {
       }
       this.#follow(shipper);
     } catch (error) {
-      supervisors.delete(this.#database);
+      this.#release();
       throw error;
     }
   }
@@ -130,7 +133,12 @@ class Supervisor {
   }
 
   close(): Promise<void> {
-    return this.closing ??= this.#close().finally(() => supervisors.delete(this.#database));
+    return this.closing ??= this.#close().finally(() => this.#release());
+  }
+
+  #release(): void {
+    replicated.delete(this.#database);
+    supervisors.delete(this);
   }
 
   async #close(): Promise<void> {

@@ -1,6 +1,7 @@
 /** A statement that outlives the copy on which it was prepared. */
 
 import type { Params, QueryOptions, Sql, Statement } from "../../mod.ts";
+import { isArrayBuffer, isDate } from "../../src/base/realms.ts";
 import type { Copy } from "./copy.ts";
 
 type Runner = "execute" | "executeMany" | "query" | "all" | "get" | "values" | "value";
@@ -67,8 +68,8 @@ function frozen(params: Params): Params {
 }
 
 function frozenValue(value: unknown): unknown {
-  if (value instanceof Date) return new Date(value);
-  if (value instanceof ArrayBuffer) return value.slice(0);
+  if (isDate(value)) return new Date(value);
+  if (isArrayBuffer(value)) return value.slice(0);
   if (!ArrayBuffer.isView(value)) return value;
   return new Uint8Array(value.buffer, value.byteOffset, value.byteLength).slice();
 }
