@@ -7,6 +7,7 @@
 
 import { checkFunction } from "./src/base/checks.ts";
 import type { CloseOptions, Row } from "./src/base/types.ts";
+import { openWithLocalProgram } from "./src/binary/mod.ts";
 import {
   type Lease,
   offerSetter,
@@ -76,7 +77,10 @@ export class Pool extends Queries {
   static create(options: PoolOptions = {}): Promise<Pool> {
     return asCall(Pool.create, undefined, async () => {
       const { settings, limits } = toPoolSettings(options);
-      const first = await openConnection(settings);
+      const first = await openWithLocalProgram(
+        options.sqliteProgram,
+        (program) => openConnection({ ...settings, program }),
+      );
       return new Pool(await PoolCore.open(first, limits));
     });
   }

@@ -18,6 +18,7 @@ export function denoRuntime(): Runtime {
       write: (path, bytes, mode) => Deno.writeFile(path, bytes, { mode }),
       rename: (from, to) => Deno.rename(from, to),
       remove: (path) => Deno.remove(path, { recursive: true }),
+      removeSync: (path) => Deno.removeSync(path, { recursive: true }),
       makeFolder: (path) => Deno.mkdir(path, { recursive: true }),
       makeTemporaryFolder: () => Deno.makeTempDir({ prefix: "sqlite-shell-" }),
     },

@@ -41,6 +41,7 @@ export function nodeRuntime(): Runtime {
       write: (path, bytes, mode) => files.writeFile(path, bytes, { mode }),
       rename: (from, to) => files.rename(from, to),
       remove: (path) => files.rm(path, { recursive: true }),
+      removeSync: (path) => fs().rmSync(path, { recursive: true }),
       makeFolder: async (path) => void await files.mkdir(path, { recursive: true }),
       makeTemporaryFolder: () => files.mkdtemp(join(os().tmpdir(), "sqlite-shell-")),
     },

@@ -72,6 +72,8 @@ export interface Files {
   rename(from: string, to: string): Promise<void>;
   /** Removes a file, or a folder with all that it holds. */
   remove(path: string): Promise<void>;
+  /** Like `remove`, for a program that is ending and cannot wait. */
+  removeSync(path: string): void;
   /** Makes a folder and any above it, unless they are there. */
   makeFolder(path: string): Promise<void>;
   /** Makes a new folder for temporary files that only this user can read. */
