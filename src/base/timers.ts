@@ -34,3 +34,8 @@ export function clearTimeout(timer: Timer | undefined): void {
 export function clearInterval(timer: Timer | undefined): void {
   clearTimeout(timer);
 }
+
+/** A steady clock, in ms. */
+export function now(): number {
+  return performance.now();
+}

@@ -32,7 +32,7 @@ export function readAuthorizerCalls(lines: readonly string[]): Access[] | undefi
   const count = lines.findIndex((line) => !line.startsWith("authorizer:"));
   if (count < 0 || count >= MAX_PRINTED) return undefined;
   const calls = lines.slice(0, count).map((line) => CALL.exec(line));
-  return calls.includes(null) ? undefined : calls.map((call) => toAccess(call!));
+  return calls.includes(null) ? undefined : calls.map((task) => toAccess(task!));
 }
 
 function toAccess([, code, ...args]: string[]): Access {

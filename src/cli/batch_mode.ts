@@ -40,18 +40,18 @@ export const DEADLINE_PROBE: string = `.timer on\n.timer off\n${setDeadline(1)}`
   CLEAR_DEADLINE;
 
 /** How long a request may run from now, in ms, if it has a limit. */
-export function timeLeft({ call, options }: Request, queryTimeout?: number): number | undefined {
-  const limit = call.timeout ?? queryTimeout;
+export function timeLeft({ task, options }: Request, queryTimeout?: number): number | undefined {
+  const limit = task.timeout ?? queryTimeout;
   if (limit === undefined || limit > MAX_MS || options.uncancellable) return undefined;
-  return call.deadline === undefined ? limit : call.deadline - performance.now();
+  return task.deadline === undefined ? limit : task.deadline - performance.now();
 }
 
 /**
  * SQLite looks at the clock once more after a statement has committed, and then reports it as
  * interrupted all the same. So a write gets a deadline only in a transaction, which is rolled back.
  */
-export function mayHaveDeadline({ call, options }: Request): boolean {
-  return !options.command && (!options.writes || call.transaction !== undefined);
+export function mayHaveDeadline({ task, options }: Request): boolean {
+  return !options.command && (!options.writes || task.transaction !== undefined);
 }
 
 /** Follows a flight of reads. A separator without an acknowledgement before it shows a failure. */

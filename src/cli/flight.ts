@@ -42,15 +42,15 @@ export interface FlightLimits {
  * What may be cancelled has a flight to itself. It cannot be taken back out of the pipe, and a late
  * signal would hit whatever came behind it.
  */
-export function mayBeCancelled({ call, options }: Request, limits: FlightLimits): boolean {
-  return call.signal !== undefined || (call.timeout ?? limits.queryTimeout) !== undefined ||
+export function mayBeCancelled({ task, options }: Request, limits: FlightLimits): boolean {
+  return task.signal !== undefined || (task.timeout ?? limits.queryTimeout) !== undefined ||
     options.receiver?.streaming === true;
 }
 
 function mayFollow(previous: Request, request: Request, limits: FlightLimits): boolean {
   const { endsFlight, command } = previous.options;
   if (endsFlight || command || request.options.command) return false;
-  if (previous.call === request.call) return true;
+  if (previous.task === request.task) return true;
   // A group of lines cannot be sent again if a signal for another call cuts it short.
   return request.lines.length === 1 && !mayBeCancelled(previous, limits) &&
     !mayBeCancelled(request, limits);

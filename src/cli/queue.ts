@@ -1,6 +1,6 @@
 /** The request queue: sends requests to the CLI a flight at a time, and matches its answers to them. */
 
-import { Call } from "../base/call.ts";
+import { Task } from "../base/task.ts";
 import { ShellError } from "../base/errors.ts";
 import { Fifo } from "../base/fifo.ts";
 import { MAX_TEXT, tooBig } from "../base/limits.ts";
@@ -133,9 +133,9 @@ export class RequestQueue {
   }
 
   /** The call whose statement is running, once anything that is ready has been sent. */
-  running(): Call | undefined {
+  running(): Task | undefined {
     this.#send();
-    return this.#flight.first?.call;
+    return this.#flight.first?.task;
   }
 
   /** Decides anew whether the child should wait for the reader of its rows. */
@@ -144,7 +144,7 @@ export class RequestQueue {
     const receiver = request?.options.receiver;
     const full = receiver?.full === true;
     const needed = full && (this.#pressing > 0 || this.hasOutsideWaiter());
-    const mayPause = this.#state === "flying" && !request?.call.cancelled;
+    const mayPause = this.#state === "flying" && !request?.task.cancelled;
     this.#terminal.process.paused = full && mayPause && !needed;
     if (needed) receiver.overrun();
   };
@@ -165,7 +165,7 @@ export class RequestQueue {
     }
     this.#move(request, "waiting");
     if (request.options.uncancellable) return true;
-    request.call.watch(request.onCancel = () => this.#cancel(request));
+    request.task.watch(request.onCancel = () => this.#cancel(request));
     return true;
   }
 
@@ -220,16 +220,17 @@ export class RequestQueue {
 
   /** This request of the flight is now the one that runs. */
   #start(request: Request): void {
-    const { call, lines, options: { receiver, uncancellable, command } } = request;
+    const { task, lines, options: { receiver, uncancellable, command } } = request;
     if (receiver) receiver.onDrain = this.updateBackpressure;
     if (uncancellable || command) return;
     this.stopper.started(lines[0].length);
-    call.start();
+    task.markStarted();
+    task.startClock();
     const limit = this.#limits.queryTimeout;
-    if (limit !== undefined && call.timeout === undefined) {
-      this.#statementTimer = setTimeout(() => call.timeOut(limit), limit);
+    if (limit !== undefined && task.timeout === undefined) {
+      this.#statementTimer = setTimeout(() => task.timeOut(limit), limit);
     }
-    if (call.cancelled) this.#cancel(request);
+    if (task.cancelled) this.#cancel(request);
   }
 
   /** Takes the running request out of the flight. */
@@ -260,7 +261,7 @@ export class RequestQueue {
     }
     if (request.deadline === undefined || !isDeadlineNotice(line)) return false;
     request.expired = true;
-    request.call.timeOut(request.call.timeout ?? this.#limits.queryTimeout!);
+    request.task.timeOut(request.task.timeout ?? this.#limits.queryTimeout!);
     this.#recover(false);
     return true;
   }
@@ -272,7 +273,7 @@ export class RequestQueue {
     const request = this.#land();
     if (request.overflowed) this.#refuse(request, rowTooBig(request));
     // The CLI's notice may have spoilt a row.
-    else if (request.expired) this.#refuse(request, request.call.cancelled!.reason);
+    else if (request.expired) this.#refuse(request, request.task.cancelled!.reason);
     else this.#settle(request, { type: "done", changes, totalChanges });
     const next = this.#flight.first;
     if (next) return this.#start(next);
@@ -284,17 +285,17 @@ export class RequestQueue {
     const request = this.#flight.first;
     if (!request?.options.receiver || this.#readAhead.dropping) return;
     request.overflowed = true;
-    if (!request.options.writes) request.call.cancel(rowTooBig(request), true);
+    if (!request.options.writes) request.task.cancel(rowTooBig(request), "rows unwanted");
   }
 
   #cancel(request: Request): void {
-    const { call, exceedsInputBuffer } = request;
+    const { task, exceedsInputBuffer } = request;
     if (request.state === "waiting") {
-      this.#refuse(request, call.cancelled!.reason);
+      this.#refuse(request, task.cancelled!.reason);
     } else if (request === this.#flight.first && !request.options.command) {
       if (this.#terminal.launch.nested && !exceedsInputBuffer) this.stopper.interrupt();
       else if (!this.stopper.awaitDeadline(request.deadline)) {
-        this.stopper.outwait(call.mayRunToEnd || exceedsInputBuffer);
+        this.stopper.outwait(task.cancelled!.urgency === "rows unwanted" || exceedsInputBuffer);
       }
     }
     this.updateBackpressure();
@@ -306,7 +307,7 @@ export class RequestQueue {
 
   #settle(request: Request, outcome: Outcome): void {
     this.#move(request, "settled");
-    if (request.onCancel) request.call.unwatch(request.onCancel);
+    if (request.onCancel) request.task.unwatch(request.onCancel);
     const holding = request.settle(outcome, request);
     if (!holding) return;
     this.#followUps ??= new Fifo();
@@ -368,7 +369,7 @@ export class RequestQueue {
   #giveUp(): void {
     const why = "a statement could not be stopped in any other way";
     const request = this.#flight.first;
-    const stop = request?.options.writes ? undefined : request?.call.cancelled;
+    const stop = request?.options.writes ? undefined : request?.task.cancelled;
     this.#kill(() => new ShellError(`The shell was closed, because ${why}`, "CLOSED"));
     if (stop) this.#refuse(this.#land(), stop.reason);
   }
@@ -401,11 +402,11 @@ export class RequestQueue {
 
 /** Releases a pin that a broken flight may have left. It fails harmlessly if there is none. */
 function unpinning(): Request {
-  return new Request(new Call(), [`${UNPIN}\n`], { uncancellable: true, trailing: true }, none);
+  return new Request(new Task(), [`${UNPIN}\n`], { uncancellable: true, trailing: true }, none);
 }
 
-function rowTooBig({ call }: Request): Error {
-  return tooBig("a row as printed", MAX_TEXT, call.sql);
+function rowTooBig({ task }: Request): Error {
+  return tooBig("a row as printed", MAX_TEXT, task.sql);
 }
 
 function protocolError(): ShellError {

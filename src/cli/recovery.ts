@@ -30,7 +30,7 @@ export function outcomeOf(
   { stdout, stderr }: Leftovers,
   signalled: boolean,
 ): Outcome | undefined {
-  const { lines, firstLine, options, call } = request;
+  const { lines, firstLine, options, task } = request;
   const [start] = piecesOf(concat(lines));
   const failure = readFailure(stderr, start);
   if (options.command) {
@@ -39,7 +39,7 @@ export function outcomeOf(
     const cause = { whileCompiling: false, hitByOthersSignal: false };
     return { type: "failed", failure: fault, index: 0, ...cause };
   }
-  const stop = options.uncancellable ? undefined : call.cancelled;
+  const stop = options.uncancellable ? undefined : task.cancelled;
   if (!failure) return stop && { type: "refused", reason: stop.reason, started: true };
   return {
     type: "failed",

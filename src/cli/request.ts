@@ -1,4 +1,5 @@
-import type { Call, Stop } from "../base/call.ts";
+import type { Task } from "../base/task.ts";
+import type { Stop } from "../base/cancellation.ts";
 import type { Text } from "../sql/mod.ts";
 import type { RowSink } from "./decode/row_decoder.ts";
 import type { Failure } from "./error_text.ts";
@@ -79,7 +80,7 @@ export interface RequestOptions {
 
 /** Lines for the CLI that get one answer. */
 export class Request {
-  readonly call: Call;
+  readonly task: Task;
   /** Statements from `toLine`, or a command's input. Only the last one's success is reported. */
   readonly lines: readonly Text[];
   readonly options: RequestOptions;
@@ -101,8 +102,8 @@ export class Request {
   alone = false;
   onCancel: (() => void) | undefined;
 
-  constructor(call: Call, lines: readonly Text[], options: RequestOptions, settle: Settle) {
-    this.call = call;
+  constructor(task: Task, lines: readonly Text[], options: RequestOptions, settle: Settle) {
+    this.task = task;
     this.lines = lines;
     this.options = options;
     this.settle = settle;
@@ -110,6 +111,6 @@ export class Request {
 
   /** Why it must not start, if that is so. */
   get refusal(): Stop | undefined {
-    return this.options.uncancellable ? undefined : this.call.refusal;
+    return this.options.uncancellable ? undefined : this.task.refusal;
   }
 }

@@ -6,7 +6,7 @@
  * call first, and screens the schema anew for each statement.
  */
 
-import type { Call } from "../base/call.ts";
+import type { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import type { Access } from "../base/options.ts";
 import { CODE } from "../base/result_codes.ts";
@@ -37,7 +37,7 @@ export class Authorizer {
   readonly #queue: RequestQueue;
   readonly #guard: Guard;
   readonly #internal: InternalQueries;
-  #latest: { call: Call; statement: ParsedStatement } | undefined;
+  #latest: { task: Task; statement: ParsedStatement } | undefined;
 
   constructor(
     authorize: (access: Access) => unknown,
@@ -52,23 +52,23 @@ export class Authorizer {
   }
 
   /** False for the later rows of bulk work, with nothing between them that could change the schema. */
-  mustAsk(call: Call, statement: ParsedStatement): boolean {
+  mustAsk(task: Task, statement: ParsedStatement): boolean {
     const latest = this.#latest;
-    this.#latest = { call, statement };
-    const repeated = latest?.call === call && latest.statement === statement;
-    return statement.verb !== "" && !(repeated && call.transaction && countsChanges(statement));
+    this.#latest = { task, statement };
+    const repeated = latest?.task === task && latest.statement === statement;
+    return statement.verb !== "" && !(repeated && task.transaction && countsChanges(statement));
   }
 
   /** Queues the question. Unless the answer is yes, nothing that the call queues after it runs. */
-  ask(call: Call, statement: ParsedStatement, onError?: (error: unknown) => void): void {
-    const sql = call.sql ?? statement.text;
+  ask(task: Task, statement: ParsedStatement, onError?: (error: unknown) => void): void {
+    const sql = task.sql ?? statement.text;
     const explained = explain(statement);
     const line = toLine(explained.text, explained.plain);
     let printsCalls = false;
     const fail = (reason: unknown): void => {
-      if (call.failed || call.cancelled) return;
+      if (task.failed || task.cancelled) return;
       onError?.(reason);
-      call.failed = { reason };
+      task.skipRest(reason);
     };
     const push = (
       input: Text,
@@ -76,13 +76,13 @@ export class Authorizer {
       onPrinted?: (lines: string[]) => void,
     ): void =>
       this.#queue.push(
-        new Request(call, [input], options, (outcome) => {
+        new Request(task, [input], options, (outcome) => {
           if (outcome.type === "printed") onPrinted?.(outcome.lines);
           else if (outcome.type !== "done") fail(this.#internal.errorOf(outcome, sql));
         }),
       );
     this.#queue.push(
-      new Request(call, [toLine("", true)], { endsFlight: true }, (outcome) => {
+      new Request(task, [toLine("", true)], { endsFlight: true }, (outcome) => {
         if (outcome.type === "done") return this.#screenAgain(statement).catch(fail);
         if (outcome.type !== "printed") fail(this.#internal.errorOf(outcome, sql));
       }),
@@ -95,14 +95,14 @@ export class Authorizer {
       (lines) => printsCalls = readAuthorizerCalls(lines)?.length === 1,
     );
     const judge = (accesses: Access[] | undefined): void => {
-      const denial = this.#judge(call, printsCalls ? accesses : undefined, sql);
+      const denial = this.#judge(task, printsCalls ? accesses : undefined, sql);
       if (denial) fail(denial);
     };
     push(line, { command: true }, (lines) => judge(accessesOf(statement, lines)));
     for (const query of unreportedReads(statement.text)) {
       const input = toLine(`EXPLAIN ${query}`, false);
       this.#queue.push(
-        new Request(call, [input], { command: true }, (outcome) => {
+        new Request(task, [input], { command: true }, (outcome) => {
           if (outcome.type === "printed") {
             judge(accessesOf(statement, outcome.lines)?.filter(readsColumn));
           } else if (outcome.type !== "done" && !lacksTable(outcome)) {
@@ -122,7 +122,7 @@ export class Authorizer {
     this.#guard.screen(statement);
   }
 
-  #judge(call: Call, accesses: Access[] | undefined, sql: string): SqliteError | undefined {
+  #judge(task: Task, accesses: Access[] | undefined, sql: string): SqliteError | undefined {
     if (!accesses) {
       return new SqliteError(
         "not authorized: what the statement does could not be read",
@@ -135,7 +135,7 @@ export class Authorizer {
       if (refusal) return refusal;
       const message = `not authorized: ${inWords(access)}`;
       try {
-        if (call.inCallersContext!(this.#authorize, access) === true) continue;
+        if (task.inCallersContext!(this.#authorize, access) === true) continue;
         return new SqliteError(message, CODE.AUTH, { sql });
       } catch (cause) {
         return new SqliteError(message, CODE.AUTH, { sql, cause });

@@ -1,6 +1,6 @@
 /** One SQLite connection: runs statements, and knows the state that they leave it in. */
 
-import { Call } from "../base/call.ts";
+import { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import { CODE, primaryCode } from "../base/result_codes.ts";
 import {
@@ -33,7 +33,7 @@ export class Connection {
   readonly onExit = new Set<() => void>();
   readonly #queue: RequestQueue;
   readonly #internal: InternalQueries;
-  #stepping: Call | undefined;
+  #stepping: Task | undefined;
 
   private constructor({ terminal, traits }: Started, settings: Settings) {
     const limits = { ...traits, queryTimeout: settings.queryTimeout };
@@ -56,7 +56,7 @@ export class Connection {
     const unsafe = settings.unsafe || settings.authorize !== undefined;
     const connection = new Connection(await start({ ...settings, unsafe }), settings);
     try {
-      for (const command of settings.extensions) await connection.command(new Call(), command);
+      for (const command of settings.extensions) await connection.command(new Task(), command);
       for (const pragma of settings.pragmas) await connection.#setPragma(pragma);
       // The CLI opens lazily, so this is also what finds a file that is no database.
       await connection.guard.inspect((sql) => connection.ask(sql), "main");
@@ -74,7 +74,7 @@ export class Connection {
     const deadline = performance.now() + this.settings.busyTimeout;
     while (true) {
       try {
-        return await this.control(new Call(), sql);
+        return await this.control(new Task(), sql);
       } catch (error) {
         const busy = error instanceof SqliteError && primaryCode(error.errcode) === CODE.BUSY;
         if (!busy || performance.now() >= deadline) throw error;
@@ -118,9 +118,9 @@ export class Connection {
   }
 
   /** Runs a call of many statements, which counts as running between them too. */
-  async inSteps<T>(call: Call, steps: () => Promise<T>): Promise<T> {
+  async inSteps<T>(task: Task, steps: () => Promise<T>): Promise<T> {
     const outer = this.#stepping;
-    this.#stepping = call;
+    this.#stepping = task;
     try {
       return await steps();
     } finally {
@@ -130,24 +130,24 @@ export class Connection {
 
   /** Ends the process once everything that is queued has run. */
   async close(): Promise<void> {
-    await this.settled(new Call()).catch(() => {});
+    await this.settled(new Task()).catch(() => {});
     await this.#queue.close();
   }
 
   /** Screens and runs one statement. `text` has its values written in. */
   run(
-    call: Call,
+    task: Task,
     statement: ParsedStatement,
     text: Text,
     options: SendOptions = {},
   ): Promise<Changes> {
-    return this.sender.run(call, statement, text, options);
+    return this.sender.run(task, statement, text, options);
   }
 
   /** Runs a statement of the library's own, whatever has become of its call, and follows it. */
-  async control(call: Call, sql: string): Promise<void> {
+  async control(task: Task, sql: string): Promise<void> {
     const { statement } = compile(sql);
-    await this.sender.send(call, [statement], [toLine(sql, statement.plain)], {
+    await this.sender.send(task, [statement], [toLine(sql, statement.plain)], {
       uncancellable: true,
       authorizeAs: null,
     });
@@ -159,23 +159,23 @@ export class Connection {
   }
 
   /** Resolves once everything that is queued has run. */
-  async settled(call: Call): Promise<void> {
-    if (!this.#queue.idle) await this.control(call, "");
+  async settled(task: Task): Promise<void> {
+    if (!this.#queue.idle) await this.control(task, "");
   }
 
   /** Brings `lastInsertRowId` up to date. */
-  askRowId(call: Call): Promise<number | bigint> {
-    return this.#internal.askRowId(call, "in turn");
+  askRowId(task: Task): Promise<number | bigint> {
+    return this.#internal.askRowId(task, "in turn");
   }
 
   /** Runs a command, and gives what it printed. */
-  command(call: Call, { input, permitted }: Command): Promise<string[]> {
+  command(task: Task, { input, permitted }: Command): Promise<string[]> {
     return new Promise((resolve, reject) => {
       const options = { command: true, uncancellable: true, needsPermit: () => permitted };
       this.#queue.push(
-        new Request(call, [input], options, (outcome) => {
+        new Request(task, [input], options, (outcome) => {
           if (outcome.type === "printed") resolve(outcome.lines);
-          else if (outcome.type !== "done") reject(this.#internal.errorOf(outcome, call.sql));
+          else if (outcome.type !== "done") reject(this.#internal.errorOf(outcome, task.sql));
         }),
       );
     });
@@ -195,13 +195,13 @@ export class Connection {
   }
 
   /** Runs `action` while the CLI prints statistics, for the receivers that take them. */
-  async withStatistics<T>(call: Call, action: () => Promise<T>): Promise<T> {
-    await this.command(call, START_STATISTICS);
+  async withStatistics<T>(task: Task, action: () => Promise<T>): Promise<T> {
+    await this.command(task, START_STATISTICS);
     this.#queue.expectsStatistics = true;
     try {
       return await action();
     } finally {
-      await this.command(call, STOP_STATISTICS).catch(() => {});
+      await this.command(task, STOP_STATISTICS).catch(() => {});
       this.#queue.expectsStatistics = false;
     }
   }
@@ -212,9 +212,9 @@ export class Connection {
   }
 
   /** Rolls back all of the open transaction, and tells the calls in it why. */
-  async abandon(call: Call, reason: unknown): Promise<void> {
+  async abandon(task: Task, reason: unknown): Promise<void> {
     if (!this.state.transaction) return;
     this.state.transaction.ended ??= { reason };
-    await this.control(call, "ROLLBACK").catch(() => {});
+    await this.control(task, "ROLLBACK").catch(() => {});
   }
 }

@@ -44,9 +44,9 @@ export async function judgeFailure(
   internal: InternalQueries,
   state: ConnectionState,
 ): Promise<Verdict> {
-  const { request: { call, options }, outcome, statement, attempt } = failed;
-  const cancelled = options.uncancellable ? undefined : call.cancelled;
-  const sql = call.sql ?? statement.text;
+  const { request: { task, options }, outcome, statement, attempt } = failed;
+  const cancelled = options.uncancellable ? undefined : task.cancelled;
+  const sql = task.sql ?? statement.text;
   const error = cancelled && outcome.type === "failed"
     ? cancelled.reason
     : internal.errorOf(outcome, sql);
@@ -55,7 +55,7 @@ export async function judgeFailure(
   if (next) return { type: "run again", attempt: next };
 
   const { transaction } = state;
-  const counted = options.writes ? internal.askRowId(call, "follow-up") : undefined;
+  const counted = options.writes ? internal.askRowId(task, "follow-up") : undefined;
   if (transaction && cancelled && statement.writes) {
     await internal.ask("ROLLBACK", "follow-up").catch(() => {});
     state.endTransaction(error);

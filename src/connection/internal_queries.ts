@@ -1,6 +1,6 @@
 /** The library's own questions to a connection. Their effects are not followed. */
 
-import { Call } from "../base/call.ts";
+import { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import {
@@ -36,18 +36,18 @@ export class InternalQueries {
   ask(sql: string, turn: Turn): Promise<unknown[][]> {
     const { statement } = compile(sql);
     const needsPermit = (): boolean => this.#guard.needsPermit(statement);
-    return this.#send(new Call(), toLine(sql, statement.plain) as string, turn, { needsPermit });
+    return this.#send(new Task(), toLine(sql, statement.plain) as string, turn, { needsPermit });
   }
 
   /** Brings `lastInsertRowId` up to date. If the process is gone, the write before it still counts. */
-  askRowId(call: Call, turn: Turn): Promise<number | bigint> {
+  askRowId(task: Task, turn: Turn): Promise<number | bigint> {
     const state = this.#state;
     const receiver = new AllRows<[number | bigint]>();
     return new Promise((resolve) => {
       const options = { receiver, uncancellable: true, trailing: true };
       this.#push(
         turn,
-        new Request(call, [`${ROW_ID}\n`], options, (outcome) => {
+        new Request(task, [`${ROW_ID}\n`], options, (outcome) => {
           if (outcome.type === "done") state.count(outcome);
           resolve(state.lastInsertRowId = receiver.rows[0]?.[0] ?? state.lastInsertRowId);
         }),
@@ -64,7 +64,7 @@ export class InternalQueries {
     const read = "PRAGMA foreign_keys;\n";
     const lines = [read, `PRAGMA foreign_keys=0;${read}`, `PRAGMA foreign_keys=1;${read}`];
     try {
-      const answers = lines.map((line) => this.#send(new Call(), line, "follow-up"));
+      const answers = lines.map((line) => this.#send(new Task(), line, "follow-up"));
       const [before, off, on] = (await Promise.all(answers)).map(([[value]]) => value);
       if (off === on) return;
       this.#state.endTransaction(cause);
@@ -82,13 +82,13 @@ export class InternalQueries {
     return refusal ?? new SqliteError(message, errcode, { sql });
   }
 
-  #send(call: Call, line: string, turn: Turn, options?: RequestOptions): Promise<unknown[][]> {
+  #send(task: Task, line: string, turn: Turn, options?: RequestOptions): Promise<unknown[][]> {
     const receiver = new AllRows<unknown[]>();
     return new Promise((resolve, reject) => {
       const all = { ...options, receiver, uncancellable: true };
       this.#push(
         turn,
-        new Request(call, [line], all, (outcome) => {
+        new Request(task, [line], all, (outcome) => {
           if (outcome.type === "done" || outcome.type === "printed") resolve(receiver.rows);
           else reject(this.errorOf(outcome));
         }),

@@ -3,7 +3,7 @@
  * flight pins it. `cli/pin.ts` says why it is done at all.
  */
 
-import type { Call } from "../base/call.ts";
+import type { Task } from "../base/task.ts";
 import {
   type Failed,
   type Outcome,
@@ -42,30 +42,30 @@ export class SchemaPin {
     this.#state = state;
   }
 
-  around<T>(call: Call, writes: boolean, send: Send<T>): Promise<T> {
-    const transaction = call.transaction ??
+  around<T>(task: Task, writes: boolean, send: Send<T>): Promise<T> {
+    const transaction = task.transaction ??
       (this.#queue.idle ? this.#state.transaction : undefined);
     if (transaction?.holdsWriteLock) {
-      this.#require(call, RELOAD_SCHEMA);
+      this.#require(task, RELOAD_SCHEMA);
       return send();
     }
-    return writes ? this.#aroundWrite(call, send) : this.#aroundRead(call, send);
+    return writes ? this.#aroundWrite(task, send) : this.#aroundRead(task, send);
   }
 
   /** Queues a step without which the rest of the call must not run. */
-  #require(call: Call, sql: string): void {
-    this.#queue.push(new Request(call, [`${sql}\n`], {}, (outcome) => this.#check(call, outcome)));
+  #require(task: Task, sql: string): void {
+    this.#queue.push(new Request(task, [`${sql}\n`], {}, (outcome) => this.#check(task, outcome)));
   }
 
-  #check(call: Call, outcome: Outcome): void {
-    if (isFailure(outcome)) call.failed ??= { reason: this.#internal.errorOf(outcome, call.sql) };
+  #check(task: Task, outcome: Outcome): void {
+    if (isFailure(outcome)) task.skipRest(this.#internal.errorOf(outcome, task.sql));
   }
 
-  #aroundRead<T>(call: Call, send: () => Promise<T>): Promise<T> {
-    this.#require(call, PIN);
+  #aroundRead<T>(task: Task, send: () => Promise<T>): Promise<T> {
+    this.#require(task, PIN);
     const running = send();
     const { promise: released, resolve } = Promise.withResolvers<void>();
-    this.#queue.push(new Request(call, [`${UNPIN}\n`], TRAILING, () => resolve()));
+    this.#queue.push(new Request(task, [`${UNPIN}\n`], TRAILING, () => resolve()));
     return running.finally(() => released);
   }
 
@@ -73,12 +73,12 @@ export class SchemaPin {
    * The lock to write comes first, since SQLite does not wait for it once a transaction has read.
    * Inside a transaction `BEGIN IMMEDIATE` fails, but only after it has taken that lock.
    */
-  async #aroundWrite<T>(call: Call, send: Send<T>): Promise<T> {
+  async #aroundWrite<T>(task: Task, send: Send<T>): Promise<T> {
     const { promise: committed, resolve } = Promise.withResolvers<Failed | Refused | undefined>();
     let begun = false;
     const ending = ["COMMIT;\n"];
     // As a write it is not sent again after a late signal, which may have rolled everything back.
-    const commit = new Request(call, ending, { ...TRAILING, writes: true }, (outcome) => {
+    const commit = new Request(task, ending, { ...TRAILING, writes: true }, (outcome) => {
       // The statement may have failed in a way that ended the transaction.
       if (!begun || !isFailure(outcome) || says(outcome, "no transaction")) {
         return resolve(undefined);
@@ -87,15 +87,15 @@ export class SchemaPin {
         resolve(outcome)
       );
     });
-    const begin = new Request(call, ["BEGIN IMMEDIATE;\n"], {}, (outcome) => {
+    const begin = new Request(task, ["BEGIN IMMEDIATE;\n"], {}, (outcome) => {
       begun = !isFailure(outcome);
       if (begun) return;
       this.#queue.withdraw(commit);
-      if (!says(outcome, "within a transaction")) this.#check(call, outcome);
+      if (!says(outcome, "within a transaction")) this.#check(task, outcome);
       else if (this.#state.transaction) this.#state.transaction.holdsWriteLock = true;
     });
     this.#queue.push(begin);
-    this.#require(call, RELOAD_SCHEMA);
+    this.#require(task, RELOAD_SCHEMA);
     const running = send((error) => {
       if (!isCleanFailure(error)) ending[0] = "ROLLBACK;\n";
     });
@@ -103,7 +103,7 @@ export class SchemaPin {
     this.#queue.push(commit);
     return await running.finally(async () => {
       const failure = await committed;
-      if (failure) throw this.#internal.errorOf(failure, call.sql);
+      if (failure) throw this.#internal.errorOf(failure, task.sql);
     });
   }
 }

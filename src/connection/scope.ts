@@ -1,7 +1,8 @@
 /** Who may use a connection when: the shell's callers, a lease's holder, or a transaction. */
 
 import { AsyncLocalStorage } from "node:async_hooks";
-import { Call, type TransactionState } from "../base/call.ts";
+import { Call } from "../base/call.ts";
+import type { TransactionState } from "../base/task.ts";
 import { checkFunction } from "../base/checks.ts";
 import { sharedByCopies } from "../base/copies.ts";
 import { ShellError } from "../base/errors.ts";
@@ -205,7 +206,7 @@ export class Scope implements Executor {
 
   #start<T>(work: Work<T>): Promise<T> {
     const { transaction, beginWrite, endWork } = this.rules;
-    work.call.transaction = transaction;
+    work.call.join(transaction);
     const turn = work.writes ? beginWrite?.(work.call) : undefined;
     const result = turn || work.exclusive ? this.#hold(work, turn) : attempt(work, this);
     return endWork ? result.finally(() => endWork(work.writes)) : result;

@@ -1,6 +1,6 @@
 /** Turns statements into requests, with all that must go before and after each. */
 
-import type { Call } from "../base/call.ts";
+import type { Task } from "../base/task.ts";
 import {
   type CliTraits,
   type Done,
@@ -129,7 +129,7 @@ export class StatementSender {
 
   /** Screens and runs one statement. `text` has its values written in. */
   run(
-    call: Call,
+    task: Task,
     statement: ParsedStatement,
     text: Text,
     options: SendOptions,
@@ -138,15 +138,15 @@ export class StatementSender {
     const { verb, writes, plain, returning } = statement;
     const line = toLine(text, plain);
     if (!writes || verb === "UPDATE" || verb === "DELETE" || verb === "BEGIN") {
-      return this.send(call, [statement], [line], options);
+      return this.send(task, [statement], [line], options);
     }
     const silent = verb === "INSERT" && !returning && !this.#state.writesGiveRows;
     if (options.undoneOnSignal && silent && plain && typeof line === "string") {
       const receiver = new RowIdReceiver();
-      return this.send(call, [statement], [followedBy(line, ROW_ID)], { ...options, receiver });
+      return this.send(task, [statement], [followedBy(line, ROW_ID)], { ...options, receiver });
     }
-    const running = this.send(call, [statement], [line], options);
-    const asked = this.#internal.askRowId(call, "in turn");
+    const running = this.send(task, [statement], [line], options);
+    const asked = this.#internal.askRowId(task, "in turn");
     return running.then((changes) => asked.then((id) => ({ ...changes, lastInsertRowId: id })));
   }
 
@@ -156,11 +156,11 @@ export class StatementSender {
   }
 
   /** Runs screened, `plain` queries that fit in {@linkcode pointReadRoom}, and gives each one's rows. */
-  async readPoints(call: Call, reads: readonly PointRead[]): Promise<ResultRows[]> {
+  async readPoints(task: Task, reads: readonly PointRead[]): Promise<ResultRows[]> {
     const receiver = new PointReadsReceiver(reads);
     const lines = [toLine(pointReadsText(reads), true)];
     await this.#request(
-      call,
+      task,
       [reads[0].compiled.statement],
       lines,
       { receiver },
@@ -170,9 +170,9 @@ export class StatementSender {
   }
 
   /** Runs the read that `send` queues with the schema pinned. */
-  withSchemaPinned<T>(call: Call, send: () => Promise<T>): Promise<T> {
-    const needless = !this.#state.sharesSchema || call.transaction?.schemaPinned;
-    return needless ? send() : this.#pin.around(call, false, send);
+  withSchemaPinned<T>(task: Task, send: () => Promise<T>): Promise<T> {
+    const needless = !this.#state.sharesSchema || task.transaction?.schemaPinned;
+    return needless ? send() : this.#pin.around(task, false, send);
   }
 
   /**
@@ -180,22 +180,22 @@ export class StatementSender {
    * {@linkcode groupable}, and the last too if there are several.
    */
   send(
-    call: Call,
+    task: Task,
     statements: readonly ParsedStatement[],
     lines: readonly Text[],
     options: SendOptions,
   ): Promise<Changes> {
     const { star, explained, writes, plain } = statements[0];
-    const mayChange = this.#state.sharesSchema && !call.transaction?.schemaPinned;
+    const mayChange = this.#state.sharesSchema && !task.transaction?.schemaPinned;
     const subject = options.authorizeAs === undefined ? statements[0] : options.authorizeAs;
-    if (subject && this.#authorizer?.mustAsk(call, subject)) {
+    if (subject && this.#authorizer?.mustAsk(task, subject)) {
       const send: Send<Changes> = (onFailure) => {
-        this.#authorizer!.ask(call, subject, (error) => options.locate?.(error, 0));
-        return this.#request(call, statements, lines, options, false, onFailure);
+        this.#authorizer!.ask(task, subject, (error) => options.locate?.(error, 0));
+        return this.#request(task, statements, lines, options, false, onFailure);
       };
       // The schema that it was allowed under must be the one that it runs under.
       return mayChange && dependsOnSchema(statements[0])
-        ? this.#pin.around(call, writes, send)
+        ? this.#pin.around(task, writes, send)
         : send();
     }
     const needsPin = mayChange && !options.unpinned &&
@@ -203,16 +203,16 @@ export class StatementSender {
     const room = this.#traits.inputBuffer - PIN_OVERHEAD;
     const pinned = (needsPin || (mayChange && options.sharesSnapshot === true)) &&
       !writes && plain && !options.receiver?.line && sizeOf(lines[0], room) <= room;
-    if (pinned || !needsPin) return this.#request(call, statements, lines, options, pinned);
+    if (pinned || !needsPin) return this.#request(task, statements, lines, options, pinned);
     return this.#pin.around(
-      call,
+      task,
       writes,
-      (onFailure) => this.#request(call, statements, lines, options, false, onFailure),
+      (onFailure) => this.#request(task, statements, lines, options, false, onFailure),
     );
   }
 
   #request(
-    call: Call,
+    task: Task,
     statements: readonly ParsedStatement[],
     lines: readonly Text[],
     { receiver, uncancellable, asWritten, locate }: SendOptions,
@@ -245,7 +245,7 @@ export class StatementSender {
           const changes = this.#succeeded(statement, outcome, receiver);
           if (endsFlight) return this.#followUp(statement).then(() => resolve(changes), reject);
           // A write that went through is reported as done, whatever was wished for since.
-          const stop = writes || uncancellable ? undefined : call.cancelled;
+          const stop = writes || uncancellable ? undefined : task.cancelled;
           return stop ? reject(stop.reason) : resolve(changes);
         }
         if (outcome.type === "refused" && !outcome.started) return reject(outcome.reason);
@@ -256,8 +256,8 @@ export class StatementSender {
         const failed = { request, outcome, statement: statements[behind], attempt, limited };
         return judgeFailure(failed, this.#internal, this.#state).then((verdict) => {
           if (verdict.type === "fail") {
-            if (verdict.error !== call.signal?.reason) locate?.(verdict.error, behind);
-            call.failed ??= { reason: verdict.error };
+            if (verdict.error !== task.signal?.reason) locate?.(verdict.error, behind);
+            task.skipRest(verdict.error);
             onFailure?.(verdict.error);
             return reject(verdict.error);
           }
@@ -266,10 +266,10 @@ export class StatementSender {
           const rest = attempt === "as written"
             ? [toLine(asWritten!(), statement.plain)]
             : lines.slice(behind);
-          this.#queue.pushFirst(new Request(call, rest, options, settle));
+          this.#queue.pushFirst(new Request(task, rest, options, settle));
         });
       };
-      this.#queue.push(new Request(call, lines, options, settle));
+      this.#queue.push(new Request(task, lines, options, settle));
     });
   }
 

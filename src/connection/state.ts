@@ -1,4 +1,4 @@
-import type { TransactionState } from "../base/call.ts";
+import type { TransactionState } from "../base/task.ts";
 import type { Done } from "../cli/mod.ts";
 import type { ParsedStatement } from "../sql/mod.ts";
 

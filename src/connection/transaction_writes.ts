@@ -1,6 +1,7 @@
 /** Keeps a transaction from committing over a write whose failure nobody has looked at. */
 
-import type { Call, Stop } from "../base/call.ts";
+import type { Call } from "../base/call.ts";
+import type { Stop } from "../base/cancellation.ts";
 
 function ignore(): void {}
 
@@ -16,7 +17,7 @@ class WatchedPromise<T> extends Promise<T> {
     onFulfilled?: ((value: T) => A | PromiseLike<A>) | null,
     onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    if (this.call) this.call.seen = true;
+    if (this.call) this.call.report.seen = true;
     return super.then(onFulfilled, onRejected);
   }
 }
@@ -42,7 +43,7 @@ export class TransactionWrites {
       this.#pending.delete(settling);
     }, (reason) => {
       this.#pending.delete(settling);
-      if (!call.seen) this.#failures.push({ call, reason });
+      if (!call.report.seen) this.#failures.push({ call, reason });
     });
     this.#pending.add(settling);
   }
@@ -52,6 +53,6 @@ export class TransactionWrites {
   }
 
   get firstUnseenFailure(): Stop | undefined {
-    return this.#failures.find(({ call }) => !call.seen);
+    return this.#failures.find(({ call }) => !call.report.seen);
   }
 }

@@ -1,6 +1,6 @@
 /** A bundle: calls that were waiting, and now run on one shell together. None of it may show. */
 
-import { Call } from "../base/call.ts";
+import { Task } from "../base/task.ts";
 import type { Connection } from "../connection/mod.ts";
 import type { StatementRecord, StatementRecords } from "./statement_records.ts";
 import type { Ticket, TicketKeeper } from "./ticket.ts";
@@ -8,9 +8,9 @@ import type { Ticket, TicketKeeper } from "./ticket.ts";
 /** The reason that a bundle stops its own statements with. */
 export const CUT_SHORT: unique symbol = Symbol("cut short");
 
-/** The call that a bundle's statements run as. Each of theirs has a time limit of its own. */
-export function newCarrier(): Call {
-  return new Call({ timeout: Infinity });
+/** A task for a bundle's statements. `queryTimeout` applies to each call, so the task has no limit. */
+export function newTask(): Task {
+  return new Task({ timeout: Infinity });
 }
 
 export interface BundleHost {
@@ -28,8 +28,8 @@ export abstract class Bundle implements TicketKeeper {
   protected readonly tickets: Ticket[];
   /** The index of the ticket whose statement is running. */
   protected head = 0;
-  /** As one call, the statements can share flights and be stopped together. */
-  protected carrier: Call = newCarrier();
+  /** As one task, the statements can share flights and be stopped together. */
+  protected task: Task = newTask();
   protected readonly pool: BundleHost;
 
   constructor(connection: Connection, tickets: Ticket[], pool: BundleHost) {
@@ -49,7 +49,7 @@ export abstract class Bundle implements TicketKeeper {
   abstract tick(): void;
 
   onCancel(ticket: Ticket): void {
-    ticket.call.started ||= ticket === this.tickets[this.head];
+    if (ticket === this.tickets[this.head]) ticket.call.markStarted();
     ticket.reject(ticket.call.cancelled!.reason);
   }
 
@@ -57,10 +57,10 @@ export abstract class Bundle implements TicketKeeper {
   cancelAll(): void {
     this.tickets.forEach((ticket, index) => {
       if (!this.keeps(ticket)) return;
-      ticket.call.started = index <= this.head;
+      if (index <= this.head) ticket.call.markStarted();
       ticket.call.cancelForClosing();
     });
-    this.carrier.cancel(CUT_SHORT);
+    this.task.cancel(CUT_SHORT, "closing");
   }
 
   protected keeps(ticket: Ticket | undefined): boolean {

@@ -3,7 +3,7 @@
  * ended, but this one's data would end with it.
  */
 
-import { Call } from "../base/call.ts";
+import { Task } from "../base/task.ts";
 import type { Connection } from "../connection/mod.ts";
 
 /** Every setting that can be both read and put back. `cache_size` decides what `cache_spill` reads. */
@@ -51,7 +51,7 @@ export class CleanState {
   }
 
   async restore(connection: Connection): Promise<void> {
-    const run = (sql: string): Promise<void> => connection.control(new Call(), sql);
+    const run = (sql: string): Promise<void> => connection.control(new Task(), sql);
     const added = (await removals(connection)).filter((sql) => !this.#kept.has(sql));
     // Either could keep a table from being dropped.
     if (added.length > 0) {

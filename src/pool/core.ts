@@ -1,6 +1,7 @@
 /** What a pool does, behind its public face. */
 
-import { Call, closedWhileWaiting } from "../base/call.ts";
+import { Call } from "../base/call.ts";
+import { closedWhileWaiting } from "../base/cancellation.ts";
 import { ShellError } from "../base/errors.ts";
 import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import type { Params, Row } from "../base/types.ts";
@@ -89,7 +90,7 @@ export class PoolCore implements Executor {
     if (this.scheduler.takeIfFree(need)) return this.#runAlone(work, need);
     if (work instanceof SingleStatement) {
       // Taking a stack costs more than all the rest of such a read.
-      if (this.#bundler.records.isPointRead(work.compiled)) work.call.expectSuccess();
+      if (this.#bundler.records.isPointRead(work.compiled)) work.call.deferStackCapture();
       return this.scheduler.wait(new Ticket(need, work.call, work)) as Promise<T>;
     }
     // Other work may run the caller's code, so it starts from the caller's context.

@@ -1,6 +1,6 @@
 /** The pool's connections: started on demand, kept while idle, and retired. */
 
-import { Call } from "../base/call.ts";
+import { Task } from "../base/task.ts";
 import { MAX_MS } from "../base/limits.ts";
 import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import { withMode } from "../cli/mod.ts";
@@ -25,7 +25,7 @@ export class IdleConnections {
   /** Every connection that is running. */
   readonly all = new Set<Connection>();
   /** Cancelling it ends the `setup` of every connection that is starting. */
-  readonly opening: Call = new Call();
+  readonly opening: Task = new Task();
   readonly pragmas: LastingPragmas = new LastingPragmas();
   #settings: Settings;
   readonly #idleTimeout: number;

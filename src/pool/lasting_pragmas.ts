@@ -1,6 +1,6 @@
 /** The settings that `pool.pragma` has made, which each shell takes on before its next call. */
 
-import { Call } from "../base/call.ts";
+import { Task } from "../base/task.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Connection } from "../connection/mod.ts";
 import { compile } from "../sql/mod.ts";
@@ -53,7 +53,7 @@ async function apply({ sql, name, value }: Setting, connection: Connection): Pro
   }
   // Every shell gets the setting, so it does not make this one unlike the others.
   const { altered } = state;
-  const applying = connection.control(new Call(), sql);
+  const applying = connection.control(new Task(), sql);
   state.altered = altered;
   await applying.catch((error) => {
     // The setting was for a database that only one lease had attached.

@@ -1,4 +1,4 @@
-import { Call } from "../base/call.ts";
+import { Task } from "../base/task.ts";
 import { ShellError } from "../base/errors.ts";
 import type { Queryable } from "../base/types.ts";
 import {
@@ -85,8 +85,8 @@ export class PoolLease extends Queries implements Lease {
       pragmas.sendTo(connection)?.catch(() => pragmas.forget(connection));
     };
     const clean = async (): Promise<void> => {
-      await connection.settled(new Call()).catch(() => {});
-      await connection.abandon(new Call(), undefined);
+      await connection.settled(new Task()).catch(() => {});
+      await connection.abandon(new Task(), undefined);
       // A shell that cannot roll back must not be handed on.
       if (connection.state.transaction || !connection.open) await connection.close();
       connection.onExit.delete(endTurn);

@@ -1,6 +1,6 @@
 /** Reads that can't be slow need not be answered one by one. They share a line, or even a query. */
 
-import type { Call } from "../base/call.ts";
+import type { Task } from "../base/task.ts";
 import { AllRows, type Connection, type ResultRows } from "../connection/mod.ts";
 import { Program, type SingleStatement } from "../query/mod.ts";
 import { foldOf } from "../sql/mod.ts";
@@ -9,7 +9,7 @@ import type { StatementRecord } from "./statement_records.ts";
 /** Finds out, for later bundles, whether a statement is a point read, and whether it folds. */
 export async function explainPointRead(
   connection: Connection,
-  call: Call,
+  task: Task,
   { compiled: { statement }, text }: SingleStatement<unknown>,
   record: StatementRecord,
 ): Promise<void> {
@@ -20,8 +20,8 @@ export async function explainPointRead(
   // A name that is really a string would not be NULL where there is no row.
   const fold = connection.settings.doubleQuotedStrings ? undefined : foldOf(statement);
   const [alone, folded] = await Promise.allSettled([
-    Program.of(connection, call, statement, text),
-    fold && Program.of(connection, call, statement, fold(["1", "2"])),
+    Program.of(connection, task, statement, text),
+    fold && Program.of(connection, task, statement, fold(["1", "2"])),
   ]);
   if (alone.status === "rejected") return record.forgetPlan();
   record.pointRead = alone.value.isPointRead;
@@ -31,17 +31,17 @@ export async function explainPointRead(
 /** Gives the rows of each. It fails if any does, or if they no longer fold. `record` is the first's. */
 export async function readPoints(
   connection: Connection,
-  call: Call,
+  task: Task,
   reads: readonly SingleStatement<unknown>[],
   { fold }: StatementRecord,
 ): Promise<ResultRows[]> {
   const [first] = reads;
   const alike = ({ compiled, arrays, bigints }: SingleStatement<unknown>): boolean =>
     compiled === first.compiled && arrays === first.arrays && bigints === first.bigints;
-  if (!fold || !reads.every(alike)) return await connection.sender.readPoints(call, reads);
+  if (!fold || !reads.every(alike)) return await connection.sender.readPoints(task, reads);
   const receiver = new AllRows<object>(first);
   const text = fold(reads.map(({ literals }) => literals.at(-1) as string));
-  await connection.run(call, first.compiled.statement, text, { receiver });
+  await connection.run(task, first.compiled.statement, text, { receiver });
   const { rows, names } = receiver;
   if (rows.length !== reads.length) throw new Error("The key is no longer unique");
   return rows.map((row) => ({ rows: isAllNull(row) ? [] : [row], names }));

@@ -37,7 +37,7 @@ export class ReadBundle extends Bundle {
   }
 
   tick(): void {
-    const { tickets, head, carrier } = this;
+    const { tickets, head, task } = this;
     const running = tickets[head];
     if (!running) return;
     const now = performance.now();
@@ -49,7 +49,7 @@ export class ReadBundle extends Bundle {
       for (const ticket of tickets.slice(head, runEnd ?? head)) {
         this.recordOf(ticket).needsExplaining = true;
       }
-      carrier.failed ??= { reason: CUT_SHORT };
+      task.skipRest(CUT_SHORT);
       this.putBack(tickets.slice(runEnd === undefined ? head + 1 : head));
     }
     if (this.keeps(running)) {
@@ -57,7 +57,7 @@ export class ReadBundle extends Bundle {
       if (limit !== undefined && now - this.#headSince >= limit) running.call.timeOut(limit);
     } else if (this.#ticks >= OVERDUE && this.connection.traits.interruptible) {
       // A signal stops only one statement of a line, and point reads end by themselves.
-      if (!this.#runEnds.has(head)) carrier.cancel(CUT_SHORT);
+      if (!this.#runEnds.has(head)) task.cancel(CUT_SHORT);
     }
   }
 
@@ -78,7 +78,7 @@ export class ReadBundle extends Bundle {
     const receiver = new AllRows(work);
     try {
       const options = { receiver, sharesSnapshot: !this.connection.state.attached };
-      await this.connection.run(this.carrier, work.compiled.statement, work.text, options);
+      await this.connection.run(this.task, work.compiled.statement, work.text, options);
     } catch {
       return this.#failed(index, index + 1);
     }
@@ -94,7 +94,7 @@ export class ReadBundle extends Bundle {
     let results: ResultRows[];
     try {
       const reads = tickets.map(({ work }) => work!);
-      results = await readPoints(this.connection, this.carrier, reads, this.recordOf(tickets[0]));
+      results = await readPoints(this.connection, this.task, reads, this.recordOf(tickets[0]));
     } catch {
       for (const ticket of tickets) this.recordOf(ticket).forgetPlan();
       return this.#failed(start, end);
@@ -131,6 +131,6 @@ export class ReadBundle extends Bundle {
   #learnAbout(ticket: Ticket): void {
     const record = this.recordOf(ticket);
     if (!record.needsExplaining || record.limit < WORTH_EXPLAINING) return;
-    explainPointRead(this.connection, this.carrier, ticket.work!, record);
+    explainPointRead(this.connection, this.task, ticket.work!, record);
   }
 }

@@ -8,7 +8,7 @@ import { CODE, primaryCode } from "../base/result_codes.ts";
 import { AllRows, type Changes, isCleanFailure, type ResultRows } from "../connection/mod.ts";
 import { Program } from "../query/mod.ts";
 import { compile } from "../sql/mod.ts";
-import { Bundle, CUT_SHORT, newCarrier } from "./bundle.ts";
+import { Bundle, CUT_SHORT, newTask } from "./bundle.ts";
 import type { Ticket } from "./ticket.ts";
 
 /** A write that runs for this many ticks must not keep the others from their commit. */
@@ -44,7 +44,7 @@ export class WriteGroup extends Bundle {
       } catch (error) {
         this.#cannotBegin(error);
       }
-      await connection.abandon(this.carrier, undefined);
+      await connection.abandon(this.task, undefined);
       tickets.splice(0, Infinity, ...tickets.filter((ticket) => this.keeps(ticket)));
     }
     this.putBack(tickets);
@@ -56,7 +56,7 @@ export class WriteGroup extends Bundle {
     if (this.#phase !== "writing" || !running || ++this.#ticks !== OVERDUE) return;
     if (!this.connection.traits.interruptible) return;
     this.recordOf(running).wasSlow(0);
-    this.carrier.cancel(CUT_SHORT);
+    this.task.cancel(CUT_SHORT);
     this.#cutAt(this.head);
   }
 
@@ -96,9 +96,7 @@ export class WriteGroup extends Bundle {
     const [version] = await Promise.all([begun, this.#writeFromHead()]);
     // An error has the CLI drop what it was sent, so the rest is sent again.
     while (this.head < tickets.length && !this.#spoilt && connection.open) {
-      const { transaction } = this.carrier;
-      this.carrier = newCarrier();
-      this.carrier.transaction = transaction;
+      this.task = newTask().join(this.task.transaction);
       await this.#writeFromHead();
     }
     for (const ticket of tickets) {
@@ -109,15 +107,14 @@ export class WriteGroup extends Bundle {
     }
   }
 
-  /** Gives the schema's version. If it fails, nothing more of the carrier's runs. */
+  /** Gives the schema's version. If it fails, nothing more of the task's runs. */
   async #begin(): Promise<unknown> {
     const { connection } = this;
-    const carrier = this.carrier = newCarrier();
-    carrier.transaction = { holdsWriteLock: true, schemaPinned: true };
+    const task = this.task = newTask().join({ holdsWriteLock: true, schemaPinned: true });
     const receiver = new AllRows<unknown[]>();
     await Promise.all([
-      connection.control(carrier, "BEGIN IMMEDIATE"),
-      connection.run(carrier, SCHEMA_VERSION, SCHEMA_VERSION.text, { receiver }),
+      connection.control(task, "BEGIN IMMEDIATE"),
+      connection.run(task, SCHEMA_VERSION, SCHEMA_VERSION.text, { receiver }),
     ]);
     this.#phase = "writing";
     this.#ticks = 0;
@@ -131,7 +128,7 @@ export class WriteGroup extends Bundle {
       const record = this.recordOf(ticket);
       const { compiled: { statement }, text } = ticket.work!;
       if (record.grouping?.schemaVersion !== schemaVersion) {
-        const program = await Program.of(this.connection, this.carrier, statement, text).catch(
+        const program = await Program.of(this.connection, this.task, statement, text).catch(
           () => {},
         );
         if (!program) {
@@ -152,12 +149,12 @@ export class WriteGroup extends Bundle {
   /** Runs the writes from `head` on, up to the first that fails. */
   async #writeFromHead(): Promise<void> {
     if (this.#spoilt) return;
-    const { carrier, connection, head: start } = this;
+    const { task, connection, head: start } = this;
     await Promise.all(
       this.tickets.slice(start).map(async ({ work }, i) => {
         const receiver = new AllRows(work);
         try {
-          const changes = await connection.run(carrier, work!.compiled.statement, work!.text, {
+          const changes = await connection.run(task, work!.compiled.statement, work!.text, {
             receiver,
             undoneOnSignal: true,
           });
@@ -165,11 +162,11 @@ export class WriteGroup extends Bundle {
           this.head++;
           this.#ticks = 0;
         } catch (error) {
-          carrier.failed ??= { reason: error };
+          task.skipRest(error);
         }
       }),
     );
-    if (carrier.failed && this.#phase === "writing") this.#failed(carrier.failed.reason);
+    if (task.failed && this.#phase === "writing") this.#failed(task.failed.reason);
   }
 
   /** The write at `head` has failed. */
@@ -195,11 +192,11 @@ export class WriteGroup extends Bundle {
     const { tickets, connection } = this;
     this.#phase = "committing";
     try {
-      await connection.control(this.carrier, "COMMIT");
+      await connection.control(this.task, "COMMIT");
     } catch (error) {
       // If the process died, nobody knows whether it had committed.
       if (!connection.open) return tickets.forEach((ticket) => ticket.reject(connection.error));
-      await connection.abandon(this.carrier, error);
+      await connection.abandon(this.task, error);
       for (const ticket of tickets) ticket.alone = true;
       return this.putBack(tickets);
     }

@@ -54,8 +54,8 @@ export function runBatch<T>(
     }
     if (call.json && columns.size > 0) checkJsonColumns(call.json, [...columns]);
     for (const { rows, changes } of results) {
-      call.rowCount += rows.length;
-      call.changes += changes;
+      call.report.rows += rows.length;
+      call.report.changes += changes;
     }
     return results;
   });

@@ -1,6 +1,6 @@
 /** What can be learnt of a statement without running it. The caller must hold the connection exclusively. */
 
-import type { Call } from "../base/call.ts";
+import type { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import type { ColumnInfo } from "../base/types.ts";
 import { DESCRIBE_COLUMNS, readColumns, STOP_STATISTICS, toLine } from "../cli/mod.ts";
@@ -20,17 +20,17 @@ const QUERY_PLAN_COLUMNS = ["id", "parent", "notused", "detail"];
 /** Has SQLite compile a statement, and not run it. */
 export async function check(
   connection: Connection,
-  call: Call,
+  task: Task,
   statement: ParsedStatement,
 ): Promise<void> {
   if (statement.verb === "") return;
   const checked = explain(statement);
   const program = new AllRows<unknown[]>();
-  await connection.settled(call);
+  await connection.settled(task);
   // A pin would begin a deferred transaction's snapshot, and its writes could then not wait for a lock.
   const { transaction } = connection.state;
   const unpinned = transaction && !transaction.holdsWriteLock;
-  await connection.run(call, checked, checked.text, {
+  await connection.run(task, checked, checked.text, {
     receiver: program,
     authorizeAs: statement,
     unpinned,
@@ -41,7 +41,7 @@ export async function check(
   );
   if (statement.explained || !callsUnknown) return;
   try {
-    await connection.withoutWriting(() => connection.run(call, statement, statement.text));
+    await connection.withoutWriting(() => connection.run(task, statement, statement.text));
   } catch (error) {
     if (!(error instanceof SqliteError && error.code === "SQLITE_READONLY")) throw error;
   }
@@ -58,7 +58,7 @@ export async function givesRows(
 
 export async function columnsOf(
   connection: Connection,
-  call: Call,
+  task: Task,
   statement: ParsedStatement,
 ): Promise<ColumnInfo[]> {
   const { verb, text, returning, pragma } = statement;
@@ -77,9 +77,9 @@ export async function columnsOf(
       STOP_STATISTICS,
     ];
     const send = (): Promise<string[][]> =>
-      Promise.all(commands.map((command) => connection.command(call, command)));
+      Promise.all(commands.map((command) => connection.command(task, command)));
     try {
-      return readColumns((await connection.sender.withSchemaPinned(call, send))[1]);
+      return readColumns((await connection.sender.withSchemaPinned(task, send))[1]);
     } catch (error) {
       if (i === queries.length - 1) throw error;
     }

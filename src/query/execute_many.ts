@@ -1,6 +1,7 @@
 /** `executeMany`: one statement for each set of values, all or nothing. */
 
-import { Call } from "../base/call.ts";
+import type { Call } from "../base/call.ts";
+import { Task } from "../base/task.ts";
 import { describe, locate } from "../base/errors.ts";
 import type { Connection, Scope } from "../connection/mod.ts";
 import {
@@ -143,7 +144,7 @@ export function runMany(
         : 0;
       throw locate(error, { index: offset === undefined ? undefined : failed.index + offset });
     }
-    return call.changes = sum;
+    return call.report.changes = sum;
   });
 }
 
@@ -156,8 +157,7 @@ async function findFailingRow(
   folded: string,
 ): Promise<number | undefined> {
   if (transaction?.ended) return undefined;
-  const call = new Call();
-  call.transaction = transaction;
+  const call = new Task().join(transaction);
   call.inCallersContext = inCallersContext;
   let found: number | undefined;
   const pipeline = new Pipeline<number>(connection, call, {

@@ -1,4 +1,4 @@
-import { Call } from "../base/call.ts";
+import { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import type { Queryable } from "../base/types.ts";
@@ -11,7 +11,7 @@ const ENDED = "setup has ended, and so has the use of its argument";
 /** Opens a connection, and runs the `setup` option on it, unless `opening` is cancelled. */
 export async function openConnection(
   settings: Settings,
-  opening: Call = new Call(),
+  opening: Task = new Task(),
 ): Promise<Connection> {
   const connection = await Connection.open(settings);
   if (settings.setup) await setUp(connection, settings.setup, opening);
@@ -22,18 +22,18 @@ export async function openConnection(
 async function setUp(
   connection: Connection,
   setup: (db: Queryable) => unknown,
-  opening: Call,
+  opening: Task,
 ): Promise<void> {
   const scope = new Scope(connection);
   const database = new Database(connection);
   const endSetup = (): Promise<void> => {
     scope.abandonStreams(ENDED);
-    return scope.close(ENDED, () => connection.settled(new Call()));
+    return scope.close(ENDED, () => connection.settled(new Task()));
   };
   const { promise: stopped, reject } = Promise.withResolvers<never>();
   const stop = (): void => {
     reject(opening.cancelled!.reason);
-    scope.cancelCalls((call) => call.cancelForClosing());
+    scope.cancelCalls((task) => task.cancelForClosing());
   };
   try {
     // A pool's shell may be started by a call from inside a lease, which has nothing to do with it.

@@ -1,4 +1,4 @@
-import type { Call } from "../base/call.ts";
+import type { Task } from "../base/task.ts";
 import { sizeOf, toLine } from "../cli/mod.ts";
 import type { Changes, Connection } from "../connection/mod.ts";
 import type { ParsedStatement, Text } from "../sql/mod.ts";
@@ -16,7 +16,7 @@ export interface PipelineListener<Position> {
 /** Feeds many statements of one call to a connection, in bounded memory, up to the first error. */
 export class Pipeline<Position> {
   readonly #connection: Connection;
-  readonly #call: Call;
+  readonly #task: Task;
   readonly #listener: PipelineListener<Position>;
   #unanswered = 0;
   #onAnswer: (() => void) | undefined;
@@ -26,15 +26,15 @@ export class Pipeline<Position> {
   #positions: Position[] = [];
   #size = 0;
 
-  constructor(connection: Connection, call: Call, listener: PipelineListener<Position>) {
+  constructor(connection: Connection, task: Task, listener: PipelineListener<Position>) {
     this.#connection = connection;
-    this.#call = call;
+    this.#task = task;
     this.#listener = listener;
   }
 
   /** The caller should await {@linkcode drain} before it adds more. */
   get full(): boolean {
-    return this.#backlog > BACKLOG || this.#call.refusal !== undefined;
+    return this.#backlog > BACKLOG || this.#task.refusal !== undefined;
   }
 
   /** Queues a screened statement, in a group with its neighbours if `groupable`. */
@@ -53,10 +53,10 @@ export class Pipeline<Position> {
   /** Queues the group that is being filled. */
   flush(): void {
     if (this.#lines.length === 0) return;
-    const call = this.#call;
+    const task = this.#task;
     const size = this.#size;
     const positions = this.#positions;
-    const sent = this.#connection.sender.send(call, this.#statements, this.#lines, {
+    const sent = this.#connection.sender.send(task, this.#statements, this.#lines, {
       locate: (error, index) => this.#listener.locate(error, positions[index]),
     });
     this.#backlog += size;
@@ -65,7 +65,7 @@ export class Pipeline<Position> {
     this.#lines = [];
     this.#positions = [];
     this.#size = 0;
-    sent.then(this.#listener.done, (reason) => void (call.failed ??= { reason })).then(() => {
+    sent.then(this.#listener.done, (reason) => task.skipRest(reason)).then(() => {
       this.#backlog -= size;
       this.#unanswered--;
       this.#onAnswer?.();
@@ -75,7 +75,7 @@ export class Pipeline<Position> {
   /** Waits for room. Rejects, once all that was sent has ended, if the call cannot go on. */
   async drain(): Promise<void> {
     while (this.full && this.#unanswered > 0) await this.#nextAnswer();
-    const stop = this.#call.failed ?? this.#call.refusal;
+    const stop = this.#task.failed ?? this.#task.refusal;
     if (stop) throw stop.reason;
   }
 
@@ -83,7 +83,7 @@ export class Pipeline<Position> {
   async end(): Promise<void> {
     this.flush();
     while (this.#unanswered > 0) await this.#nextAnswer();
-    if (this.#call.failed) throw this.#call.failed.reason;
+    if (this.#task.failed) throw this.#task.failed.reason;
   }
 
   #nextAnswer(): Promise<void> {

@@ -33,8 +33,8 @@ export async function profile(
   scope.admit(statement);
   return await connection.withStatistics(call, async () => {
     const start = performance.now();
-    call.changes = (await connection.run(call, statement, text, { receiver })).last;
+    call.report.changes = (await connection.run(call, statement, text, { receiver })).last;
     const duration = performance.now() - start;
-    return { rows: call.rowCount = receiver.count, duration, ...readCounters(receiver.lines) };
+    return { rows: call.report.rows = receiver.count, duration, ...readCounters(receiver.lines) };
   });
 }

@@ -1,6 +1,6 @@
 /** What a statement would do, read from its `EXPLAIN`. That settles every question about the schema. */
 
-import type { Call } from "../base/call.ts";
+import type { Task } from "../base/task.ts";
 import { AllRows, type Connection } from "../connection/mod.ts";
 import { concat, explain, type ParsedStatement, type Text } from "../sql/mod.ts";
 
@@ -28,12 +28,12 @@ export class Program {
   /** `text` is the statement with values written in. Its triggers are included. */
   static async of(
     connection: Connection,
-    call: Call,
+    task: Task,
     statement: ParsedStatement,
     text: Text,
   ): Promise<Program> {
     const receiver = new AllRows<Instruction>();
-    await connection.run(call, explain(statement), concat(["EXPLAIN ", text]), {
+    await connection.run(task, explain(statement), concat(["EXPLAIN ", text]), {
       receiver,
       authorizeAs: null,
     });

@@ -12,12 +12,12 @@ export function asCall<T>(
   let result: Promise<T>;
   try {
     if (options !== undefined && options !== null) checkQueryOptions(options);
-    call.begin();
+    call.followSignal();
     result = call.cancelled ? Promise.reject(call.cancelled.reason) : body(call);
     // This is the slowest step here, so it comes once the statement is on its way.
-    if (!call.locatesLate) call.locate(entry);
+    if (!call.defersStack) call.captureStack(entry);
   } catch (error) {
-    call.locate(entry);
+    call.captureStack(entry);
     // It was thrown so deep that the caller would not fit in its stack.
     const bad = error instanceof TypeError || error instanceof RangeError;
     result = Promise.reject(bad ? call.adopt(error) : error);
@@ -27,7 +27,7 @@ export function asCall<T>(
     return value;
   }, function onError(error) {
     call.finish();
-    if (call.locatesLate) call.locate(onError);
+    if (call.defersStack) call.captureStack(onError);
     throw call.trace(error);
   });
 }

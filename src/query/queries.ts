@@ -71,12 +71,12 @@ export class Queries implements Queryable {
       () => this.#executor.submit(build(this.#database, call)),
       call,
     );
-    return onQuery && call.runsSql ? reported(result, call, start, onQuery) : result;
+    return onQuery && call.report.runsSql ? reported(result, call, start, onQuery) : result;
   }
 
   /** If the call is a write in a transaction, has that follow it. */
   #joinsTransaction(call: Call, result: Promise<unknown>): boolean {
-    const scope = call.mayWrite ? this.#executor.current : undefined;
+    const scope = call.report.mayWrite ? this.#executor.current : undefined;
     const writes = scope?.open ? scope.rules.writes : undefined;
     writes?.follow(call, result);
     return writes !== undefined;
@@ -116,7 +116,10 @@ export class Queries implements Queryable {
       (db) => work.stream(db, call, sql(), params, buffer),
     );
     const joins = this.#joinsTransaction(call, result);
-    buffer.endWith(result, call.mayWrite && !joins ? this.#database.unseenFailures : undefined);
+    buffer.endWith(
+      result,
+      call.report.mayWrite && !joins ? this.#database.unseenFailures : undefined,
+    );
     return rows;
   }
 
@@ -199,7 +202,7 @@ export class Queries implements Queryable {
       checkObject("options", options);
       const { mode } = options;
       checkChoice("mode", mode, ["immediate", "deferred", "exclusive", "read"]);
-      const writes = call.mayWrite = mode !== "read";
+      const writes = call.report.mayWrite = mode !== "read";
       call.startClock();
       const run = (scope: Scope): Promise<T> =>
         runTransaction(scope, call, mode, (inner) => fn(new Queries(inner, db)));

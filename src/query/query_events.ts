@@ -14,10 +14,16 @@ export function reported<T>(
   onQuery: (event: QueryEvent) => unknown,
 ): Promise<T> {
   const report = (failure?: { error: unknown }): void => {
-    const sql = call.sql ?? call.script;
+    const sql = call.sql ?? call.report.script;
     if (sql === undefined) return;
     const duration = performance.now() - start;
-    const event = { sql, duration, rows: call.rowCount, changes: call.changes, ...failure };
+    const event = {
+      sql,
+      duration,
+      rows: call.report.rows,
+      changes: call.report.changes,
+      ...failure,
+    };
     (async () => await onQuery(event))().catch(() => {});
   };
   return result.then((value) => (report(), value), (error) => {

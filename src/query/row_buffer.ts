@@ -1,6 +1,7 @@
 /** The rows of a `query`, between the CLI that prints them and their reader. */
 
-import type { Call, Stop } from "../base/call.ts";
+import type { Call } from "../base/call.ts";
+import type { Stop } from "../base/cancellation.ts";
 import { ShellError, SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import type { Receiver } from "../cli/mod.ts";
@@ -58,7 +59,7 @@ export class RowBuffer<T> implements Receiver {
 
   /** The caller is about to learn how the statement ended. */
   #see(): void {
-    this.#call.seen = true;
+    this.#call.report.seen = true;
     this.#unseenFailures?.remove(this.#failure!);
   }
 
@@ -83,7 +84,7 @@ export class RowBuffer<T> implements Receiver {
     if (this.#mode === "dropping" || this.#error) return;
     const call = this.#call;
     if (call.json && !this.#parseJson(row, call.json, names)) return;
-    call.rowCount++;
+    call.report.rows++;
     this.#rows.push(row as T);
     this.#size += size + ROW_OVERHEAD;
     if (this.#wake) this.#notify();
@@ -98,12 +99,12 @@ export class RowBuffer<T> implements Receiver {
   /** If it fails, the stream ends with that error, after the rows before this one. */
   #parseJson(row: unknown, wanted: readonly string[], names: readonly string[]): boolean {
     try {
-      if (this.#call.rowCount === 0) checkJsonColumns(wanted, names);
+      if (this.#call.report.rows === 0) checkJsonColumns(wanted, names);
       parseJsonColumns(row, wanted, names);
       return true;
     } catch (error) {
       this.#error = { reason: this.#call.adopt(error as Error) };
-      if (this.stoppable) this.#call.cancel(READER_LEFT, true);
+      if (this.stoppable) this.#call.cancel(READER_LEFT, "rows unwanted");
       return false;
     }
   }
@@ -151,7 +152,7 @@ export class RowBuffer<T> implements Receiver {
     this.#ended = true;
     this.#reader = undefined;
     this.#watch?.stop();
-    if (error && unseenFailures && !this.#call.seen) {
+    if (error && unseenFailures && !this.#call.report.seen) {
       unseenFailures.add(this.#failure = error, reader);
       this.#unseenFailures = unseenFailures;
     }
@@ -172,7 +173,7 @@ export class RowBuffer<T> implements Receiver {
   #drop(): void {
     this.#mode = "dropping";
     this.clear();
-    if (this.stoppable) this.#call.cancel(READER_LEFT, true);
+    if (this.stoppable) this.#call.cancel(READER_LEFT, "rows unwanted");
     this.onDrain?.();
     this.#notify();
   }

@@ -48,7 +48,7 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
   } finally {
     await connection.askRowId(call);
   }
-  return call.changes = changes;
+  return call.report.changes = changes;
 }
 
 /** Finds the mistakes that must stop a script before any of it runs. */

@@ -62,8 +62,8 @@ export abstract class SingleStatement<T> implements Work<T>, RowShape {
   /** What the call gives for these rows. It throws if the `json` option does not fit them. */
   resultOf({ rows, names }: ResultRows, changes: Changes | undefined): T {
     const { call, call: { json } } = this;
-    call.started = true;
-    call.changes = changes?.last ?? 0;
+    call.markStarted();
+    call.report.changes = changes?.last ?? 0;
     return this.shape(json && rows.length > 0 ? parsed(rows, json, names) : rows, changes!);
   }
 
@@ -128,7 +128,7 @@ export function executeResult(
 
 export class All<T> extends SingleStatement<T[]> {
   protected shape(rows: unknown[]): T[] {
-    this.call.rowCount = rows.length;
+    this.call.report.rows = rows.length;
     return rows as T[];
   }
 
@@ -163,7 +163,7 @@ export class First<T> extends SingleStatement<T | undefined> {
   }
 
   protected shape(rows: unknown[]): T | undefined {
-    this.call.rowCount = Math.min(rows.length, 1);
+    this.call.report.rows = Math.min(rows.length, 1);
     return (this.#column ? (rows[0] as unknown[] | undefined)?.[0] : rows[0]) as T | undefined;
   }
 
@@ -172,7 +172,7 @@ export class First<T> extends SingleStatement<T | undefined> {
     const literals = this.#limited ? this.literals : undefined;
     const receiver = new FirstRow<T>(this);
     const stopEarly = (): void => {
-      if (this.stoppable) receiver.stopWith(() => call.cancel(READER_LEFT, true));
+      if (this.stoppable) receiver.stopWith(() => call.cancel(READER_LEFT, "rows unwanted"));
     };
     if (!literals) stopEarly();
     const asWritten = literals && ((): Text => {
@@ -223,6 +223,6 @@ export class Stream<T> extends SingleStatement<unknown> {
 
   protected runOn(connection: Connection): Promise<unknown> {
     return connection.run(this.call, this.compiled.statement, this.text, { receiver: this.#buffer })
-      .then(({ last }) => this.call.changes = last);
+      .then(({ last }) => this.call.report.changes = last);
   }
 }

@@ -37,7 +37,7 @@ export function prepare(host: StatementHost, call: Call, sql: unknown): Work<Sta
   const plain = sql instanceof Fragment && input.literals
     ? template.bind(sql.values, true)
     : undefined;
-  call.mayWrite = call.runsSql = false;
+  call.report.mayWrite = call.report.runsSql = false;
   return exclusive(call, false, async ({ connection }) => {
     await check(connection, call, statement);
     return new PreparedStatement(host, input, plain, await givesRows(connection, statement));
@@ -89,7 +89,7 @@ class PreparedStatement implements Statement {
   columns(): Promise<ColumnInfo[]> {
     return this.#host.perform(this.columns, undefined, (db, call) => {
       const { statement } = inputOf(db, call, this.#input).compiled;
-      call.mayWrite = call.runsSql = false;
+      call.report.mayWrite = call.report.runsSql = false;
       return exclusive(call, false, ({ connection }) => columnsOf(connection, call, statement));
     });
   }
@@ -97,7 +97,7 @@ class PreparedStatement implements Statement {
   profile(params?: Params, options?: QueryOptions): Promise<StatementProfile> {
     return this.#host.perform(this.profile, options, (db, call) => {
       const filled = fill(db, inputOf(db, call, this.#input), params);
-      return exclusive(call, call.mayWrite, (scope) => profile(scope, call, filled));
+      return exclusive(call, call.report.mayWrite, (scope) => profile(scope, call, filled));
     });
   }
 

@@ -29,12 +29,13 @@ export async function atomically<T>(
 ): Promise<T> {
   try {
     return await transact(scope, call, writes ? undefined : "deferred", async (inner) => {
-      call.start();
+      call.markStarted();
+      call.startClock();
       try {
         return await body(inner);
       } catch (reason) {
         // Statements that are still queued need not run only to be undone.
-        call.failed ??= { reason };
+        call.skipRest(reason);
         throw reason;
       }
     });
@@ -71,7 +72,7 @@ function unlessCancelled<T>(
 ): Promise<T> {
   return new Promise((resolve, reject) => {
     if (call.cancelled) return reject(call.cancelled.reason);
-    call.started = true;
+    call.markStarted();
     const running = (async () => await fn(scope))();
     running.then(resolve, reject);
     const stop = (): void => {
@@ -118,7 +119,8 @@ async function runSteps<T>(
 ): Promise<T> {
   const { connection } = parent;
   await connection.control(call, steps.begin);
-  const transaction = call.transaction = connection.state.transaction ?? {};
+  const transaction = connection.state.transaction ?? {};
+  call.join(transaction);
   const writes = new TransactionWrites();
   const scope = new Scope(connection, { parent, transaction, writes, readOnly });
 

@@ -4,7 +4,7 @@
  * can no longer happen: they are collected as garbage, or the database or the program ends.
  */
 
-import type { Stop } from "../base/call.ts";
+import type { Stop } from "../base/cancellation.ts";
 import { runtime } from "../runtime/mod.ts";
 
 const owners = new Map<Stop, UnseenFailures>();

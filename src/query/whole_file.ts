@@ -4,7 +4,7 @@
  * not count the pages of a file that has a WAL.
  */
 
-import { Call } from "../base/call.ts";
+import { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import type { Connection, Settings } from "../connection/mod.ts";
@@ -38,7 +38,7 @@ export function checkWholeImage(bytes: Uint8Array): void {
 export function checkWholeFile(settings: Settings, uri: string): Promise<void> {
   return withSideConnection(settings, uri, "ro", async (source) => {
     // The snapshot keeps a writer from starting the WAL anew meanwhile.
-    await source.control(new Call(), "BEGIN");
+    await source.control(new Task(), "BEGIN");
     const [[[pages]], [[pageSize]], [[, , path]]] = await Promise.all(
       ["page_count", "page_size", "database_list"].map((name) => source.ask(`PRAGMA ${name}`)),
     ) as [number[][], number[][], string[][]];

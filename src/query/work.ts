@@ -28,7 +28,7 @@ function many<T>(call: Call, writes: boolean, run: Work<T>["run"]): Work<T> {
 export function inputOf({ exactDecimals }: Database, call: Call, sql: unknown): SqlInput {
   const input = SqlInput.from(sql, exactDecimals);
   call.sql = input.compiled.sql;
-  call.mayWrite = input.compiled.statement.writes;
+  call.report.mayWrite = input.compiled.statement.writes;
   return input;
 }
 
@@ -46,7 +46,7 @@ export function execute(
   const isScript = params === undefined && isBare(sql);
   const alone = isScript ? compileIfSingle(textOf(sql)) : undefined;
   if (isScript && !alone) {
-    call.script = textOf(sql);
+    call.report.script = textOf(sql);
     return many(call, true, async (scope) => {
       const changes = await runScript(scope, call, textOf(sql));
       return executeResult(changes, scope.connection.state.lastInsertRowId, db.wantsBigints(call));
@@ -133,8 +133,10 @@ export function batch<T>(
       throw error;
     }
   });
-  const writes = call.mayWrite = items.some(({ compiled }) => compiled.statement.writes);
-  if (db.settings.onQuery) call.script = items.map(({ compiled }) => compiled.sql).join(";\n");
+  const writes = call.report.mayWrite = items.some(({ compiled }) => compiled.statement.writes);
+  if (db.settings.onQuery) {
+    call.report.script = items.map(({ compiled }) => compiled.sql).join(";\n");
+  }
   const shape = { arrays: call.arrays, bigints: db.wantsBigints(call) };
   return many(call, writes, (scope) => runBatch<T>(scope, call, items, shape));
 }
