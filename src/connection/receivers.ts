@@ -1,6 +1,5 @@
 /** Where the rows of a statement go when they are not streamed. */
 
-import { shortLivedArray } from "../base/short_lived.ts";
 import type { Receiver } from "../cli/mod.ts";
 
 /** The form in which a caller wants rows. */
@@ -25,7 +24,7 @@ export class AllRows<T> implements Receiver, ResultRows<T> {
   readonly full = false;
   streaming = false;
   onDrain: (() => void) | undefined;
-  rows: T[] = shortLivedArray();
+  rows: T[] = [];
   names: readonly string[] = NO_NAMES;
 
   constructor(shape: RowShape = { arrays: true, bigints: false }) {

@@ -7,7 +7,6 @@ import { checkFunction } from "../base/checks.ts";
 import { sharedByCopies } from "../base/copies.ts";
 import { ShellError } from "../base/errors.ts";
 import { Fifo } from "../base/fifo.ts";
-import { Roster } from "../base/roster.ts";
 import type { ParsedStatement } from "../sql/mod.ts";
 import { admit, type Promises } from "./admission.ts";
 import type { Connection } from "./connection.ts";
@@ -103,7 +102,7 @@ export class Scope implements Executor {
   onCall: (() => void) | undefined;
   readonly #waiting = new Fifo<() => void>();
   /** The work that is waiting or running. */
-  readonly #unfinished = new Roster<Work<unknown>>();
+  readonly #unfinished = new Set<Work<unknown>>();
   /** It has been closed under a callback that is still running. */
   #callbackRuns = false;
   #held = false;
@@ -150,8 +149,8 @@ export class Scope implements Executor {
     if (!scope.open) return Promise.reject(new ShellError(scope.#closedBecause!, "CLOSED"));
     scope.onCall?.();
     const result = scope.#enqueue(work);
-    const place = scope.#unfinished.add(work);
-    const finish = (): void => void scope.#unfinished.remove(place);
+    scope.#unfinished.add(work);
+    const finish = (): void => void scope.#unfinished.delete(work);
     result.then(finish, finish);
     return result;
   };
@@ -169,12 +168,12 @@ export class Scope implements Executor {
 
   /** Ends the streams that are still open. */
   abandonStreams(because: string): void {
-    for (const work of this.#unfinished.list()) work.abandon?.(new ShellError(because, "CLOSED"));
+    for (const work of [...this.#unfinished]) work.abandon?.(new ShellError(because, "CLOSED"));
   }
 
   /** Gives each call that is waiting or running to `cancel`. */
   cancelCalls(cancel: (call: Call) => void): void {
-    for (const { call } of this.#unfinished.list()) cancel(call);
+    for (const { call } of [...this.#unfinished]) cancel(call);
   }
 
   /** Throws for a statement that would break the promise this scope makes. */

@@ -1,6 +1,5 @@
 /** Decides which waiting calls go together, and watches the bundles that are running. */
 
-import { Roster } from "../base/roster.ts";
 import { clearInterval, setInterval, type Timer } from "../base/timers.ts";
 import type { Connection } from "../connection/mod.ts";
 import { countsChanges } from "../sql/mod.ts";
@@ -18,7 +17,7 @@ export class Bundler {
   readonly records = new StatementRecords();
   readonly #scheduler: Scheduler;
   readonly #groupCommit: boolean;
-  readonly #running = new Roster<Bundle>();
+  readonly #running = new Set<Bundle>();
   #timer: Timer | undefined;
 
   constructor(scheduler: Scheduler, groupCommit: boolean) {
@@ -41,9 +40,9 @@ export class Bundler {
     const bundle: Bundle = new Kind(connection, tickets, {
       records: this.records,
       putBack: (tickets) => this.#scheduler.putBack(tickets),
-      free: () => this.#running.remove(place) && free(),
+      free: () => this.#running.delete(bundle) && free(),
     });
-    const place = this.#running.add(bundle);
+    this.#running.add(bundle);
     this.#timer ??= setInterval(() => this.#tick(), TICK);
     bundle.run();
     return true;
@@ -51,7 +50,7 @@ export class Bundler {
 
   /** For a `close` whose time is up. */
   cancelAll(): void {
-    for (const bundle of this.#running.list()) bundle.cancelAll();
+    for (const bundle of [...this.#running]) bundle.cancelAll();
   }
 
   close(): void {
@@ -60,8 +59,8 @@ export class Bundler {
   }
 
   #tick(): void {
-    if (this.#running.empty) this.close();
-    for (const bundle of this.#running.list()) bundle.tick();
+    if (this.#running.size === 0) this.close();
+    for (const bundle of [...this.#running]) bundle.tick();
   }
 
   /** The most calls in a bundle that holds this one. */

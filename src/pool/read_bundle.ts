@@ -84,8 +84,6 @@ export class ReadBundle extends Bundle {
     }
     this.#advance(index + 1);
     if (this.keeps(ticket)) ticket.answer(receiver);
-    // Its request may be among the old objects, and would keep the rows: see `shortLivedArray`.
-    receiver.clear();
   }
 
   async #readPoints(start: number, end: number): Promise<void> {
