@@ -64,3 +64,11 @@ export function readCounters(lines: string[]): Omit<StatementProfile, "rows" | "
     autoIndexes: counter("Autoindex Inserts:"),
   };
 }
+
+/** Prints 1 if the database's file has been renamed or deleted since it was opened, and otherwise 0. */
+export const HAS_MOVED: Command = { input: ".filectrl has_moved\n", permitted: true };
+
+/** The CLI's only way to delete a file. It then fails to open the file, and is left with no database. */
+export function deleteCommand(path: string): Command {
+  return { input: `.open --new --readonly ${toArgument(path)}\n`, permitted: true };
+}

@@ -4,7 +4,9 @@ export { readAuthorizerCalls, START_AUTHORIZER, STOP_AUTHORIZER } from "./author
 export {
   backupCommand,
   type Command,
+  deleteCommand,
   DESCRIBE_COLUMNS,
+  HAS_MOVED,
   loadCommand,
   readColumns,
   readCounters,

@@ -156,6 +156,12 @@ export class RequestQueue {
     await this.#terminal.quit();
   }
 
+  /** Ends the process at once, whatever it is doing. SQLite rolls back what was not committed. */
+  kill(): Promise<void> {
+    this.#giveUp();
+    return this.#terminal.process.exited;
+  }
+
   /** Starts to follow a new request. False if it had to be refused. */
   #admit(request: Request): boolean {
     const stop = request.refusal;

@@ -4,6 +4,7 @@
  */
 
 import { describe } from "../base/errors.ts";
+import { isUrl } from "../base/realms.ts";
 import { runtime, WINDOWS } from "../runtime/mod.ts";
 
 /** On Windows, `C:a.db` is in the current folder of drive C. */
@@ -11,9 +12,9 @@ const ON_DRIVE = /^[a-z]:(?![\\/]|%2F|%5C)/i;
 
 /** `what` names the argument in errors. */
 export function toUri(path: unknown, what: string): string {
-  if (path instanceof URL && path.protocol === "file:") return anchored(path.href);
+  if (isUrl(path) && path.protocol === "file:") return anchored(path.href);
   if (typeof path !== "string") {
-    const given = path instanceof URL ? `a URL with the scheme ${path.protocol}` : describe(path);
+    const given = isUrl(path) ? `a URL with the scheme ${path.protocol}` : describe(path);
     throw new TypeError(`${what} must be a string or a file: URL, not ${given}`);
   }
   if (path.includes("\0")) throw new TypeError(`${what} cannot hold U+0000`);

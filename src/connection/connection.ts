@@ -134,6 +134,11 @@ export class Connection {
     await this.#queue.close();
   }
 
+  /** Ends the process at once, whatever it is doing. */
+  kill(): Promise<void> {
+    return this.#queue.kill();
+  }
+
   /** Screens and runs one statement. `text` has its values written in. */
   run(
     task: Task,
