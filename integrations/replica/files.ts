@@ -10,7 +10,7 @@ import { removeAtExit } from "./watchdog.ts";
 export function filePathOf(given: string | URL, what = "The database's path"): string {
   const text = isUrl(given) ? given.href : given;
   checkName(what, text);
-  // It may be the replica's URL in the wrong place, so it is not quoted.
+  // The error does not quote the text, which may be a misplaced replica URL with a password.
   if (text === ":memory:" || /^(?!file:)[a-z][a-z\d]+:\/\/|^file:(?!\/)|^file:.*[?#]/i.test(text)) {
     throw new TypeError(`${what} must name a file: a path, or a file: URL with no parameters`);
   }
@@ -44,7 +44,7 @@ export interface Scratch {
   remove(): Promise<void>;
 }
 
-/** Its path is `prefix` and some random letters. Without one, it is among the temporary files. */
+/** Makes a folder whose path is `prefix` and some random letters, or else a temporary one. */
 export async function makeScratch(prefix?: string): Promise<Scratch> {
   if (prefix) await mkdir(dirname(prefix), { recursive: true });
   const path = await (prefix ? mkdtemp(prefix) : runtime.files.makeTemporaryFolder());

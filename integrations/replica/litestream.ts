@@ -41,7 +41,7 @@ export class Litestream {
   #program: string;
   #series: Series | undefined;
 
-  /** It only checks its arguments. */
+  /** Checks the arguments, and starts nothing. */
   constructor(url: unknown, options: LitestreamOptions) {
     this.#destination = toDestination(url);
     this.#settings = toSettings(options);

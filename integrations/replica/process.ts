@@ -15,7 +15,7 @@ const HOW_TO_INSTALL = "Install Litestream with `npm install @flydotio/litestrea
   "node_modules/.bin on PATH as `npm run` does, or give the program's path as litestreamProgram";
 
 export class LitestreamProcess {
-  /** It never rejects. */
+  /** Resolves when the process has ended, and never rejects. */
   readonly exited: Promise<ExitStatus>;
   readonly #child: Child;
   #lastError: string | undefined;
@@ -42,7 +42,7 @@ export class LitestreamProcess {
           onLog(entry);
         }
       },
-      // Its beginning, which is whole lines: a cut could hide a secret from redaction.
+      // Keeps the beginning rather than the end: a secret that was cut in two would escape redaction.
       stderr: (text) => this.#stderr += this.#stderr.length < 100_000 ? text : "",
       exit: (ended) => status = ended,
     });
@@ -95,7 +95,7 @@ function toEntry(line: string): LogEntry {
     // 0.5 logs a compaction's level under the same key, after the severity, and JSON keeps the last.
     if (typeof entry.msg === "string") return { ...entry, level: /"level":"(\w+)/.exec(line)?.[1] };
   } catch {
-    // It is plain output.
+    // The line is plain output, such as a listing.
   }
   return { msg: line };
 }

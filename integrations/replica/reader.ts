@@ -81,7 +81,7 @@ class Reader implements Replica {
   /** Earlier copies that are still being read, or being removed. */
   readonly #retired = new Set<Copy>();
   #newest: Copy;
-  /** It settles after the last sync that was asked for, and never rejects. */
+  /** Resolves after the last sync that was asked for, and never rejects. */
   #syncs: Promise<unknown> = Promise.resolve();
   /** A sync that has not begun, and so can serve everyone who asks until it does. */
   #nextSync: Promise<void> | undefined;
@@ -141,7 +141,7 @@ class Reader implements Replica {
   }
 
   sync(): Promise<void> {
-    // One that is under way may have missed what this caller is waiting for.
+    // A sync that is under way may have missed the commit that this caller is waiting for.
     this.#nextSync ??= this.#syncs.then(() => this.#sync());
     this.#syncs = this.#nextSync.catch(() => {});
     return this.#nextSync.then();

@@ -56,7 +56,7 @@ export async function restoreTo(path: string, litestream: Litestream): Promise<b
     const copy = await fetchInto(scratch.path, litestream);
     if (copy === undefined) await checkNeverShippedBy05(path, litestream);
     if (copy === undefined || await exists(path)) return false;
-    // SQLite would apply the lost file's log to this one, and Litestream would go on from its notes.
+    // SQLite would apply the lost file's WAL to this one, and Litestream would resume from its state.
     for (const stale of [`${path}-wal`, `${path}-shm`, `${path}-journal`, stateFolderOf(path)]) {
       await rm(stale, { recursive: true, force: true });
     }

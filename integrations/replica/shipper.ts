@@ -13,7 +13,7 @@ const START = "ship the first snapshot";
 const GO_ON = "go on replicating";
 const FINISH = "ship the last changes";
 
-/** Litestream gives up on a lock after a second, and tries again. So many times, it is no error. */
+/** Litestream gives up on a lock after a second, and tries again. A start fails after this many. */
 const LOCKED_TRIES = 15;
 
 export class Shipper {
@@ -74,7 +74,7 @@ export class Shipper {
     }
     this.#resumed = series === "0.5" && await exists(join(folder, "ltx"));
     await mkdir(folder, { recursive: true });
-    // This has 0.3 begin with a snapshot. Going on from its notes, it would log nothing to wait for.
+    // Without this file 0.3 begins with a snapshot. If it resumed, it would log nothing to wait for.
     await rm(join(folder, "generation"), { force: true });
     const process = await litestream.start(["replicate"], this.#job, (entry) => this.#hear(entry));
     this.#process = process;

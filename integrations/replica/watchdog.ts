@@ -46,7 +46,7 @@ function cleanAll(): void {
   }
 }
 
-/** Nothing is ever written to it. Its `read` returns when the system closes this process's pipes. */
+/** Starts a shell that runs `command` when its stdin closes, as happens when this process ends. */
 function startWatchdog(command: string, argument: string): Child | undefined {
   const script = `trap '' HUP INT TERM; read -r _; ${command}`;
   try {
