@@ -178,12 +178,7 @@ export class Pool extends Queries {
    * folder, which needs write permission.
    */
   restore(path: string | URL | Uint8Array): Promise<void> {
-    const onRestored = (): void => this.#core.connections.screenSchemasAgain();
-    return asCall(
-      this.restore,
-      undefined,
-      (call) => this.#core.submit(restore(call, path, onRestored)),
-    );
+    return asCall(this.restore, undefined, (call) => this.#core.submit(restore(call, path)));
   }
 
   /**

@@ -23,13 +23,12 @@ import {
 } from "../cli/mod.ts";
 import {
   countsChanges,
-  dependsOnSchema,
   explain,
   type ParsedStatement,
   type Text,
   unreportedReads,
 } from "../sql/mod.ts";
-import type { Guard } from "./guard.ts";
+import { type Guard, runsSchemaCode } from "./guard.ts";
 import type { InternalQueries } from "./internal_queries.ts";
 
 export class Authorizer {
@@ -114,12 +113,11 @@ export class Authorizer {
     push(STOP_AUTHORIZER.input, { command: true, uncancellable: true });
   }
 
-  /** What a virtual table or a column's default does is not among SQLite's calls. */
+  /** SQLite's authorizer does not report what a `CHECK`, a `DEFAULT` or a virtual table calls. */
   async #screenAgain(statement: ParsedStatement): Promise<void> {
-    // The rest run outside a pin, where reading the schema could begin a transaction's snapshot.
-    if (!dependsOnSchema(statement)) return;
-    await this.#guard.inspect((sql) => this.#internal.ask(sql, "follow-up"));
-    this.#guard.screen(statement);
+    // Other statements run outside a pin, where reading the schema could begin a transaction's snapshot.
+    if (!runsSchemaCode(statement)) return;
+    await this.#guard.screenSchemas((sql) => this.#internal.ask(sql, "follow-up"));
   }
 
   #judge(task: Task, accesses: Access[] | undefined, sql: string): SqliteError | undefined {

@@ -16,7 +16,7 @@ import {
   toLine,
 } from "../cli/mod.ts";
 import { compile, type ParsedStatement, type Text } from "../sql/mod.ts";
-import { Guard } from "./guard.ts";
+import { Guard, runsSchemaCode } from "./guard.ts";
 import { InternalQueries } from "./internal_queries.ts";
 import { type Changes, type SendOptions, StatementSender } from "./sender.ts";
 import type { Settings } from "./settings.ts";
@@ -43,7 +43,7 @@ export class Connection {
     this.guard = new Guard(settings.unsafe);
     this.pid = terminal.process.pid;
     this.#queue = new RequestQueue(terminal, limits, settings.busyTimeout);
-    this.#internal = new InternalQueries(this.#queue, this.guard, this.state);
+    this.#internal = new InternalQueries(this.#queue, this.state);
     this.sender = new StatementSender(this, this.#queue, this.#internal);
     terminal.process.exited.then(() => {
       this.state.transaction = undefined;
@@ -57,9 +57,15 @@ export class Connection {
     const connection = new Connection(await start({ ...settings, unsafe }), settings);
     try {
       for (const command of settings.extensions) await connection.command(new Task(), command);
-      for (const pragma of settings.pragmas) await connection.#setPragma(pragma);
+      const screen = (): Promise<void> =>
+        connection.guard.screenSchemas((sql) => connection.ask(sql), ["main"]);
+      for (const pragma of settings.pragmas) {
+        // Most pragmas come first, since some have no effect once the file has been read.
+        if (runsSchemaCode(compile(pragma).statement)) await screen();
+        await connection.#setPragma(pragma);
+      }
       // The CLI opens lazily, so this is also what finds a file that is no database.
-      await connection.guard.inspect((sql) => connection.ask(sql), "main");
+      await screen();
       connection.state.altered = false;
       return connection;
     } catch (error) {
@@ -209,11 +215,6 @@ export class Connection {
       await this.command(task, STOP_STATISTICS).catch(() => {});
       this.#queue.expectsStatistics = false;
     }
-  }
-
-  /** Screens the schemas again. Nothing else may be queued. */
-  inspectSchemas(): Promise<void> {
-    return this.guard.inspect((sql) => this.ask(sql));
   }
 
   /** Rolls back all of the open transaction, and tells the calls in it why. */

@@ -2,7 +2,6 @@
 
 import { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
-import { CODE } from "../base/result_codes.ts";
 import {
   type Failed,
   type Refused,
@@ -12,7 +11,7 @@ import {
   toLine,
 } from "../cli/mod.ts";
 import { compile } from "../sql/mod.ts";
-import type { Guard } from "./guard.ts";
+import { liftsSafeFlag } from "./guard.ts";
 import { AllRows } from "./receivers.ts";
 import type { ConnectionState } from "./state.ts";
 
@@ -23,19 +22,17 @@ export type Turn = "in turn" | "follow-up";
 
 export class InternalQueries {
   readonly #queue: RequestQueue;
-  readonly #guard: Guard;
   readonly #state: ConnectionState;
 
-  constructor(queue: RequestQueue, guard: Guard, state: ConnectionState) {
+  constructor(queue: RequestQueue, state: ConnectionState) {
     this.#queue = queue;
-    this.#guard = guard;
     this.#state = state;
   }
 
   /** Runs one statement, and gives its rows. */
   ask(sql: string, turn: Turn): Promise<unknown[][]> {
     const { statement } = compile(sql);
-    const needsPermit = (): boolean => this.#guard.needsPermit(statement);
+    const needsPermit = (): boolean => liftsSafeFlag(statement);
     return this.#send(new Task(), toLine(sql, statement.plain) as string, turn, { needsPermit });
   }
 
@@ -77,9 +74,7 @@ export class InternalQueries {
   errorOf(outcome: Failed | Refused, sql?: string): unknown {
     if (outcome.type === "refused") return outcome.reason;
     const { message, errcode } = outcome.failure;
-    // A trigger's own message may read like SQLite's refusal.
-    const refusal = errcode === CODE.ERROR ? this.#guard.translate(message, sql) : undefined;
-    return refusal ?? new SqliteError(message, errcode, { sql });
+    return new SqliteError(message, errcode, { sql });
   }
 
   #send(task: Task, line: string, turn: Turn, options?: RequestOptions): Promise<unknown[][]> {

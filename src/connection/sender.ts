@@ -14,16 +14,10 @@ import {
   sizeOf,
   toLine,
 } from "../cli/mod.ts";
-import {
-  controlsTransaction,
-  countsChanges,
-  dependsOnSchema,
-  type ParsedStatement,
-  type Text,
-} from "../sql/mod.ts";
+import { controlsTransaction, countsChanges, type ParsedStatement, type Text } from "../sql/mod.ts";
 import { Authorizer } from "./authorizer.ts";
 import { type Attempt, judgeFailure } from "./failure.ts";
-import type { Guard } from "./guard.ts";
+import { databaseNames, type Guard, liftsSafeFlag, runsSchemaCode } from "./guard.ts";
 import { type InternalQueries, ROW_ID } from "./internal_queries.ts";
 import { type PointRead, PointReadsReceiver, pointReadsText } from "./point_reads.ts";
 import { AllRows, type ResultRows } from "./receivers.ts";
@@ -124,7 +118,7 @@ export class StatementSender {
   /** Whether a statement can share a request with others: it needs nothing done before or after. */
   groupable(statement: ParsedStatement): boolean {
     return !statement.local && !statement.pragma && !statement.star && !statement.explained &&
-      !this.#guard.needsPermit(statement) && !this.#guard.importsSchema(statement);
+      !liftsSafeFlag(statement) && !this.#guard.importsSchema(statement);
   }
 
   /** Screens and runs one statement. `text` has its values written in. */
@@ -188,18 +182,20 @@ export class StatementSender {
     const { star, explained, writes, plain } = statements[0];
     const mayChange = this.#state.sharesSchema && !task.transaction?.schemaPinned;
     const subject = options.authorizeAs === undefined ? statements[0] : options.authorizeAs;
+    // A direct write to the schema runs in a transaction, so that it can be undone if it is refused.
+    const undoable = writes && this.#guard.importsSchema(statements[0]);
     if (subject && this.#authorizer?.mustAsk(task, subject)) {
       const send: Send<Changes> = (onFailure) => {
         this.#authorizer!.ask(task, subject, (error) => options.locate?.(error, 0));
         return this.#request(task, statements, lines, options, false, onFailure);
       };
       // The schema that it was allowed under must be the one that it runs under.
-      return mayChange && dependsOnSchema(statements[0])
+      return undoable || (mayChange && runsSchemaCode(statements[0]))
         ? this.#pin.around(task, writes, send)
         : send();
     }
-    const needsPin = mayChange && !options.unpinned &&
-      (explained || (star && this.#traits.countsColumnsEarly));
+    const needsPin = undoable || (mayChange && !options.unpinned &&
+      (explained || (star && this.#traits.countsColumnsEarly)));
     const room = this.#traits.inputBuffer - PIN_OVERHEAD;
     const pinned = (needsPin || (mayChange && options.sharesSnapshot === true)) &&
       !writes && plain && !options.receiver?.line && sizeOf(lines[0], room) <= room;
@@ -223,7 +219,7 @@ export class StatementSender {
     const control = controlsTransaction(statement);
     const writes = control || statement.writes || statements.some((each) => each.writes);
     const endsFlight = this.#needsFollowUp(statement);
-    const needsPermit = (): boolean => this.#guard.needsPermit(statement);
+    const needsPermit = (): boolean => liftsSafeFlag(statement);
     const repeatable = !writes && statement.verb === "SELECT";
     const options = {
       receiver,
@@ -239,11 +235,17 @@ export class StatementSender {
     /** How many of the statements ran in earlier attempts. */
     let behind = 0;
     return new Promise((resolve, reject) => {
+      const fail = (error: unknown): void => {
+        if (error !== task.signal?.reason) locate?.(error, behind);
+        task.skipRest(error);
+        onFailure?.(error);
+        reject(error);
+      };
       const settle: Settle = (outcome, request) => {
         if (outcome.type === "printed") return;
         if (outcome.type === "done") {
           const changes = this.#succeeded(statement, outcome, receiver);
-          if (endsFlight) return this.#followUp(statement).then(() => resolve(changes), reject);
+          if (endsFlight) return this.#followUp(statement).then(() => resolve(changes), fail);
           // A write that went through is reported as done, whatever was wished for since.
           const stop = writes || uncancellable ? undefined : task.cancelled;
           return stop ? reject(stop.reason) : resolve(changes);
@@ -256,10 +258,10 @@ export class StatementSender {
         const failed = { request, outcome, statement: statements[behind], attempt, limited };
         return judgeFailure(failed, this.#internal, this.#state).then((verdict) => {
           if (verdict.type === "fail") {
-            if (verdict.error !== task.signal?.reason) locate?.(verdict.error, behind);
-            task.skipRest(verdict.error);
-            onFailure?.(verdict.error);
-            return reject(verdict.error);
+            // A write that fails may keep the rows before the one at fault.
+            const imports = writes && this.#guard.importsSchema(statement);
+            if (!imports) return fail(verdict.error);
+            return this.#screenImport(statement).then(() => fail(verdict.error), fail);
           }
           attempt = verdict.attempt;
           receiver?.clear();
@@ -298,7 +300,22 @@ export class StatementSender {
     } else if (endsSchemaWriting(statement)) {
       for (const sql of REREAD_SCHEMA) await ask(sql).catch(() => {});
     } else {
-      await this.#guard.inspect(ask).catch(() => {});
+      await this.#screenImport(statement);
+    }
+  }
+
+  /** Screens what a statement has brought in. If that is refused or can't be read, it is undone. */
+  async #screenImport({ verb }: ParsedStatement): Promise<void> {
+    const ask = (sql: string): Promise<unknown[][]> => this.#internal.ask(sql, "follow-up");
+    const attached = verb === "ATTACH" ? (await databaseNames(ask)).slice(-1) : undefined;
+    try {
+      await this.#guard.screenSchemas(ask, attached);
+    } catch (error) {
+      // A database can't be detached while a transaction that has read it is open.
+      await ask("ROLLBACK").catch(() => {});
+      this.#state.endTransaction(error);
+      if (attached) await ask(`DETACH ${attached[0]}`);
+      throw error;
     }
   }
 }

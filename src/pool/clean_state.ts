@@ -61,7 +61,6 @@ export class CleanState {
     const now = await readSettings(connection);
     for (const [i, name] of SETTINGS.entries()) {
       if (now[i] === this.#settings[i]) continue;
-      if (name === "trusted_schema" && connection.guard.tainted) continue;
       await run(`PRAGMA ${name} = ${this.#settings[i]}`);
     }
     connection.state.altered = false;

@@ -36,7 +36,6 @@ export class IdleConnections {
   /** The one that was used last is at the end, and is taken first, so that spare ones retire. */
   readonly #idle: { connection: Connection; since: number }[] = [];
   readonly #retiring = new Set<Promise<void>>();
-  readonly #unscreened = new WeakSet<Connection>();
   #timer: Timer | undefined;
 
   constructor(
@@ -86,16 +85,7 @@ export class IdleConnections {
     this.#settings = { ...this.#settings, pragmas };
   }
 
-  /** The database has been replaced, and each connection must screen it before its next use. */
-  screenSchemasAgain(): void {
-    for (const connection of this.all) this.#unscreened.add(connection);
-  }
-
   #upToDate(connection: Connection): Connection | Promise<Connection> {
-    if (this.#unscreened.delete(connection)) {
-      // If it can't be read now, `-safe` still guards it.
-      return connection.inspectSchemas().catch(() => {}).then(() => this.#upToDate(connection));
-    }
     const sending = this.pragmas.sendTo(connection);
     if (!sending) return connection;
     return sending.then(() => connection, (error) => {

@@ -45,8 +45,7 @@ export class LastingPragmas {
 }
 
 async function apply({ sql, name, value }: Setting, connection: Connection): Promise<void> {
-  const { state, guard } = connection;
-  if (name === "trusted_schema" && guard.tainted) return;
+  const { state } = connection;
   // On a file that has auto-vacuum, this pragma writes, and the shell may not have the turn.
   if (name === "auto_vacuum" && !/^(0|none)$/.test(value!)) {
     if ((await connection.ask("PRAGMA auto_vacuum"))[0][0] !== 0) return;

@@ -8,6 +8,7 @@ import { CODE } from "../base/result_codes.ts";
 import { backupCommand, isTransient, restoreCommand, toUri, withMode } from "../cli/mod.ts";
 import type { Connection, Scope, Work } from "../connection/mod.ts";
 import { runtime, WINDOWS } from "../runtime/mod.ts";
+import { withSideConnection } from "./side_connection.ts";
 import { checkWholeFile, checkWholeImage } from "./whole_file.ts";
 
 /** The two bytes of a database's header that say whether it is in WAL mode. */
@@ -54,17 +55,22 @@ export function serialize(call: Call): Work<Uint8Array> {
     }));
 }
 
-export function restore(call: Call, source: unknown, onRestored?: () => void): Work<void> {
+export function restore(call: Call, source: unknown): Work<void> {
   const copyIn = async (connection: Connection, uri: string): Promise<void> => {
+    const { settings, guard } = connection;
+    await withSideConnection(
+      settings,
+      uri,
+      "ro",
+      (side) => guard.screenSchemas((sql) => side.ask(sql), ["main"]),
+    );
+    if (call.cancelled) throw call.cancelled.reason;
     await connection.command(call, restoreCommand(uri));
-    onRestored?.();
-    await connection.inspectSchemas();
   };
   if (!isUint8Array(source)) {
     const uri = fileUri("restore", source);
     return copying(call, "restore", async (connection) => {
       await checkWholeFile(connection.settings, uri);
-      if (call.cancelled) throw call.cancelled.reason;
       await copyIn(connection, uri);
     });
   }

@@ -69,11 +69,10 @@ export async function columnsOf(
   }
   if (verb !== "SELECT" && !returning) return [];
   const queries = returning ? [returningAsQuery(text)] : noRows(text);
-  const permitted = connection.guard.needsPermit(statement);
   for (let i = 0;; i++) {
     const commands = [
       DESCRIBE_COLUMNS,
-      { input: toLine(queries[i], false), permitted },
+      { input: toLine(queries[i], false), permitted: false },
       STOP_STATISTICS,
     ];
     const send = (): Promise<string[][]> =>

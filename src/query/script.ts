@@ -37,9 +37,7 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
         await pipeline.end();
         throw addLine(error, text.start);
       }
-      // What such a statement brings in decides how the next ones are screened and sent.
-      if (connection.guard.importsSchema(statement)) await pipeline.end();
-      else if (pipeline.full) await pipeline.drain();
+      if (pipeline.full) await pipeline.drain();
     }
     await pipeline.end();
   } catch (error) {

@@ -1,12 +1,12 @@
 /**
- * Finds uses of what the CLI adds to SQL to reach the machine. The CLI's own `-safe` answers them by
- * exiting, misses some, and is absent before 3.37, so they must not be sent at all.
+ * Finds uses of what the CLI adds to SQL to reach the machine. Such a use must not be sent at all:
+ * the CLI's own `-safe` answers one by exiting, misses some, and is absent before 3.37.
  */
 
 import { placesOf } from "./clauses.ts";
 import { closingParen, nameOf, type Token, tokenize } from "./tokenizer.ts";
 
-/** Prints into the stream of rows, where it could forge an answer. Refused even with `unsafe`. */
+/** This function prints into the stream of rows, where it could forge an answer. Refused even with `unsafe`. */
 const FORGER = "shell_putsnl";
 
 /** The functions that are refused unless a shell is opened with `unsafe`. */
@@ -37,8 +37,17 @@ const COMPILING_TABLES = new Map([
 ]);
 /** The virtual tables that are refused unless a shell is opened with `unsafe`. */
 export const UNSAFE_TABLES: readonly string[] = ["fsdir", "zipfile", ...COMPILING_TABLES.keys()];
+/** A write to one of these changes a schema. In a trigger it would do so unseen, and is refused. */
+const SCHEMA_TABLES = [
+  "sqlite_master",
+  "sqlite_schema",
+  "sqlite_temp_master",
+  "sqlite_temp_schema",
+  "sqlite_dbpage",
+];
+/** Text without any of these names uses nothing that is refused. */
 export const UNSAFE_NAMES: readonly string[] = [
-  ...new Set([...UNSAFE_FUNCTIONS, ...UNSAFE_TABLES]),
+  ...new Set([...UNSAFE_FUNCTIONS, ...UNSAFE_TABLES, ...SCHEMA_TABLES]),
 ];
 const MENTION = new RegExp(`\\b(?:${UNSAFE_NAMES.join("|")})\\b`, "i");
 
@@ -60,6 +69,9 @@ export function findRefused(text: string, unsafe: boolean): string | undefined {
   const mentioned = new Set(names);
   for (const [i, name] of names.entries()) {
     if (unsafe && name !== FORGER) continue;
+    if (SCHEMA_TABLES.includes(name) && head.includes("TRIGGER") && isWritten(tokens, i)) {
+      return name;
+    }
     // A module runs SQL of its own on what its options name, as in `fts4(uncompress=readfile)`.
     const option = head[1] === "VIRTUAL" && tokens[i - 1]?.key === "=" ? names[i - 2] : undefined;
     // FTS5 accepts any start of an option's name.
@@ -67,7 +79,8 @@ export function findRefused(text: string, unsafe: boolean): string | undefined {
     if (UNSAFE_TABLES.includes(name) && (content || places[i].table)) {
       // With no argument it compiles nothing, so a user's table may have such a name.
       const column = COMPILING_TABLES.get(name);
-      if (!column || mentioned.has(column) || hasArguments(tokens, i)) return name;
+      const module = tokens[i - 1]?.key === "USING";
+      if (!column || module || mentioned.has(column) || hasArguments(tokens, i)) return name;
     }
     // `VACUUM INTO` is followed by an expression, not by a table.
     const expression = !places[i].table || head.includes("VACUUM");
@@ -77,6 +90,12 @@ export function findRefused(text: string, unsafe: boolean): string | undefined {
     }
   }
   return undefined;
+}
+
+/** Whether the table at `at` is the target of an `INSERT`, an `UPDATE` or an `UPDATE OR …`. */
+function isWritten(tokens: readonly Token[], at: number): boolean {
+  const start = tokens[at - 1]?.key === "." ? at - 2 : at;
+  return ["INTO", "UPDATE"].includes(tokens[start - 1]?.key) || tokens[start - 3]?.key === "UPDATE";
 }
 
 /** Whether the table at `at` is given arguments. After `INTO`, the parentheses hold columns. */

@@ -212,7 +212,7 @@ test("safe mode stays in force, and a read-only shell can authorize", async () =
   oracle.exec(`CREATE VIEW v AS SELECT ${edit}; CREATE TABLE u (a, b DEFAULT (${edit}))`);
   await rejects(db.all("SELECT * FROM v"), AUTH, /edit/);
   await rejects(writer.all("INSERT INTO u (a) VALUES (1)"), AUTH, /edit/);
-  assert.deepEqual([dir.list(), await db.value("SELECT count(*) FROM u")], [["test.db"], 0]);
+  assert.deepEqual([dir.list(), oracle.values("SELECT count(*) FROM u")], [["test.db"], [[0n]]]);
 });
 
 const USERS = `CREATE TABLE users (id, "pass'word"); INSERT INTO users VALUES (1, 'x');
@@ -256,4 +256,16 @@ test("joins and copies that read no denied column still run", async () => {
     "INSERT INTO copy SELECT id, title FROM posts JOIN users USING (id) ON CONFLICT DO UPDATE SET a = 1 RETURNING b",
   ];
   for (const sql of queries) assert.equal(await db.value(sql), "a", sql);
+});
+
+test("renaming a hidden column reveals it, unless alter_table is denied too", async () => {
+  const rename = `ALTER TABLE users RENAME "pass'word" TO shown`;
+  await using lax = await hidingPassword();
+  await lax.execute(rename);
+  assert.equal(await lax.value("SELECT shown FROM users"), "x");
+  await using strict = await open({
+    setup: (db) => db.execute(USERS),
+    authorize: ({ action, column }) => action !== "alter_table" && column !== "pass'word",
+  });
+  await rejects(strict.execute(rename), AUTH, /alter_table users/);
 });

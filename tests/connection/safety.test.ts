@@ -1,11 +1,13 @@
+import { isAtLeast } from "../../src/runtime/versions.ts";
 import {
   assert,
   can,
   column,
   open,
+  openPool,
   openWith,
-  Oracle,
   outcomes,
+  readBytes,
   rejects,
   tempDir,
   test,
@@ -90,7 +92,6 @@ test("a full-text index may be on a table or column with such a name", {
   await (await openWith(schema, { databasePath: dir.db })).close();
   await using db = await open({ databasePath: dir.db });
   assert.deepEqual(await db.values("SELECT rowid, b FROM f('word')"), [[7, "word"]]);
-  assert.equal(await db.value("PRAGMA trusted_schema"), 1);
   await rejects(db.execute("CREATE VIRTUAL TABLE g USING fts5(name, cont=fsdir)"), "SQLITE_AUTH");
 });
 
@@ -124,98 +125,225 @@ test("ATTACH, VACUUM and VACUUM INTO work", async () => {
   assert.deepEqual(results, [undefined, 1, undefined]);
 });
 
-/** Makes a database whose schema would run a command. */
-function plant(dir) {
-  using oracle = new Oracle(dir.db);
-  oracle.db.function("edit", { varargs: true }, () => 0);
-  const edit = `edit('x', 'touch ${dir.path}/edited')`;
-  oracle.exec(`
-    CREATE VIEW v AS SELECT ${edit};
-    CREATE TABLE t (a, b DEFAULT (${edit}));
-    CREATE TRIGGER r AFTER DELETE ON t BEGIN SELECT writefile('${dir.path}/written', 'x'); END`);
+const AUTH = "SQLITE_AUTH";
+const editIn = (dir) => `edit('x', 'touch ${dir.path}/marker')`;
+const writeIn = (dir) => `writefile('${dir.path}/marker', 'x')`;
+const unmarked = (dir) => assert(!dir.list().includes("marker"), "A refused function ran");
+const TABLE = "CREATE TABLE t (a, b); INSERT INTO t VALUES (1, 2)";
+const REWRITE = "UPDATE sqlite_master SET sql = ? WHERE name = 't'";
+/** Undoing a change of the schema has SQLite read it again. */
+const REREAD = "BEGIN; CREATE TABLE reread (a); ROLLBACK";
+
+/** As another process: writes a definition into the schema, whatever SQLite would make of it. */
+async function plant(path, type, name, sql) {
+  await using db = await openWith("PRAGMA writable_schema = ON", {
+    databasePath: path,
+    unsafe: true,
+  });
+  await db.execute("CREATE TABLE spare (a)");
+  await db.execute(
+    `UPDATE sqlite_master SET type = ?1, name = ?2, tbl_name = iif(?1 IN ('index', 'trigger'), 't', ?2),
+      rootpage = iif(?1 = 'index' OR ?3 LIKE 'CREATE TABLE%', rootpage, 0), sql = ?3 WHERE name = 'spare'`,
+    [type, name, sql],
+  );
 }
 
-const ARRIVALS = {
-  opened: (dir) => open({ databasePath: dir.db }),
-  attached: (dir) => openWith(`ATTACH '${dir.db}' AS other`),
-  restored: (dir) => open().then(async (db) => (await db.restore(dir.db), db)),
-};
+/** Each place in which a schema can call or name something refused, as an object called x. */
+const places = (dir) => [
+  ...[editIn(dir), writeIn(dir)].flatMap((call) => [
+    ["table", `CREATE TABLE x (a CHECK (${call}))`],
+    ["table", `CREATE TABLE x (a, CONSTRAINT c CHECK (a AND ${call}))`],
+    ["table", `CREATE TABLE x (a, b DEFAULT (${call}))`],
+  ]),
+  ["table", `CREATE TABLE x (a, b AS (${editIn(dir)}))`],
+  ["index", `CREATE INDEX x ON t (a, ${editIn(dir)})`],
+  ["index", `CREATE INDEX x ON t (a) WHERE ${editIn(dir)}`],
+  ["view", `CREATE VIEW x AS SELECT ${editIn(dir)}`],
+  ["view", "CREATE VIEW x AS SELECT * FROM bytecode('PRAGMA foreign_keys = OFF')"],
+  ["trigger", `CREATE TRIGGER x AFTER DELETE ON t WHEN ${editIn(dir)} BEGIN SELECT 1; END`],
+  ["trigger", "CREATE TRIGGER x AFTER DELETE ON t BEGIN UPDATE sqlite_master SET sql = old.a; END"],
+  ["table", `CREATE VIRTUAL TABLE x USING zipfile('${dir.path}/marker')`],
+  ["table", "CREATE VIRTUAL TABLE x USING 'bytecode'"],
+  ["table", "CREATE VIRTUAL TABLE x USING fts4(a, compress=trim, uncompress=readfile)"],
+  ["table", "CREATE VIRTUAL TABLE x USING fts4(name, content=fsdir)"],
+];
 
-for (const [how, arrive] of Object.entries(ARRIVALS)) {
-  test(`the schema of a database that is ${how} cannot call them either`, async () => {
-    using dir = tempDir();
-    plant(dir);
-    await using db = await arrive(dir);
-    const uses = ["SELECT * FROM v", "INSERT INTO t (a) VALUES (1)", "DELETE FROM t"];
-    for (const sql of [...uses, "PRAGMA trusted_schema = ON"]) {
-      await rejects(db.execute(sql), "SQLITE_AUTH");
-    }
-    await db.execute("INSERT INTO t VALUES (1, 2)");
-    assert.deepEqual([await db.all("SELECT * FROM t"), dir.list()], [[{ a: 1, b: 2 }], [
-      "test.db",
-    ]]);
-  });
-}
-
-for (const [how, arrive] of Object.entries(ARRIVALS)) {
-  test(`the schema of a database that is ${how} cannot compile SQL`, {
-    ignore: !modules.includes("bytecode"),
-  }, async () => {
-    using dir = tempDir();
-    await (await openWith(
-      `CREATE VIEW b AS SELECT * FROM bytecode('PRAGMA foreign_keys = OFF');
-      CREATE VIEW u AS SELECT * FROM tables_used WHERE stmt = 'SELECT ed' || 'it(1)'`,
-      { databasePath: dir.db, unsafe: true },
-    )).close();
-    await using db = await arrive(dir);
-    await rejects(db.all("SELECT * FROM b"), "SQLITE_AUTH", /bytecode/);
-    await rejects(db.all("SELECT * FROM u"), "SQLITE_AUTH", /tables_used/);
-    assert.equal(await db.value("PRAGMA foreign_keys"), 1);
-  });
-
-  test(`a virtual table in a database that is ${how} cannot reach files`, {
-    ignore: !modules.includes("fts4") || !modules.includes("zipfile"),
-  }, async () => {
-    using dir = tempDir();
-    await (await openWith(
-      `CREATE VIRTUAL TABLE z USING zipfile('${dir.path}/a.zip');
-      CREATE VIRTUAL TABLE f USING fts4(a, compress=trim, uncompress=readfile);
-      INSERT INTO f VALUES ('${dir.db}');
-      CREATE VIEW v AS SELECT a FROM f;
-      CREATE VIEW w AS SELECT readfile('a')`,
-      { databasePath: dir.db, unsafe: true },
-    )).close();
-    await using db = await arrive(dir);
-    await rejects(db.execute("INSERT INTO z (name, data) VALUES ('a', 'b')"), "SQLITE_AUTH");
-    await rejects(db.all("SELECT a FROM [F]"), "SQLITE_AUTH", /readfile through the table f/);
-    // Older versions of FTS4 cannot be used from a view that is not trusted.
-    await assert.rejects(db.all("SELECT * FROM v"), /safe mode|unsafe use of virtual table/);
-    assert.deepEqual(dir.list(), ["test.db"]);
-    await using other = await arrive(dir);
-    await other.execute("DROP TABLE f");
-  });
-}
-
-test("a statement cannot turn trust in the schema back on by compiling a pragma", async () => {
+test("a database whose schema uses one anywhere is refused, and can be opened to mend it", async () => {
   using dir = tempDir();
-  plant(dir);
-  await using db = await open({ databasePath: dir.db });
-  await rejects(db.all("SELECT * FROM bytecode('PRAGMA trusted_schema=ON')"), "SQLITE_AUTH");
-  await rejects(db.all("SELECT * FROM v"), "SQLITE_AUTH");
-  assert.deepEqual(dir.list(), ["test.db"]);
+  await using mender = await openWith(`${TABLE}; PRAGMA writable_schema = ON`, {
+    databasePath: dir.db,
+    unsafe: true,
+  });
+  await using db = await open();
+  for (const [type, sql] of places(dir)) {
+    await plant(dir.db, type, "x", sql);
+    const error = await db.execute("ATTACH ? AS other", [dir.db]).then(assert.fail, (e) => e);
+    // SQLite itself does not load a schema with some of them.
+    const ours = `AUTH not authorized to use \\w+, as the ${type} "x" does.*unsafe: true`;
+    assert.match(
+      `${error.code} ${error.message}`,
+      RegExp(`${ours}|malformed database schema`),
+      sql,
+    );
+    await mender.execute("DELETE FROM sqlite_master WHERE name = 'x'");
+    await db.execute(`ATTACH '${dir.db}' AS other; DETACH other`);
+  }
+  unmarked(dir);
 });
 
-test("nor can a schema that is written directly", async () => {
+const plantCheck = (dir, call = editIn(dir)) =>
+  plant(dir.db, "table", "x", `CREATE TABLE x (a CHECK (${call} IS NULL OR 1))`);
+
+test("such a database is not opened, by a shell or a pool, nor checked on the way", async () => {
   using dir = tempDir();
-  await using db = await openWith("CREATE TABLE t (a, b); PRAGMA writable_schema = ON");
-  const table = `CREATE TABLE t (a, b DEFAULT (edit('x', 'touch ${dir.path}/edited')))`;
-  const results = await outcomes([
-    db.value("UPDATE sqlite_master SET sql = ?", [table]),
-    // Undoing a change of the schema has SQLite read it again.
-    db.execute("PRAGMA writable_schema = OFF; BEGIN; CREATE TABLE u (a); ROLLBACK"),
-    db.value("INSERT INTO t (a) VALUES (1)"),
+  const databasePath = dir.db;
+  await (await openWith(`${TABLE}; PRAGMA writable_schema = ON`, { databasePath, unsafe: true })
+    .then(async (db) => {
+      await db.execute(REWRITE, [`CREATE TABLE t (a, b CHECK (${editIn(dir)}))`]);
+      return db;
+    })).close();
+  for (const options of [{}, { authorize: () => true }, { pragmas: { quick_check: 1 } }]) {
+    await rejects(open({ databasePath, ...options }), AUTH, /edit, as the table "t" does/);
+  }
+  await rejects(openPool({ databasePath }), AUTH);
+  unmarked(dir);
+});
+
+test("a database that SQLite won't load for such a call can be mended too", async () => {
+  using dir = tempDir();
+  await (await openWith(TABLE, { databasePath: dir.db })).close();
+  await plantCheck(dir, writeIn(dir));
+  await assert.rejects(open({ databasePath: dir.db }), /writefile/);
+  await using db = await open({
+    databasePath: dir.db,
+    unsafe: true,
+    pragmas: { writable_schema: true },
+  });
+  await db.execute("UPDATE sqlite_master SET sql = 'CREATE TABLE x (a)' WHERE name = 'x'");
+  await using mended = await open({ databasePath: dir.db });
+  assert.equal(await mended.value("PRAGMA integrity_check"), "ok");
+  unmarked(dir);
+});
+
+test("calls that wait behind a refused ATTACH find nothing attached", async () => {
+  using dir = tempDir();
+  await plantCheck(dir);
+  await using db = await openWith(TABLE);
+  const attach = `ATTACH '${dir.db}' AS other`;
+  const calls = [db.value(attach), db.value("INSERT INTO x VALUES (1)")];
+  assert.deepEqual(await outcomes(calls), [AUTH, "SQLITE_ERROR"]);
+  assert.equal((await rejects(db.execute(`SELECT 1;\n${attach}; DELETE FROM t`), AUTH)).line, 2);
+  await db.execute("BEGIN; DELETE FROM t");
+  await rejects(db.execute(attach), AUTH);
+  assert.equal(db.inTransaction, false);
+  assert.deepEqual(await db.values("SELECT a, name FROM t, pragma_database_list WHERE seq <> 1"), [
+    [1, "main"],
   ]);
-  assert.deepEqual([results.at(-1), dir.list()], ["SQLITE_AUTH", []]);
+  unmarked(dir);
+});
+
+test("such a database is not restored, and the one in place is kept", async () => {
+  using dir = tempDir();
+  await (await openWith("PRAGMA encoding = 'UTF-16le'; VACUUM; CREATE TABLE u (a)", {
+    databasePath: dir.db,
+  })).close();
+  await plantCheck(dir);
+  await using db = await openWith(TABLE);
+  await using pool = await openPool({ databasePath: `${dir.path}/pool.db` });
+  await pool.execute(TABLE);
+  for (const target of [db, pool]) {
+    for (const source of [dir.db, await readBytes(dir.db)]) {
+      await rejects(target.restore(source), AUTH, /edit/);
+    }
+    assert.deepEqual(await column(target, "SELECT name FROM sqlite_master"), ["t"]);
+  }
+  unmarked(dir);
+});
+
+for (const options of [{}, { authorize: () => true }]) {
+  const shell = options.authorize ? "a shell with authorize" : "a shell";
+  test(`${shell} cannot write such a call into its own schema`, async () => {
+    using dir = tempDir();
+    const sql = `CREATE TABLE t (a, b CHECK (${editIn(dir)}))`;
+    await using db = await openWith(
+      `${TABLE}; CREATE TABLE u (a); CREATE TEMP TABLE v (a); PRAGMA writable_schema = ON`,
+      { databasePath: dir.db, ...options },
+    );
+    const schema = () =>
+      column(db, "SELECT sql FROM sqlite_master UNION SELECT sql FROM temp.sqlite_master");
+    const before = await schema();
+    const attempts = [
+      () => db.value(REWRITE, [sql]),
+      () =>
+        db.value(REWRITE.replace("?", "replace(?, 'tide', 'edit')"), [
+          sql.replace("edit(", "tide("),
+        ]),
+      () => db.value(REWRITE, [new TextEncoder().encode(sql)]),
+      () => db.value("UPDATE temp.sqlite_master SET sql = ?", [sql.replace(" t ", " v ")]),
+      () => db.executeMany("INSERT INTO sqlite_master (sql) VALUES (?)", [[sql], [sql]]),
+      () => db.batch([{ sql: REWRITE, params: [sql] }]),
+      () => db.transaction((tx) => tx.value(REWRITE, [sql]).catch(() => {})),
+      // The first row is kept, though the second fails.
+      () =>
+        db.value("INSERT OR FAIL INTO sqlite_master (rowid, sql) VALUES (9, ?), (9, '')", [sql]),
+      ...[
+        "UPDATE OR FAIL 'sqlite_master' SET sql = 1",
+        "REPLACE INTO sqlite_schema (sql) VALUES (1)",
+      ]
+        .map((write) => () => db.value(`CREATE TRIGGER r AFTER INSERT ON u BEGIN ${write}; END`)),
+    ];
+    for (const attempt of attempts) {
+      const [outcome] = await outcomes([
+        attempt(),
+        db.execute(REREAD),
+        db.value("PRAGMA quick_check"),
+      ]);
+      assert.match(String(outcome), /^SQLITE_(AUTH|ABORT_ROLLBACK)$/, String(attempt));
+      assert.deepEqual(await schema(), before);
+    }
+    unmarked(dir);
+    await db.execute(REWRITE, ["CREATE TABLE t (a, b CHECK (b > 2))"]);
+    await db.execute("CREATE TRIGGER r AFTER INSERT ON u BEGIN SELECT 1 FROM sqlite_master; END");
+    await db.execute("PRAGMA writable_schema = OFF");
+    await rejects(db.execute("INSERT INTO t VALUES (1, 2)"), "SQLITE_CONSTRAINT_CHECK");
+  });
+}
+
+test("with authorize, what another process adds later is refused until it is gone", async () => {
+  using dir = tempDir();
+  await using db = await openWith(TABLE, { databasePath: dir.db, authorize: () => true });
+  await using other = await open({ databasePath: dir.db, unsafe: true });
+  const additions = [
+    [`CREATE TABLE x (a CHECK (${editIn(dir)}))`, "INSERT INTO x VALUES (1)"],
+    [`CREATE TABLE x (a, b DEFAULT (${editIn(dir)}))`, "INSERT INTO x (a) VALUES (1)"],
+  ];
+  for (const [definition, use] of additions) {
+    await other.execute(
+      `${definition}; PRAGMA ignore_check_constraints = ON; INSERT INTO x VALUES (1${
+        use.includes("(a)") ? ", 2" : ""
+      })`,
+    );
+    for (const sql of ["PRAGMA quick_check", "SELECT * FROM pragma_integrity_check", use]) {
+      await rejects(db.all(sql), AUTH, /edit/);
+    }
+    await other.execute("DROP TABLE x");
+    assert.equal(await db.value("SELECT a FROM t"), 1);
+  }
+  unmarked(dir);
+});
+
+test("a full-text index can't be on a table that is built on something refused", {
+  ignore: !modules.includes("fts4") || !modules.includes("zipfile"),
+}, async () => {
+  using dir = tempDir();
+  await using db = await open({ databasePath: dir.db, authorize: () => true });
+  await (await openWith(
+    `CREATE VIRTUAL TABLE z USING fts4(a, compress=trim, uncompress=readfile);
+    INSERT INTO z VALUES ('${dir.db}');
+    CREATE VIRTUAL TABLE f USING fts4(a, content=z)`,
+    { databasePath: dir.db, unsafe: true },
+  )).close();
+  await rejects(db.all("SELECT a FROM f"), AUTH, /readfile, as the table "z" does/);
 });
 
 test("the CLI's safe mode stops a view that another process adds later", {
@@ -223,10 +351,21 @@ test("the CLI's safe mode stops a view that another process adds later", {
 }, async () => {
   using dir = tempDir();
   await using db = await open({ databasePath: dir.db });
-  await rejects(db.all("nope"), "SQLITE_ERROR");
-  plant(dir);
-  await rejects(db.all("SELECT * FROM v"), "EXITED", /safe mode/);
-  assert.deepEqual(dir.list(), ["test.db"]);
+  await plant(dir.db, "view", "x", `CREATE VIEW x AS SELECT ${editIn(dir)}`);
+  await rejects(db.all("SELECT * FROM x"), "EXITED", /safe mode/);
+  unmarked(dir);
+});
+
+test("trusted_schema off stops a default that another process adds later, and on new CLIs a check", async () => {
+  using dir = tempDir();
+  await using db = await open({ databasePath: dir.db, pragmas: { trusted_schema: false } });
+  await plant(dir.db, "table", "y", `CREATE TABLE y (a, b DEFAULT (${editIn(dir)}))`);
+  await assert.rejects(db.execute("INSERT INTO y (a) VALUES (1)"), /unsafe use of edit/);
+  if (isAtLeast(db.sqliteVersion, 3, 53)) {
+    await plantCheck(dir);
+    await assert.rejects(db.execute("INSERT INTO x VALUES (1)"), /unsafe use of edit/);
+  }
+  unmarked(dir);
 });
 
 test("unsafe allows them, but for the one that could forge an answer", async () => {

@@ -69,15 +69,3 @@ test("serialize gives a file's bytes, and restore takes them", async () => {
   await db.restore(await empty.serialize());
   assert.deepEqual(await db.all("SELECT * FROM sqlite_master"), []);
 });
-
-test("every shell of a pool screens the schema that is restored", async () => {
-  using dir = tempDir();
-  {
-    using oracle = new Oracle(dir.db);
-    oracle.exec("CREATE VIEW v AS SELECT readfile('a')");
-  }
-  await using pool = await poolWith(SCHEMA);
-  await Promise.all(range(3).map(() => stored(pool)));
-  await pool.restore(dir.db);
-  await Promise.all(range(3).map(() => rejects(pool.all("SELECT * FROM v"), "SQLITE_AUTH")));
-});
