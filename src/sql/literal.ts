@@ -99,6 +99,11 @@ export function isArithmetic(literal: Text): boolean {
   return typeof literal === "string" && literal[0] === "(";
 }
 
+/** Whether a literal is a double in the form `bits`. */
+export function isBits(literal: Text): boolean {
+  return typeof literal === "string" && literal[0] === "i";
+}
+
 function text(value: string, name: string): Text {
   if (value.includes("\0")) {
     throw new TypeError(

@@ -6,16 +6,14 @@ import { CODE } from "../base/result_codes.ts";
 import type { ParsedStatement } from "./classify.ts";
 import { type Place, placesOf } from "./clauses.ts";
 import { expand } from "./expand.ts";
-import { literal, Real, type RealForm } from "./literal.ts";
+import { literal, Real } from "./literal.ts";
+import { ManyDoubles } from "./many_doubles.ts";
 import { namesToKeep } from "./result_columns.ts";
 import { concat, PIECE, type Text } from "./text.ts";
 import { type Token, tokenize } from "./tokenizer.ts";
 
 /** The highest `?NNN` that any common build of SQLite accepts. */
 const MAX_INDEX = 250_000;
-
-/** An insert with more parameters than this would compile slowly with its doubles as arithmetic. */
-const MANY_PARAMETERS = 200;
 
 /** In other statements a placeholder is an error, which is left for SQLite to report. */
 const BINDS = new Set(
@@ -65,8 +63,7 @@ export class Template {
   readonly #sql: string;
   /** It has placeholders where none can be. SQLite's own error says more than a count would. */
   readonly #misplacedParameters: boolean;
-  /** How to write doubles for a CLI that misreads decimals. */
-  #inexactForm: RealForm = "arithmetic";
+  #manyDoubles: ManyDoubles | undefined;
 
   /**
    * `text` is the statement's own, or a rewritten form with the same placeholders. What stands before
@@ -112,10 +109,7 @@ export class Template {
       keepName(at);
     });
     this.#chunks.push(closing + text.slice(from));
-    // A list of constants is searched as a tree, and any other list item by item.
-    if (verb === "INSERT" && this.#slots.length > MANY_PARAMETERS && !variableIn("IN")) {
-      this.#inexactForm = "bits";
-    }
+    this.#manyDoubles = ManyDoubles.of(tokens, places, this.#slots);
   }
 
   #number(name: string, indexes: Map<string, number>): number {
@@ -135,21 +129,28 @@ export class Template {
 
   /** Checks `params` against the placeholders, and gives a literal for each parameter. */
   bind(params: unknown, exactDecimals: boolean): Text[] {
-    const form = exactDecimals ? "decimal" : this.#inexactForm;
-    const names = this.#names;
-    const values = params ?? [];
     if (this.#misplacedParameters) return [];
+    const values = this.#inOrder(params ?? []);
+    const form = exactDecimals
+      ? "decimal"
+      : this.#manyDoubles?.suits(values)
+      ? "bits"
+      : "arithmetic";
+    return this.#names.map((name, i) => literal(values[i], name, form));
+  }
+
+  /** A value for each parameter. */
+  #inOrder(values: unknown): readonly unknown[] {
+    const names = this.#names;
     if (Array.isArray(values)) {
       if (values.length !== names.length) throw this.#wrongCount(values.length);
-      return names.map((name, i) => literal(values[i], name, form));
+      return values;
     }
     if (Object.prototype.toString.call(values) !== "[object Object]" || values instanceof Real) {
       const fault = `Parameters must be an array or an object, not ${describe(values)}`;
       throw new TypeError(`${fault}. ${ONE_ARRAY}`);
     }
-    return names.map((name) =>
-      literal(valueNamed(values as Record<string, unknown>, name), name, form)
-    );
+    return names.map((name) => valueNamed(values as Record<string, unknown>, name));
   }
 
   #wrongCount(given: number): RangeError {
@@ -170,6 +171,10 @@ export class Template {
     const chunks = this.#chunks;
     const slots = this.#slots;
     let sql = chunks[0];
+    if (this.#manyDoubles) {
+      const placed = this.#manyDoubles.place(literals);
+      return concat([sql, ...placed.flatMap((value, i) => [value, chunks[i + 1]])]);
+    }
     for (let i = 0; i < slots.length; i++) {
       const value = literals[slots[i]];
       if (typeof value !== "string" || sql.length > PIECE) {

@@ -1,5 +1,6 @@
 /** The library rewrites statements to bind values and to stop early. None of that may show. */
 
+import { compile, piecesOf } from "../../src/sql/mod.ts";
 import { fc, forAll } from "../fuzz.ts";
 import {
   agree,
@@ -13,6 +14,7 @@ import {
   rejects,
   resultOf,
   test,
+  withOracle,
 } from "../helpers.ts";
 
 const SCHEMA = "CREATE TABLE t (x); INSERT INTO t VALUES (1)";
@@ -101,3 +103,34 @@ test("prepare rejects a function that does not exist", async () => {
     await rejects(db.prepare(sql), "SQLITE_ERROR", /no such function: lenght/);
   }
 });
+
+test(
+  "a long list of doubles matches as bound values do, and compiles in linear time",
+  withOracle,
+  async () => {
+    const schema = `CREATE TABLE n (r REAL, t TEXT, i INTEGER, b); CREATE INDEX by_r ON n (r);
+    INSERT INTO n SELECT column1, column1, column1, column1
+    FROM (VALUES (1 / 7.0), (2 / 7.0), (0.5), (3), (NULL), ('x'), (9007199254740992))`;
+    await using db = await openWith(schema);
+    using oracle = new Oracle();
+    oracle.exec(schema);
+    const doubles = range(300).map((i) => (i + 2) / 7);
+    const list = `(${doubles.map(() => "?")}, ?)`;
+    for (const last of [0.5, null, 9007199254740993n, "x"]) {
+      for (const test of ["r IN", "r NOT IN", "i IN", "b IN", "+r IN", "length(t) IN"]) {
+        await agree(db, oracle, `SELECT rowid, ${test} ${list} FROM n`, [...doubles, last]);
+        await agree(db, oracle, `SELECT rowid FROM n WHERE ${test} ${list} ORDER BY 1`, [
+          ...doubles,
+          last,
+        ]);
+      }
+    }
+    const frame = `SELECT count(*) OVER (ORDER BY r RANGE ? PRECEDING) FROM n WHERE r IN ${list}`;
+    await agree(db, oracle, frame, [1 / 3, ...doubles, 0.5]);
+
+    const { template } = compile(`SELECT * FROM n WHERE r IN ${list}`);
+    const sent = [...piecesOf(template.fill(template.bind([...doubles, 0.5], false)))].join("");
+    assert.match(sent, /IN \(VALUES \(ieee754_from_blob/);
+    assert.doesNotMatch(sent, /\d\.[*/]/);
+  },
+);
