@@ -6,6 +6,7 @@
  */
 
 import type { Pool, Queryable } from "../pool.ts";
+import { checkDatabase, checkOptions } from "./migrate/arguments.ts";
 import { forget, readHistory, record } from "./migrate/history.ts";
 import { type LoadedMigration, type Migration, MigrationError } from "./migrate/migration.ts";
 import { applied, pending, upTo } from "./migrate/plan.ts";
@@ -57,13 +58,11 @@ export async function migrate(
   source: string | URL | readonly Migration[],
   options: MigrateOptions = {},
 ): Promise<string[]> {
-  checkOptions(options, "baseline");
+  checkDatabase(db);
+  checkOptions(options, ["baseline"]);
   const { baseline } = options;
-  if (baseline !== undefined && (typeof baseline !== "string" || baseline === "")) {
-    throw new TypeError("baseline must be the name of a migration");
-  }
   const migrations = await loadMigrations(source);
-  if (baseline !== undefined) await recordBaseline(db, migrations, baseline);
+  if (baseline) await recordBaseline(db, migrations, baseline);
   const findPending = async (db: Queryable): Promise<LoadedMigration[]> =>
     pending(migrations, await readHistory(db) ?? new Map());
   // Reading them all now refuses a bad one before any has run.
@@ -99,12 +98,9 @@ export async function rollback(
   source: string | URL | readonly Migration[],
   options: RollbackOptions = {},
 ): Promise<string[]> {
-  checkOptions(options, "steps");
+  checkDatabase(db);
+  checkOptions(options, ["steps"]);
   const { steps = 1 } = options;
-  if (typeof steps !== "number") throw new TypeError("steps must be a number");
-  if (!(steps >= 0) || steps !== Math.floor(steps)) {
-    throw new RangeError(`steps must be a whole number from 0, or Infinity, not ${steps}`);
-  }
   const migrations = await loadMigrations(source);
   const findApplied = async (db: Queryable): Promise<LoadedMigration[]> =>
     applied(migrations, await readHistory(db) ?? new Map());
@@ -141,13 +137,4 @@ async function recordBaseline(
     const isEmpty = !await tx.value("SELECT count(*) FROM main.sqlite_master", [], UNTIMED);
     await record(tx, isEmpty ? [] : earlier);
   });
-}
-
-/** A misspelt `baseline` would run migrations a second time. */
-function checkOptions(options: unknown, known: string): void {
-  if (typeof options !== "object" || options === null) {
-    throw new TypeError(`The options must be an object, such as { ${known} }`);
-  }
-  const unknown = Object.keys(options).find((key) => key !== known);
-  if (unknown) throw new TypeError(`Unknown option ${unknown}. The only option is ${known}`);
 }

@@ -2,7 +2,7 @@ import { writeFile } from "node:fs/promises";
 import { writeFileSync } from "node:fs";
 import { createHash } from "node:crypto";
 import { pathToFileURL } from "node:url";
-import { migrate } from "../../../integrations/migrate.ts";
+import { migrate, rollback } from "../../../integrations/migrate.ts";
 import {
   assert,
   column,
@@ -149,5 +149,17 @@ test("a file gives the same result and checksum however it was saved", async () 
   for (const bytes of [Buffer.from("SELECT 'café'", "latin1"), utf32]) {
     await writeFile(`${dir.path}/1.sql`, bytes);
     await rejects(migrate(db, dir.path), "MigrationError", /1\.sql is not text in UTF-8/);
+  }
+});
+
+test("what is no shell, pool or lease is refused with what to pass", async () => {
+  class Kysely {
+    transaction() {}
+  }
+  for (const run of [migrate, rollback]) {
+    await rejects(run(new Kysely(), [A]), "TypeError", /not a Kysely. Pass what connect\(\)/);
+    await rejects(run(Promise.resolve(), [A]), "TypeError", /not a Promise. Await it/);
+    await rejects(run("app.db", [A]), "TypeError", /must be a shell, a pool or a lease, not a str/);
+    await rejects(run(undefined, [A]), "TypeError", /not undefined/);
   }
 });
