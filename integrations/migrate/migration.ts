@@ -1,5 +1,7 @@
 /** What a migration is: as the caller gives it, and once it has been read. */
 
+import { brand } from "../../src/base/copies.ts";
+
 /** One migration. */
 export interface Migration {
   /** It begins with its number, as in `"2_add_email"`. If no name does, the array's order counts. */
@@ -14,6 +16,10 @@ export interface Migration {
 
 /** A migration cannot be read, or does not fit the database's history. */
 export class MigrationError extends Error {
+  static {
+    brand(this, "MigrationError");
+  }
+
   /** Always `"MigrationError"`. */
   override readonly name = "MigrationError";
   /** The name of the migration at fault. */

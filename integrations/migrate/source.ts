@@ -1,6 +1,7 @@
 /** Finds out how a source is laid out, and gives its migrations in order. */
 
 import { fileURLToPath } from "node:url";
+import { isUrl } from "../../src/base/realms.ts";
 import { Folder, isSqlFile, normalizeText } from "./files.ts";
 import { readJournal } from "./layouts/drizzle.ts";
 import { isFlywayFile, readFlyway } from "./layouts/flyway.ts";
@@ -12,9 +13,10 @@ import { inNumericOrder } from "./order.ts";
 export async function loadMigrations(
   source: string | URL | readonly Migration[],
 ): Promise<LoadedMigration[]> {
-  if (typeof source !== "string" && !(source instanceof URL)) return fromArray(source);
-  const isUrl = source instanceof URL || source.startsWith("file:");
-  return await fromFolder(new Folder(isUrl ? fileURLToPath(source) : source));
+  if (typeof source !== "string" && !isUrl(source)) return fromArray(source);
+  const path = isUrl(source) ? source.href : source;
+  const root = isUrl(source) || path.startsWith("file:") ? fileURLToPath(path) : path;
+  return await fromFolder(new Folder(root));
 }
 
 async function fromFolder(folder: Folder): Promise<LoadedMigration[]> {

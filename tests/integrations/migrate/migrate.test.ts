@@ -1,5 +1,5 @@
 import { writeFile } from "node:fs/promises";
-import { writeFileSync } from "node:fs";
+import { cpSync, writeFileSync } from "node:fs";
 import { createHash } from "node:crypto";
 import { pathToFileURL } from "node:url";
 import { migrate, rollback } from "../../../integrations/migrate.ts";
@@ -12,6 +12,8 @@ import {
   openPool,
   range,
   rejects,
+  root,
+  runScript,
   scriptArgs,
   tempDir,
   test,
@@ -162,4 +164,23 @@ test("what is no shell, pool or lease is refused with what to pass", async () =>
     await rejects(run("app.db", [A]), "TypeError", /must be a shell, a pool or a lease, not a str/);
     await rejects(run(undefined, [A]), "TypeError", /not undefined/);
   }
+});
+
+test("one copy of the library migrates a pool that another has opened", async () => {
+  using dir = tempDir();
+  for (
+    const name of ["src", "shell.ts", "pool.ts", "integrations/migrate", "integrations/migrate.ts"]
+  ) {
+    cpSync(`${root}${name}`, `${dir.path}/copy/${name}`, { recursive: true });
+  }
+  const code = `import { MigrationError } from "@sqlite-shell/client/migrate";
+    import { migrate } from "./copy/integrations/migrate.ts";
+    const pool = await lib.Pool.create({ sqliteProgram: program, databasePath: "${dir.db}" });
+    const first = ${JSON.stringify(A)};
+    console.log(...await migrate(pool, [first]));
+    const failed = await migrate(pool, [first, { name: "2", sql: "\\nnope" }]).catch((e) => e);
+    console.log(failed.code, String(failed.line));
+    console.log(String(await migrate(pool, []).catch((e) => e instanceof MigrationError)));
+    await pool.close();`;
+  assert.equal(await runScript(dir, code), "1_a\nSQLITE_ERROR 2\ntrue");
 });
