@@ -17,8 +17,14 @@ import { loadMigrations } from "./migrate/source.ts";
 
 export { type Migration, MigrationError } from "./migrate/migration.ts";
 
+/** The options that {@linkcode migrate} and {@linkcode rollback} share. */
+export interface CommonMigrationOptions {
+  /** Sorts names that have the same number as text, as Wrangler does. Default: they are refused. */
+  allowSameNumber?: boolean;
+}
+
 /** The options of {@linkcode migrate}. */
-export interface MigrateOptions {
+export interface MigrateOptions extends CommonMigrationOptions {
   /**
    * The name of the last migration that another tool has applied. It and those before it are recorded
    * without being run. This has no effect on a database that has a history here, or that is empty.
@@ -27,7 +33,7 @@ export interface MigrateOptions {
 }
 
 /** The options of {@linkcode rollback}. */
-export interface RollbackOptions {
+export interface RollbackOptions extends CommonMigrationOptions {
   /** How many migrations to undo, at most. Default: 1. */
   steps?: number;
 }
@@ -59,9 +65,9 @@ export async function migrate(
   options: MigrateOptions = {},
 ): Promise<string[]> {
   checkDatabase(db);
-  checkOptions(options, ["baseline"]);
+  checkOptions(options, ["baseline", "allowSameNumber"]);
   const { baseline } = options;
-  const migrations = await loadMigrations(source);
+  const migrations = await loadMigrations(source, options);
   if (baseline) await recordBaseline(db, migrations, baseline);
   const findPending = async (db: Queryable): Promise<LoadedMigration[]> =>
     pending(migrations, await readHistory(db) ?? new Map());
@@ -99,9 +105,9 @@ export async function rollback(
   options: RollbackOptions = {},
 ): Promise<string[]> {
   checkDatabase(db);
-  checkOptions(options, ["steps"]);
+  checkOptions(options, ["steps", "allowSameNumber"]);
   const { steps = 1 } = options;
-  const migrations = await loadMigrations(source);
+  const migrations = await loadMigrations(source, options);
   const findApplied = async (db: Queryable): Promise<LoadedMigration[]> =>
     applied(migrations, await readHistory(db) ?? new Map());
   const chosen = (await findApplied(db)).slice(0, steps);

@@ -39,6 +39,11 @@ export function isSqlFile(name: string): boolean {
   return /\.sql$/i.test(name);
 }
 
+/** A name without `.sql`, `.up.sql` or another ending. */
+export function stemOf(name: string): string {
+  return name.replace(/(\.(up|down))?\.[a-z]+$/i, "");
+}
+
 /** Git and editors change these freely. A lone CR ends lines only in a file that has no LF. */
 export function normalizeText(text: string): string {
   return text.replace(/^\uFEFF+/, "").replace(text.includes("\n") ? /\r+\n/g : /\r/g, "\n");

@@ -39,23 +39,37 @@ export function versionOf(name: string): Version {
   return numbersIn(digits);
 }
 
-/** Sorts by version, and refuses two that have the same. */
+/** How to order names. */
+export interface Ordering {
+  /** Sorts names that have the same number as text. Left out where the option does not apply. */
+  readonly allowSameNumber?: boolean;
+}
+
+/** Sorts by version, and refuses two that have the same unless that is allowed. */
 export function sortByVersion<T extends { name: string }>(
   items: readonly T[],
   version: (name: string) => Version,
+  { allowSameNumber }: Ordering = {},
 ): T[] {
   const sorted = items.map((item) => ({ item, version: version(item.name) }))
-    .sort((a, b) => compareVersions(a.version, b.version));
-  for (let i = 1; i < sorted.length; i++) {
+    .sort((a, b) =>
+      compareVersions(a.version, b.version) ||
+      (allowSameNumber ? (a.item.name < b.item.name ? -1 : 1) : 0)
+    );
+  for (let i = 1; i < sorted.length && !allowSameNumber; i++) {
     if (compareVersions(sorted[i - 1].version, sorted[i].version) !== 0) continue;
     const twin = sorted[i - 1].item.name;
-    throw new MigrationError(sorted[i].item.name, `has the same number as ${twin}`);
+    const fix = allowSameNumber === false ? ". Renumber one, or pass allowSameNumber: true" : "";
+    throw new MigrationError(sorted[i].item.name, `has the same number as ${twin}${fix}`);
   }
   return sorted.map(({ item }) => item);
 }
 
-export function inNumericOrder<T extends { name: string }>(items: readonly T[]): T[] {
-  const sorted = sortByVersion(items, versionOf);
+export function inNumericOrder<T extends { name: string }>(
+  items: readonly T[],
+  ordering: Ordering,
+): T[] {
+  const sorted = sortByVersion(items, versionOf, ordering);
   // Where the leading digits alone give an order, a history may have been written in it.
   const leading = new Set(sorted.map(({ name }) => versionOf(name)[0]));
   if (leading.size < sorted.length) checkDates(sorted.map(({ name }) => name));

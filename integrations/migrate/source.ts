@@ -8,25 +8,27 @@ import { isFlywayFile, readFlyway } from "./layouts/flyway.ts";
 import { readNumbered } from "./layouts/numbered.ts";
 import { readSubfolders } from "./layouts/subfolders.ts";
 import { type LoadedMigration, type Migration, MigrationError } from "./migration.ts";
-import { inNumericOrder } from "./order.ts";
+import { inNumericOrder, type Ordering } from "./order.ts";
 
 export async function loadMigrations(
   source: string | URL | readonly Migration[],
+  { allowSameNumber = false }: Ordering,
 ): Promise<LoadedMigration[]> {
-  if (typeof source !== "string" && !isUrl(source)) return fromArray(source);
+  const ordering = { allowSameNumber };
+  if (typeof source !== "string" && !isUrl(source)) return fromArray(source, ordering);
   const path = isUrl(source) ? source.href : source;
   const root = isUrl(source) || path.startsWith("file:") ? fileURLToPath(path) : path;
-  return await fromFolder(new Folder(root));
+  return await fromFolder(new Folder(root), ordering);
 }
 
-async function fromFolder(folder: Folder): Promise<LoadedMigration[]> {
+async function fromFolder(folder: Folder, ordering: Ordering): Promise<LoadedMigration[]> {
   const { files, folders } = await folder.list();
   if (files.some(isFlywayFile)) return await readFlyway(folder, files);
   if (files.some(isSqlFile)) {
     return (folders.includes("meta") && await readJournal(folder, files)) ||
-      await readNumbered(folder, files);
+      await readNumbered(folder, files, ordering);
   }
-  const migrations = await readSubfolders(folder);
+  const migrations = await readSubfolders(folder, ordering);
   const unread = files.find((file) => /^V?\d|\.sql\b/i.test(file));
   if (migrations.length === 0 && unread) {
     throw new MigrationError(unread, 'cannot be read: its name does not end in ".sql"');
@@ -34,7 +36,7 @@ async function fromFolder(folder: Folder): Promise<LoadedMigration[]> {
   return migrations;
 }
 
-function fromArray(source: readonly Migration[]): LoadedMigration[] {
+function fromArray(source: readonly Migration[], ordering: Ordering): LoadedMigration[] {
   const valid = Array.isArray(source) &&
     source.every((item) =>
       item?.name && typeof item.name === "string" && typeof item.sql === "string"
@@ -43,7 +45,9 @@ function fromArray(source: readonly Migration[]): LoadedMigration[] {
   const twice = source.find(({ name }, i) => source.findIndex((other) => other.name === name) < i);
   if (twice) throw new MigrationError(twice.name, "is listed twice");
   const migrations = source.map(fromItem);
-  return source.some(({ name }) => /^\d/.test(name)) ? inNumericOrder(migrations) : migrations;
+  return source.some(({ name }) => /^\d/.test(name))
+    ? inNumericOrder(migrations, ordering)
+    : migrations;
 }
 
 function fromItem({ name, sql, down, transaction = true }: Migration): LoadedMigration {

@@ -1,25 +1,32 @@
 /** Numbered files: `1_a.sql`, or golang-migrate's pair of `1_a.up.sql` and `1_a.down.sql`. */
 
-import { type Folder, isSqlFile } from "../files.ts";
+import { type Folder, isSqlFile, stemOf } from "../files.ts";
 import { type LoadedMigration, MigrationError } from "../migration.ts";
-import { compareVersions, inNumericOrder, versionOf } from "../order.ts";
+import { compareVersions, inNumericOrder, type Ordering, versionOf } from "../order.ts";
 
+const UP = /\.up\.sql$/i;
 const DOWN = /\.down\.sql$/i;
 const GOOSE_CODE = /^\d+_.*(?<!_test)\.go$/;
 
-export async function readNumbered(folder: Folder, files: string[]): Promise<LoadedMigration[]> {
+export async function readNumbered(
+  folder: Folder,
+  files: string[],
+  ordering: Ordering,
+): Promise<LoadedMigration[]> {
   const ups: LoadedMigration[] = [];
   const downs: LoadedMigration[] = [];
   for (const file of files.filter(isSqlFile)) {
     (DOWN.test(file) ? downs : ups).push(await readLoose(folder, file));
   }
   const versions = ups.map(({ name }) => versionOf(name));
-  for (const down of inNumericOrder(downs)) {
+  for (const down of inNumericOrder(downs, ordering)) {
     const version = versionOf(down.name);
-    const i = versions.findIndex((other) => compareVersions(other, version) === 0);
-    if (i < 0) {
+    const twins = [...versions.keys()].filter((i) => compareVersions(versions[i], version) === 0);
+    const i = twins.find((i) => stemOf(ups[i].name) === stemOf(down.name)) ?? twins[0];
+    const named = i !== undefined && stemOf(ups[i].name) === stemOf(down.name);
+    if (i === undefined) {
       ups.push({ ...down, refusal: "undoes a migration, but no .up.sql file has its number" });
-    } else if (/\.up\.sql$/i.test(ups[i].name) || down.name.replace(DOWN, ".sql") === ups[i].name) {
+    } else if (!ups[i].down && (named || (twins.length === 1 && UP.test(ups[i].name)))) {
       ups[i] = { ...ups[i], down: down.up };
     } else {
       throw new MigrationError(down.name, `has the same number as ${ups[i].name}`);
@@ -27,7 +34,10 @@ export async function readNumbered(folder: Folder, files: string[]): Promise<Loa
   }
   const code = files.find((file) => GOOSE_CODE.test(file));
   const refusal = code && `is in a folder with ${code}, a migration in Go, which cannot be run`;
-  return inNumericOrder(refusal ? ups.map((migration) => ({ ...migration, refusal })) : ups);
+  return inNumericOrder(
+    refusal ? ups.map((migration) => ({ ...migration, refusal })) : ups,
+    ordering,
+  );
 }
 
 /** A file that is a migration, and gives it its name. */

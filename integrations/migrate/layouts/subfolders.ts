@@ -2,13 +2,22 @@
 
 import { type Folder, isSqlFile, settingsOf, switchOf } from "../files.ts";
 import { type LoadedMigration, MigrationError } from "../migration.ts";
-import { compareVersions, sortByVersion, type Version, versionOf } from "../order.ts";
+import {
+  compareVersions,
+  type Ordering,
+  sortByVersion,
+  type Version,
+  versionOf,
+} from "../order.ts";
 
 const PRISMA_LOCK = "migration_lock.toml";
 /** A year, a month and a day, and any digits after them, with or without dashes. */
 const TIMESTAMP = /^(?:19|20)\d\d-?\d\d-?\d\d(?:-?\d+)*(?=_|$)/;
 
-export async function readSubfolders(folder: Folder): Promise<LoadedMigration[]> {
+export async function readSubfolders(
+  folder: Folder,
+  ordering: Ordering,
+): Promise<LoadedMigration[]> {
   const { files, folders, links } = await folder.list();
   for (const link of links) if (await folder.isFolder(link)) folders.push(link);
   const migrations: LoadedMigration[] = [];
@@ -25,7 +34,7 @@ export async function readSubfolders(folder: Folder): Promise<LoadedMigration[]>
     return migrations;
   }
   if (migrations.some(({ up }) => /\/up\.sql$/i.test(up.path))) {
-    return sortByVersion(migrations, folderVersion);
+    return sortByVersion(migrations, folderVersion, ordering);
   }
   // Drizzle lets two migrations have the same timestamp.
   return migrations.map((migration) => ({ migration, version: folderVersion(migration.name) }))

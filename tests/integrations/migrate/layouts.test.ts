@@ -232,3 +232,21 @@ test("every layout needs only permission to read its folder", denoOnly, async ()
   const flags = ["--allow-run", `--allow-read=${dir.path}/m/diesel,${dir.path}/m/drizzle`];
   assert.equal(await runScript(dir, code, flags), "1_a\n0_a.sql");
 });
+
+test("allowSameNumber sorts names with one number as text, and pairs each with its Down", async () => {
+  const names = ["0002_b.sql", "0002_c.sql", "2_a.sql", "10_a.sql"];
+  using dir = folderOf(Object.fromEntries(names.flatMap((name, i) => [
+    [name, create(`t${i}`)],
+    [name.replace(".sql", ".down.sql"), drop(`t${i}`)],
+  ])));
+  const options = { allowSameNumber: true };
+  await using db = await open();
+  await rejects(migrate(db, dir.path), "MigrationError", /same number .* allowSameNumber: true/);
+  await rejects(migrate(db, dir.path, { allowSameNumber: "no" }), "TypeError", /allowSameNumber/);
+  assert.deepEqual(await migrate(db, dir.path, options), names);
+  await rollback(db, dir.path, { ...options, steps: 2 });
+  assert.deepEqual(await objects(db), ["t0", "t1"]);
+  await using other = await open();
+  const array = names.toReversed().map((name) => ({ name, sql: "" }));
+  assert.deepEqual(await migrate(other, array, options), names);
+});
