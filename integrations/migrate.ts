@@ -7,20 +7,28 @@
 
 import type { Pool, Queryable } from "../pool.ts";
 import { checkDatabase, checkOptions } from "./migrate/arguments.ts";
-import { forget, readHistory, record } from "./migrate/history.ts";
+import { checksumOf, forget, type History, readHistory, record } from "./migrate/history.ts";
 import { type LoadedMigration, type Migration, MigrationError } from "./migrate/migration.ts";
-import { applied, pending, upTo } from "./migrate/plan.ts";
+import { applied, find, pending, upTo } from "./migrate/plan.ts";
 import { UNTIMED } from "./migrate/queries.ts";
-import { type NextStep, runSteps } from "./migrate/run.ts";
+import { type MigrationProgress, type NextStep, runSteps } from "./migrate/run.ts";
 import { scriptOf } from "./migrate/script.ts";
 import { loadMigrations } from "./migrate/source.ts";
+import { type MigrationStatus, statusOf } from "./migrate/status.ts";
 
 export { type Migration, MigrationError } from "./migrate/migration.ts";
+export type { MigrationProgress } from "./migrate/run.ts";
+export type { MigrationStatus } from "./migrate/status.ts";
 
 /** The options that {@linkcode migrate} and {@linkcode rollback} share. */
 export interface CommonMigrationOptions {
   /** Sorts names that have the same number as text, as Wrangler does. Default: they are refused. */
   allowSameNumber?: boolean;
+  /**
+   * Called, and awaited, before each migration that runs. If it throws, that migration does not run,
+   * and the call rejects.
+   */
+  onProgress?: (progress: MigrationProgress) => unknown;
 }
 
 /** The options of {@linkcode migrate}. */
@@ -30,13 +38,19 @@ export interface MigrateOptions extends CommonMigrationOptions {
    * without being run. This has no effect on a database that has a history here, or that is empty.
    */
   baseline?: string;
+  /** The name of the last migration to apply. If it has been applied, nothing runs. */
+  to?: string;
 }
 
 /** The options of {@linkcode rollback}. */
 export interface RollbackOptions extends CommonMigrationOptions {
   /** How many migrations to undo, at most. Default: 1. */
   steps?: number;
+  /** In place of `steps`: undoes all that were applied after this migration, which stays. */
+  to?: string;
 }
+
+const MIGRATE_OPTIONS = ["baseline", "to", "allowSameNumber", "onProgress"] as const;
 
 /**
  * Applies the migrations that the database has not had yet, in order, and gives their names. It
@@ -65,20 +79,23 @@ export async function migrate(
   options: MigrateOptions = {},
 ): Promise<string[]> {
   checkDatabase(db);
-  checkOptions(options, ["baseline", "allowSameNumber"]);
-  const { baseline } = options;
+  checkOptions(options, MIGRATE_OPTIONS);
+  const { baseline, to, onProgress } = options;
   const migrations = await loadMigrations(source, options);
+  const target = to === undefined ? undefined : find(migrations, to, "the one to stop at");
   if (baseline) await recordBaseline(db, migrations, baseline);
   const findPending = async (db: Queryable): Promise<LoadedMigration[]> =>
-    pending(migrations, await readHistory(db) ?? new Map());
+    pending(migrations, await readHistory(db) ?? new Map(), target);
   // Reading them all now refuses a bad one before any has run.
   const scripts = new Map((await findPending(db)).map((each) => [each, scriptOf(each, "up")]));
   if (scripts.size === 0) return [];
   return await runOnOneShell(db, async (tx) => {
-    const [next] = await findPending(tx);
-    return next &&
-      { script: scripts.get(next) ?? scriptOf(next, "up"), record: (tx) => record(tx, [next]) };
-  });
+    const due = await findPending(tx);
+    const [next] = due;
+    if (!next) return undefined;
+    const script = scripts.get(next) ?? scriptOf(next, "up");
+    return { script, remaining: due.length, record: (tx) => record(tx, [next]) };
+  }, onProgress);
 }
 
 /**
@@ -105,29 +122,77 @@ export async function rollback(
   options: RollbackOptions = {},
 ): Promise<string[]> {
   checkDatabase(db);
-  checkOptions(options, ["steps", "allowSameNumber"]);
-  const { steps = 1 } = options;
+  checkOptions(options, ["steps", "to", "allowSameNumber", "onProgress"]);
+  const { steps, to, onProgress } = options;
+  if (steps !== undefined && to !== undefined) throw new TypeError("Give steps or to, not both");
   const migrations = await loadMigrations(source, options);
   const findApplied = async (db: Queryable): Promise<LoadedMigration[]> =>
     applied(migrations, await readHistory(db) ?? new Map());
-  const chosen = (await findApplied(db)).slice(0, steps);
+  const newestFirst = await findApplied(db);
+  const count = to === undefined
+    ? steps ?? 1
+    : newestFirst.indexOf(find(migrations, to, "the one to stop at"));
+  if (count < 0) throw new MigrationError(to!, "is the one to stop at, but has not been applied");
+  const chosen = newestFirst.slice(0, count);
   const scripts = new Map(chosen.map((each) => [each, scriptOf(each, "down")]));
   if (scripts.size === 0) return [];
   return await runOnOneShell(db, async (tx) => {
     // Another process may have undone some of them. That is no reason to undo older ones.
     const current = await findApplied(tx);
-    const next = current.find((each) => scripts.has(each));
+    const due = current.filter((each) => scripts.has(each));
+    const [next] = due;
     if (!next) return undefined;
     if (next !== current[0]) {
       const fault = `cannot be rolled back: ${current[0].name} has been applied meanwhile`;
       throw new MigrationError(next.name, fault);
     }
-    return { script: scripts.get(next)!, record: (tx) => forget(tx, next) };
-  });
+    return { script: scripts.get(next)!, remaining: due.length, record: (tx) => forget(tx, next) };
+  }, onProgress);
 }
 
-function runOnOneShell(db: Queryable, next: NextStep): Promise<string[]> {
-  return "use" in db ? (db as Pool).use((lease) => runSteps(lease, next)) : runSteps(db, next);
+/**
+ * Lists the migrations in order, each with its state in the database. It writes nothing, so the
+ * database may be read-only.
+ *
+ * @example
+ * ```ts
+ * import { connect } from "@sqlite-shell/client";
+ * import { status } from "@sqlite-shell/client/migrate";
+ *
+ * const db = await connect();
+ * const migrations = [{ name: "1_tags", sql: "CREATE TABLE tags (name)" }];
+ * console.log(await status(db, migrations)); // [{ name: "1_tags", state: "pending" }]
+ * await db.close();
+ * ```
+ *
+ * @param db A shell, a pool or a lease.
+ * @param source The same folder or array as for {@linkcode migrate}.
+ * @param options Those of {@linkcode migrate}. The migrations that a `baseline` would record count as
+ * applied. `to` and `onProgress` have no effect.
+ */
+export async function status(
+  db: Queryable,
+  source: string | URL | readonly Migration[],
+  options: MigrateOptions = {},
+): Promise<MigrationStatus[]> {
+  checkDatabase(db);
+  checkOptions(options, MIGRATE_OPTIONS);
+  const migrations = await loadMigrations(source, options);
+  const { baseline } = options;
+  const assumed = async (): Promise<History> => {
+    const covered = baseline ? await coveredByBaseline(db, migrations, baseline) : [];
+    return new Map(covered.map((each) => [each.name, { checksum: checksumOf(each) }]));
+  };
+  return statusOf(migrations, await readHistory(db) ?? await assumed());
+}
+
+function runOnOneShell(
+  db: Queryable,
+  next: NextStep,
+  onProgress: CommonMigrationOptions["onProgress"],
+): Promise<string[]> {
+  const run = (shell: Queryable): Promise<string[]> => runSteps(shell, next, onProgress);
+  return "use" in db ? (db as Pool).use(run) : run(db);
 }
 
 async function recordBaseline(
@@ -136,11 +201,17 @@ async function recordBaseline(
   baseline: string,
 ): Promise<void> {
   if (await readHistory(db)) return;
-  const earlier = upTo(migrations, baseline);
   await db.transaction(async (tx) => {
-    if (await readHistory(tx)) return;
-    // No tool has migrated an empty database, so a new installation needs every migration.
-    const isEmpty = !await tx.value("SELECT count(*) FROM main.sqlite_master", [], UNTIMED);
-    await record(tx, isEmpty ? [] : earlier);
+    if (!await readHistory(tx)) await record(tx, await coveredByBaseline(tx, migrations, baseline));
   });
+}
+
+async function coveredByBaseline(
+  db: Queryable,
+  migrations: readonly LoadedMigration[],
+  baseline: string,
+): Promise<LoadedMigration[]> {
+  const covered = upTo(migrations, baseline);
+  // No tool has migrated an empty database, so a new installation needs every migration.
+  return await db.value("SELECT count(*) FROM main.sqlite_master", [], UNTIMED) ? covered : [];
 }

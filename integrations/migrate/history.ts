@@ -13,10 +13,16 @@ const CREATE_TABLE = `CREATE TABLE IF NOT EXISTS main.${TABLE} (
   applied_at TEXT NOT NULL
 )`;
 
-/** Checksums by name, oldest first. */
-export type History = ReadonlyMap<string, string>;
+export interface HistoryEntry {
+  readonly checksum: string;
+  /** Left out for a migration that a baseline covers and that has yet to be recorded. */
+  readonly appliedAt?: string;
+}
 
-/** The history is compared anew before each migration. */
+/** The applied migrations by name, oldest first. */
+export type History = ReadonlyMap<string, HistoryEntry>;
+
+/** Kept because the history is compared with the files again before each migration. */
 const checksums = new WeakMap<LoadedMigration, string>();
 
 function digest(text: string): string {
@@ -29,16 +35,17 @@ export function checksumOf(migration: LoadedMigration): string {
 }
 
 /** A file may need the marker to run on a new database after it has been applied to another. */
-export function isUnchanged(migration: LoadedMigration, checksum: string): boolean {
+export function isUnchanged(migration: LoadedMigration, { checksum }: HistoryEntry): boolean {
   return checksumOf(migration) === checksum ||
     digest(migration.up.text.replace(new RegExp(`^${NO_TRANSACTION}$\n?`, "m"), "")) === checksum;
 }
 
-/** Gives `undefined` if the database has never had one. */
+/** Gives `undefined` if the database has no history table. */
 export async function readHistory(db: Queryable): Promise<History | undefined> {
   if (!await hasObject(db, TABLE)) return undefined;
-  const query = `SELECT name, checksum FROM main.${TABLE} ORDER BY rowid`;
-  return new Map(await db.values<[string, string]>(query, [], UNTIMED));
+  const query = `SELECT name, checksum, applied_at FROM main.${TABLE} ORDER BY rowid`;
+  const rows = await db.values<[string, string, string]>(query, [], UNTIMED);
+  return new Map(rows.map(([name, checksum, appliedAt]) => [name, { checksum, appliedAt }]));
 }
 
 export async function record(tx: Queryable, migrations: readonly LoadedMigration[]): Promise<void> {

@@ -3,34 +3,49 @@
 import { type History, isUnchanged } from "./history.ts";
 import { type LoadedMigration, MigrationError } from "./migration.ts";
 
-/** The migrations that are still to be applied, in order. */
-export function pending(all: readonly LoadedMigration[], history: History): LoadedMigration[] {
+/** The migration that an option such as `baseline` names. `role` is what an error calls it. */
+export function find(all: readonly LoadedMigration[], name: string, role: string): LoadedMigration {
+  const found = all.find((each) => each.name === name.normalize() || each.name === name);
+  if (found) return found;
+  const similar = all.find((each) => each.name.startsWith(name));
+  const hint = similar ? `. Is it ${similar.name}?` : "";
+  throw new MigrationError(name, `is ${role}, but no migration has that name${hint}`);
+}
+
+/** The migrations that are still to be applied, in order, as far as `target`. */
+export function pending(
+  all: readonly LoadedMigration[],
+  history: History,
+  target?: LoadedMigration,
+): LoadedMigration[] {
   checkHistory(all, history);
-  const snapshot = all.findLast(({ name, kind }) =>
-    kind === "snapshot" && (history.size === 0 || history.has(name))
-  );
-  const migrations = startingFrom(all, snapshot);
-  const due = migrations.filter((migration) => {
-    const checksum = history.get(migration.name);
-    return checksum === undefined || !isUnchanged(migration, checksum);
+  const wanted = target ? all.slice(0, all.indexOf(target) + 1) : all;
+  // A database that began with a snapshot is past all that the snapshot stands for.
+  const used = new Set(usedBy(history, history.size === 0 ? wanted : all));
+  const due = wanted.filter((migration) => {
+    const entry = history.get(migration.name);
+    return used.has(migration) && (!entry || !isUnchanged(migration, entry));
   });
   const [next] = due;
   if (next?.refusal) throw new MigrationError(next.name, next.refusal);
-  const last = migrations.findLast(({ name, kind }) => history.has(name) && kind !== "repeatable");
-  if (next && last && migrations.indexOf(next) < migrations.indexOf(last)) {
+  const last = all.findLast(({ name, kind }) => history.has(name) && kind !== "repeatable");
+  if (next && last && all.indexOf(next) < all.indexOf(last)) {
     throw new MigrationError(next.name, `is out of order: ${last.name} has been applied already`);
   }
   return due;
 }
 
+/** The migrations that a database with this history has had or needs. Snapshots replace others. */
+export function usedBy(history: History, all: readonly LoadedMigration[]): LoadedMigration[] {
+  const snapshot = all.findLast(({ name, kind }) =>
+    kind === "snapshot" && (history.size === 0 || history.has(name))
+  );
+  return startingFrom(all, snapshot);
+}
+
 /** The migrations that another tool has applied, if the last of them is `baseline`. */
 export function upTo(all: readonly LoadedMigration[], baseline: string): LoadedMigration[] {
-  const last = all.find(({ name }) => name === baseline.normalize() || name === baseline);
-  if (!last) {
-    const similar = all.find(({ name }) => name.startsWith(baseline));
-    const hint = similar ? `. Is it ${similar.name}?` : "";
-    throw new MigrationError(baseline, `is the baseline, but no migration has that name${hint}`);
-  }
+  const last = find(all, baseline, "the baseline");
   const migrations = startingFrom(all, last.kind === "snapshot" ? last : firstSnapshot(all));
   return migrations.slice(0, migrations.indexOf(last) + 1);
 }
@@ -43,10 +58,10 @@ export function applied(all: readonly LoadedMigration[], history: History): Load
 /** Gives the migrations of the history, each of which must be as it was. */
 function checkHistory(all: readonly LoadedMigration[], history: History): LoadedMigration[] {
   const byName = new Map(all.map((migration) => [migration.name, migration]));
-  return [...history].map(([name, checksum]) => {
+  return [...history].map(([name, entry]) => {
     const migration = byName.get(name);
     if (!migration) throw new MigrationError(name, "has been applied, but is missing now");
-    if (migration.kind !== "repeatable" && !isUnchanged(migration, checksum)) {
+    if (migration.kind !== "repeatable" && !isUnchanged(migration, entry)) {
       throw new MigrationError(name, "has changed since it was applied. Add a new migration");
     }
     return migration;

@@ -8,23 +8,41 @@ import { MigrationError, place } from "./migration.ts";
 import { checkNoneAdded, findViolations } from "./orphans.ts";
 import type { Script } from "./script.ts";
 
+/** What `onProgress` is told before a migration runs. */
+export interface MigrationProgress {
+  /** The migration's name. */
+  name: string;
+  /** How many migrations this call has run before it. */
+  index: number;
+  /** How many this call runs in all. It drops if another process runs some of them. */
+  total: number;
+}
+
 export interface Step {
   readonly script: Script;
+  /** How many steps are left, with this one. */
+  readonly remaining: number;
   /** Brings the history up to date, once the script has run. */
   record(tx: Queryable): Promise<void>;
 }
 
-/** Says what is to run next. It is asked under the write lock, since another process may be first. */
+/** Says what is to run next. Called under the write lock, since another process may be first. */
 export type NextStep = (tx: Queryable) => Promise<Step | undefined>;
 
 /** Runs steps until there is none left, and gives their names. */
-export async function runSteps(db: Queryable, next: NextStep): Promise<string[]> {
+export async function runSteps(
+  db: Queryable,
+  next: NextStep,
+  onProgress?: (progress: MigrationProgress) => unknown,
+): Promise<string[]> {
   const names: string[] = [];
+  const announce = ({ script: { name }, remaining }: Step): unknown =>
+    onProgress?.({ name, index: names.length, total: names.length + remaining });
   for (;;) {
     const nested = await isInTransaction(db);
     const step = await withoutForeignKeys(
       db,
-      () => db.transaction((tx) => begin(tx, next, nested)),
+      () => db.transaction((tx) => begin(tx, next, nested, announce)),
     );
     if (step === undefined) return names;
     if (step === "claimed") {
@@ -41,6 +59,7 @@ async function begin(
   tx: Queryable,
   next: NextStep,
   nested: boolean,
+  announce: (step: Step) => unknown,
 ): Promise<Step | "claimed" | undefined> {
   if (await isClaimed(tx)) return "claimed";
   const step = await next(tx);
@@ -49,6 +68,7 @@ async function begin(
   if (await enforcesForeignKeys(tx) || (nested && !script.transaction)) {
     throw new MigrationError(script.name, "cannot be applied inside a transaction");
   }
+  await announce(step);
   if (script.transaction) {
     await runChecked(tx, script, executeScript);
     await step.record(tx);
