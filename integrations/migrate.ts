@@ -37,7 +37,7 @@ export interface MigrateOptions extends CommonMigrationOptions {
    * The name of the last migration that another tool has applied. It and those before it are recorded
    * without being run. This has no effect on a database that has a history here, or that is empty.
    */
-  baseline?: string;
+  baseline?: string | null;
   /** The name of the last migration to apply. If it has been applied, nothing runs. */
   to?: string;
 }

@@ -1,0 +1,15 @@
+#!/usr/bin/env node
+/**
+ * The command `sqlite-shell`, which migrates a database in a deploy step: see docs/migrations.md.
+ * Importing this module runs the command.
+ *
+ * @module
+ */
+
+import process from "node:process";
+import { runCommand } from "./migrate/command.ts";
+
+process.exitCode = await runCommand(process.argv.slice(2), {
+  out: (text) => process.stdout.write(text),
+  error: (text) => process.stderr.write(text),
+});
