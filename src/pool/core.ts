@@ -20,10 +20,12 @@ import { runtime } from "../runtime/mod.ts";
 import type { Pragma } from "../sql/mod.ts";
 import { Bundler } from "./bundler.ts";
 import { CleanState } from "./clean_state.ts";
+import { DatabaseFile } from "./database_file.ts";
 import { IdleConnections } from "./idle_connections.ts";
 import { PoolLease } from "./lease.ts";
 import type { PoolLimits } from "./options.ts";
 import { Scheduler } from "./scheduler.ts";
+import { ShellStarter } from "./shell_starter.ts";
 import { type Need, Ticket } from "./ticket.ts";
 
 /** How long a call goes without a shell before slow streams must give theirs up, in ms. */
@@ -34,6 +36,7 @@ export class PoolCore implements Executor {
   readonly sqliteVersion: string;
   readonly scheduler: Scheduler;
   readonly connections: IdleConnections;
+  readonly #starter: ShellStarter;
   readonly #readonly: boolean;
   #wal: boolean;
   readonly #max: number;
@@ -52,13 +55,21 @@ export class PoolCore implements Executor {
   static async open(first: Connection, limits: PoolLimits): Promise<PoolCore> {
     const [[mode]] = await first.ask("PRAGMA journal_mode");
     const clean = isTransient(first.settings.database) ? await CleanState.of(first) : undefined;
-    return new PoolCore(first, mode === "wal", limits, clean);
+    const starter = new ShellStarter(first, await DatabaseFile.of(first));
+    return new PoolCore(first, starter, mode === "wal", limits, clean);
   }
 
-  private constructor(first: Connection, wal: boolean, limits: PoolLimits, clean?: CleanState) {
+  private constructor(
+    first: Connection,
+    starter: ShellStarter,
+    wal: boolean,
+    limits: PoolLimits,
+    clean?: CleanState,
+  ) {
     this.sqliteVersion = first.traits.version;
     this.database = new Database(first);
     this.#readonly = first.settings.readonly;
+    this.#starter = starter;
     this.#wal = wal;
     this.#max = limits.max;
     this.scheduler = new Scheduler(limits, {
@@ -66,10 +77,16 @@ export class PoolCore implements Executor {
       change: () => this.#wakeStreams(),
     });
     this.#bundler = new Bundler(this.scheduler, limits.groupCommit);
-    this.connections = new IdleConnections(first, limits.idleTimeout, clean, (connection) => {
-      this.#scopes.set(connection, new Scope(connection, { shared: true }));
-      connection.hurryStreamsWhen(() => this.#hasOutsideWaiter(connection));
-    });
+    this.connections = new IdleConnections(
+      first,
+      starter,
+      limits.idleTimeout,
+      clean,
+      (connection) => {
+        this.#scopes.set(connection, new Scope(connection, { shared: true }));
+        connection.hurryStreamsWhen(() => this.#hasOutsideWaiter(connection));
+      },
+    );
   }
 
   get open(): boolean {
@@ -200,7 +217,7 @@ export class PoolCore implements Executor {
     if (name === "journal_mode") {
       const [[mode]] = await holder.connection.ask("PRAGMA journal_mode");
       this.#wal = mode === "wal";
-      this.connections.dropOpeningJournalMode();
+      this.#starter.dropJournalMode();
       this.connections.pragmas.add(`PRAGMA main.journal_mode = ${mode}`);
     } else {
       this.connections.pragmas.add(sql);
@@ -241,7 +258,7 @@ export class PoolCore implements Executor {
   cancelAll(): void {
     this.#cancelled = true;
     this.#bundler.cancelAll();
-    this.connections.opening.cancelForClosing();
+    this.#starter.starting.cancelForClosing();
     this.scheduler.failAll(closedWhileWaiting);
     for (const call of this.#running.values()) call.cancelForClosing();
     for (const lease of this.#leases) PoolLease.end(lease);
@@ -285,7 +302,7 @@ export class PoolCore implements Executor {
 
   /** Has paused streams ask {@linkcode #hasOutsideWaiter} again: now, and for as long as anyone waits. */
   #wakeStreams(): void {
-    for (const connection of this.connections.all) connection.wakeStream();
+    for (const connection of this.#starter.all) connection.wakeStream();
     if (this.#timer !== undefined || this.scheduler.waiting === 0) return;
     this.#timer = setTimeout(() => {
       this.#timer = undefined;

@@ -28,6 +28,8 @@ export function nodeRuntime(): Runtime {
           size: info.size,
           mtime: info.mtime,
           mode: info.mode,
+          dev: info.dev,
+          ino: info.ino,
           isDirectory: info.isDirectory(),
         };
       },

@@ -53,6 +53,9 @@ export interface FileInfo {
   readonly size: number;
   readonly mtime: Date | null;
   readonly mode: number | null;
+  /** The device and the file's number on it, which together tell one file from another. */
+  readonly dev: number;
+  readonly ino: number | null;
   readonly isDirectory: boolean;
 }
 

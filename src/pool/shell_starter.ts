@@ -1,0 +1,98 @@
+/**
+ * Starts and ends a pool's processes, so that they keep out of each other's way. A shell locks the
+ * whole file for a moment as it closes, and so does the first to open a WAL. Another that opened
+ * just then would get `SQLITE_BUSY`.
+ */
+
+import { Task } from "../base/task.ts";
+import { clearTimeout, setTimeout } from "../base/timers.ts";
+import { withMode } from "../cli/mod.ts";
+import { anchored, type Connection, type Settings } from "../connection/mod.ts";
+import { openConnection } from "../query/mod.ts";
+import { compile } from "../sql/mod.ts";
+import type { DatabaseFile } from "./database_file.ts";
+
+/** How long one process waits for another, in ms. One that is stuck must not stop the pool. */
+const PATIENCE = 5000;
+
+export class ShellStarter {
+  /** Cancelling this task ends the `setup` of every shell that is starting. */
+  readonly starting: Task = new Task();
+  /** Every shell that is running. */
+  readonly all = new Set<Connection>();
+  readonly #file: DatabaseFile;
+  #settings: Settings;
+  /** Each resolves when a shell has the file open, which is before its `setup`, or has failed to. */
+  readonly #opening = new Set<Promise<void>>();
+  readonly #closing = new Set<Promise<void>>();
+
+  /** Only the first shell may create the file or write to it while opening: it has no rivals. */
+  constructor(connection: Connection, file: DatabaseFile) {
+    const first = connection.settings;
+    const pragmas = first.pragmas.filter((sql) => {
+      const { writes, pragma } = compile(sql).statement;
+      return !writes || pragma?.name === "journal_mode";
+    });
+    const database = first.readonly ? file.uri : withMode(file.uri, "rw");
+    this.#settings = { ...first, database, pragmas, program: anchored(first.program) };
+    this.#file = file;
+    this.#follow(connection);
+  }
+
+  /** From now on, shells open in the journal mode that the file has. */
+  dropJournalMode(): void {
+    const pragmas = this.#settings.pragmas.filter((sql) => !compile(sql).statement.writes);
+    this.#settings = { ...this.#settings, pragmas };
+  }
+
+  async start(): Promise<Connection> {
+    const [first] = this.#opening;
+    const closing = [...this.#closing];
+    const { promise: opened, resolve } = Promise.withResolvers<void>();
+    const onOpened = (): void => (this.#opening.delete(opened), resolve());
+    this.#opening.add(opened);
+    try {
+      await waitFor(closing);
+      if (first && this.all.size === 0) await waitFor([first]);
+      // A shell on a new file would take the old file's WAL for its own.
+      await this.#file.check();
+      const { setup } = this.#settings;
+      const settings = { ...this.#settings };
+      if (setup) settings.setup = (db) => (onOpened(), setup(db));
+      const connection = await openConnection(settings, this.starting);
+      this.#follow(connection);
+      await this.#file.check().catch((error) => {
+        this.end(connection);
+        throw error;
+      });
+      return connection;
+    } finally {
+      onOpened();
+    }
+  }
+
+  /** Shells end one after another, so that the last finds itself alone and removes the WAL. */
+  end(connection: Connection): void {
+    const closing = waitFor([...this.#opening, ...this.#closing])
+      .then(() => connection.close())
+      .finally(() => this.#closing.delete(closing));
+    this.#closing.add(closing);
+  }
+
+  /** Resolves when the shells that have been given to {@linkcode end} are gone. */
+  async allEnded(): Promise<void> {
+    while (this.#closing.size > 0) await Promise.all(this.#closing);
+  }
+
+  #follow(connection: Connection): void {
+    this.all.add(connection);
+    connection.onExit.add(() => this.all.delete(connection));
+  }
+}
+
+function waitFor(rivals: Promise<void>[]): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, PATIENCE);
+    Promise.allSettled(rivals).then(() => (clearTimeout(timer), resolve()));
+  });
+}
