@@ -13,6 +13,7 @@ import {
   type Queryable,
   type Shell,
   ShellError,
+  SqliteError,
   type TransactionMode,
 } from "../../mod.ts";
 import { anchor, type Connections, isInMemory, SharedFile } from "./files.ts";
@@ -21,6 +22,14 @@ import { GRACE, type Holder, Turns } from "./turns.ts";
 
 /** Runs `sql`, which may stand in for the caller's own, on `db`. */
 export type Work<T> = (db: Queryable, sql: string) => Promise<T>;
+
+/** The order in which a session's calls take effect. */
+export interface Ordering {
+  /** If false, reads and writes outside a transaction may pass each other, as on a pool. */
+  readonly ordered?: boolean;
+  /** If true, a read passes earlier writes for as long as those have to wait for a transaction. */
+  readonly readsPass?: boolean;
+}
 
 /** How long a write waits for a transaction that is doing nothing, in ms. */
 const PATIENCE = 5000;
@@ -38,6 +47,11 @@ export class Session {
   /** Keeps calls in order: reads in a row run together, and so do writes. */
   readonly #calls = new Turns();
   readonly #ordered: boolean;
+  readonly #readsPass: boolean;
+  /** How many unfinished calls are no plain read or write. Nothing passes those. */
+  #barriers = 1;
+  /** How many calls of {@linkcode begin} are on their way to the turn. */
+  #beginning = 0;
   #file!: SharedFile;
   #connections!: Connections;
   #patience = PATIENCE;
@@ -58,21 +72,25 @@ export class Session {
   #refusal: unknown;
   #closing: Promise<void> | undefined;
 
-  private constructor(ordered: boolean, open: (session: Session) => Promise<void>) {
-    this.#ordered = ordered;
-    this.ready = this.#calls.run(undefined, Infinity, () =>
-      open(this).catch((error) => {
-        throw this.#refusal = error;
-      }));
+  private constructor(ordering: Ordering, open: (session: Session) => Promise<void>) {
+    this.#ordered = ordering.ordered ?? true;
+    this.#readsPass = ordering.readsPass ?? false;
+    this.ready = this.#calls.run(
+      undefined,
+      Infinity,
+      () =>
+        open(this).then(() => void this.#barriers--, (error) => {
+          throw this.#refusal = error;
+        }),
+    );
   }
 
   /**
    * Opens a database, and leaves its journal mode alone unless `options.pragmas` has one. Calls take
-   * effect in the order they were made. With `ordered: false`, reads and writes outside a transaction
-   * may pass each other, as on a pool.
+   * effect in the order they were made, unless `ordering` says otherwise.
    */
-  static open(path: string, options: CreatePoolOptions, { ordered = true } = {}): Session {
-    return new Session(ordered, async (session) => {
+  static open(path: string, options: CreatePoolOptions, ordering: Ordering = {}): Session {
+    return new Session(ordering, async (session) => {
       const profile = { path: anchor(path), options, settings: new Map() };
       session.#file = await SharedFile.join(profile.path, options);
       session.#connections = session.#file.connections(profile);
@@ -80,6 +98,10 @@ export class Session {
       try {
         await (isInMemory(path) ? session.#keepShell() : session.#connections.pool());
       } catch (error) {
+        // SQLite itself reports these at the first statement, and a lock may be gone by then.
+        if (error instanceof SqliteError && /^SQLITE_(BUSY|NOTADB|CORRUPT)/.test(error.code)) {
+          return;
+        }
         await session.#file.leave();
         throw error;
       }
@@ -99,6 +121,7 @@ export class Session {
     try {
       const route = typeof sql === "string" ? routeOf(sql) : batchRoute(sql);
       const text = typeof sql === "string" ? sql : "";
+      if (route.kind === "read" && this.#mayPass()) return this.#dispatch(route, text, work);
       return this.#inOrder(this.#groupOf(route), () => this.#dispatch(route, text, work));
     } catch (error) {
       return Promise.reject(error);
@@ -125,7 +148,8 @@ export class Session {
     first: Readonly<Record<string, number>> = {},
   ): Promise<Session> {
     const pragmas = Object.entries(mode === "read" ? { ...first, query_only: 1 } : first);
-    const tx = new Session(true, (tx) => tx.#branchFrom(this, pragmas));
+    const tx = new Session({}, (tx) => tx.#branchFrom(this, pragmas));
+    if (mode !== "read") this.#beginning++;
     try {
       await tx.#inOrder(undefined, () => {
         const sql = `BEGIN ${mode === "read" ? "deferred" : mode}`;
@@ -135,6 +159,8 @@ export class Session {
     } catch (error) {
       await tx.close();
       throw error;
+    } finally {
+      if (mode !== "read") this.#beginning--;
     }
     return tx;
   }
@@ -161,6 +187,11 @@ export class Session {
     });
   }
 
+  #mayPass(): boolean {
+    if (!this.#readsPass || this.#barriers > 0 || this.#shell || this.#closing) return false;
+    return this.#beginning > 0 || this.#file.turns.held;
+  }
+
   #groupOf({ kind }: Route): unknown {
     // Nothing may be on its way when a transaction from `begin` ends, or it would run outside it.
     if (this.#leaveParent || (kind !== "read" && kind !== "write")) return undefined;
@@ -169,11 +200,14 @@ export class Session {
 
   #inOrder<T>(group: unknown, work: () => Promise<T>): Promise<T> {
     if (this.#closing) return Promise.reject(this.#refusal ?? closed());
-    return this.#calls.run(
+    const result = this.#calls.run(
       group,
       this.#patience,
       () => this.#refusal === undefined ? work() : Promise.reject(this.#refusal),
     );
+    if (group !== undefined) return result;
+    this.#barriers++;
+    return result.finally(() => this.#barriers--);
   }
 
   #dispatch<T>(route: Route, sql: string, work: Work<T>, mayWrite = true): Promise<T> {

@@ -35,6 +35,11 @@ export class Turns {
   #holder: Holder | undefined;
   #timer: Timer | undefined;
 
+  /** Whether a {@linkcode Holder} has the turn. */
+  get held(): boolean {
+    return this.#holder !== undefined;
+  }
+
   /**
    * Has the turn while `work` runs: together with its `group`, or alone if that is undefined. Rejects
    * with `SQLITE_BUSY` after one {@linkcode Holder} has been idle for `patience` ms. A line that moves

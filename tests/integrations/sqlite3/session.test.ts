@@ -2,6 +2,7 @@ import { rmSync } from "node:fs";
 import { Session } from "../../../integrations/shared/session.ts";
 import {
   assert,
+  open,
   outcomes,
   program,
   range,
@@ -22,8 +23,8 @@ function clients() {
   const sessions = [];
   return {
     dir,
-    open(options = {}, path = dir.db) {
-      sessions.push(Session.open(path, { sqliteProgram: program, ...options }));
+    open(options = {}, path = dir.db, ordering = {}) {
+      sessions.push(Session.open(path, { sqliteProgram: program, ...options }, ordering));
       return sessions.at(-1);
     },
     async [Symbol.asyncDispose]() {
@@ -163,4 +164,28 @@ test("a new file in the place of a deleted one is another database", unixOnly, a
   await file.open().script(TABLE);
   rmSync(file.dir.db);
   assert.equal(await value(file.open(), "SELECT count(*) FROM sqlite_master"), 0);
+});
+
+test("with readsPass, a read does not wait behind a write that waits for a transaction", async () => {
+  await using file = clients();
+  const db = file.open({}, file.dir.db, { readsPass: true });
+  await db.script(TABLE);
+  const tx = await db.begin();
+  const waiting = write(db, "INSERT INTO t VALUES (1, 0)");
+  assert.equal(await value(db, "SELECT count(*) FROM t"), 0);
+  await tx.commit();
+  await waiting;
+  write(db, "INSERT INTO t VALUES (2, 0)");
+  assert.equal(await value(db, "SELECT count(*) FROM t"), 2);
+});
+
+test("a file that is locked while a session opens can be used once it is free", async () => {
+  await using file = clients();
+  await using other = await open({ databasePath: file.dir.db });
+  await other.execute(`${TABLE}; BEGIN EXCLUSIVE`);
+  const db = file.open({ busyTimeout: 0 });
+  await db.ready;
+  await rejects(value(db, "SELECT count(*) FROM t"), "SQLITE_BUSY");
+  await other.execute("COMMIT");
+  assert.equal(await value(db, "SELECT count(*) FROM t"), 0);
 });
