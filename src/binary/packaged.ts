@@ -116,5 +116,12 @@ async function folderUntilExit(): Promise<string> {
   // Only a plain --allow-write is sure to cover the temporary folder, whose path is not known yet.
   need({ name: "write", path: "/" }, "a temporary folder");
   const folder = await runtime.files.makeTemporaryFolder();
+  runtime.onExit(() => {
+    try {
+      runtime.files.removeSync(folder);
+    } catch {
+      // Something else has cleared the temporary folder.
+    }
+  });
   return folder;
 }
