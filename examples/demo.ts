@@ -1,7 +1,6 @@
 /** `deno task demo [file]`: looks around a database, a SQL script, or a small sample. */
 
-import { download } from "../download.ts";
-import { connect, type ConnectOptions, type Shell, ShellError, sql } from "../mod.ts";
+import { connect, type Shell, sql } from "@sqlite-shell/client";
 
 const SAMPLE = `
   CREATE TABLE people (id INTEGER PRIMARY KEY, name TEXT NOT NULL, born INTEGER);
@@ -16,18 +15,6 @@ const QUOTE_OR_COMMENT =
 /** SQLite ends a `--` comment only at LF, so in a file with CR line ends it would swallow the rest. */
 function endComments(script: string): string {
   return script.replace(QUOTE_OR_COMMENT, (match, comment) => comment ? `${comment}\n` : match);
-}
-
-/** Uses a sqlite3 that is here already. Only if there is none does Deno ask about downloading one. */
-async function open(path: string, options: ConnectOptions = {}): Promise<Shell> {
-  try {
-    return await connect(path, { ...options, download: false });
-  } catch (error) {
-    if (!(error instanceof ShellError) || !Deno.stdin.isTerminal()) throw error;
-    console.error("No sqlite3 was found. Trying to download one.");
-    const sqliteProgram = await download().catch(() => Promise.reject(error));
-    return await connect(path, { ...options, sqliteProgram });
-  }
 }
 
 /** The text of a script, or undefined if the file is a database. */
@@ -59,8 +46,8 @@ async function showTables(db: Shell): Promise<void> {
 async function main(path: string | undefined): Promise<void> {
   const script = path === undefined ? SAMPLE : await readScript(path);
   await using db = script === undefined
-    ? await open(path!, { readonly: true })
-    : await open(":memory:");
+    ? await connect(path, { readonly: true, download: false })
+    : await connect(":memory:", { download: false });
   console.log(`SQLite ${db.sqliteVersion}, running as "${db.program}" in process ${db.pid}`);
   if (script !== undefined) await db.execute(endComments(script));
   await showTables(db);

@@ -19,6 +19,7 @@ const RUNNER = join(ROOT, "scripts", "doc_examples_runner.mjs");
 /** An example that matches needs a tool, which is there if the variable is set. */
 const NEEDS: [RegExp, variable: string][] = [
   [/client\/replica"/, "LITESTREAM_PROGRAM"],
+  [/LITESTREAM_VFS/, "LITESTREAM_VFS"],
   [/SQLITE_EXTENSION_JS/, "SQLITE_EXTENSION_JS"],
   [/"sqlite-vec"/, "SQLITE_EXTENSION_VEC"],
 ];

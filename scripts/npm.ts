@@ -15,3 +15,16 @@ export async function npmFolder(npmPackage: string): Promise<string> {
   if (!folder) throw new Error(`Cannot get ${npmPackage} from npm: ${info.modules?.[0]?.error}`);
   return folder;
 }
+
+/**
+ * For a tool that npm may lack for this platform: then it says so, and gives undefined. On Linux
+ * x64 every tool is known to exist, so a failure there is an error, and skips no test unnoticed.
+ */
+export async function unlessUnpublished<T>(fetching: Promise<T>): Promise<T | undefined> {
+  try {
+    return await fetching;
+  } catch (error) {
+    if (Deno.build.os === "linux" && Deno.build.arch === "x86_64") throw error;
+    console.error(`${(error as Error).message.trim()}\nThe tests that need it are skipped.`);
+  }
+}

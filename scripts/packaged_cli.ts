@@ -7,12 +7,12 @@ import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import process from "node:process";
-import { packagedName, type Target } from "../src/binary/packaged.ts";
+import { packagedName, type Target, targetsFor } from "../src/binary/packaged.ts";
 import { npmFolder } from "./npm.ts";
 import { announcingIfSlow, ROOT, run } from "./run.ts";
 import { OFFICIAL_OPTIONS, PINNED, sourcesOf } from "./sources.ts";
 
-/** The oldest glibc that the builds run on: that of CentOS 7 and Amazon Linux 2, or older. */
+/** The oldest glibc that the builds run on: that of CentOS 7. */
 export const GLIBC = "2.17";
 
 /** Zig's options for each. musl is linked dynamically, or no extension could be loaded. */
@@ -82,39 +82,58 @@ async function verifiedSources(): Promise<string[]> {
   ];
 }
 
-/** Whether this machine can run the cross compiler. */
+/** Whether this machine can run the cross compiler. Others build for themselves, with `cc`. */
 export const HAS_ZIG: boolean = process.platform === "linux" && process.arch === "x64";
 
-/** Compiles and links for a target. The file at `output` appears whole or not at all. */
-export async function compile(target: Target, args: string[], output: string): Promise<void> {
-  if (!HAS_ZIG) throw new Error("The cross compiler runs only on Linux x64");
+/** The target that suits this machine, if one does. Deno itself has glibc, even on Alpine. */
+export function hostTarget(): Target | undefined {
+  const env = existsSync("/etc/alpine-release") ? "musl" : undefined;
+  return targetsFor({ ...Deno.build, env })[0];
+}
+
+/** Compiles and links for a target, or with `undefined` for a machine that is none of them. */
+export async function compile(
+  target: Target | undefined,
+  args: string[],
+  output: string,
+): Promise<void> {
+  if (!HAS_ZIG || !target) {
+    if (target !== hostTarget()) throw new Error(`Only Linux x64 can build for ${target}`);
+    return void await run("cc", [...args, "-o", output]);
+  }
   const zig = join(await npmFolder(ZIG), "zig");
   await Deno.chmod(zig, 0o755);
-  await Deno.mkdir(dirname(output), { recursive: true });
-  const temporary = `${output}.${Deno.pid}.tmp`;
   const cache = join(CACHE, "zig");
-  await run(zig, ["cc", ...TARGETS[target], ...args, "-o", temporary], {
+  await run(zig, ["cc", ...TARGETS[target], ...args, "-o", output], {
     env: { ZIG_GLOBAL_CACHE_DIR: cache, ZIG_LOCAL_CACHE_DIR: cache },
   });
-  await Deno.rename(temporary, output);
 }
 
-/** Gives the path of a target's CLI. It is built unless the cache has it from the same inputs. */
-export async function packagedCli(target: Target): Promise<string> {
-  const inputs = JSON.stringify([ZIG, TARGETS[target], OPTIONS, SQLITE_CHECKSUMS, ZLIB]);
-  const key = sha256(inputs, readFileSync(OWN_SOURCE)).slice(0, 16);
-  const program = join(CACHE, `${PINNED}-${key}`, packagedName(target));
-  if (existsSync(program)) return program;
-  const activity = `Building sqlite3 ${PINNED} for Linux ${target}`;
-  console.error(`${activity}. This takes about two minutes, once: it is kept in ${CACHE}.`);
-  const args = [...OPTIONS, ...await verifiedSources(), "-lm", "-ldl", "-lpthread"];
-  await announcingIfSlow(activity, compile(target, args, program));
-  return program;
+/** Gives a file's path in the cache. Unless it is there from the same inputs, `make` writes it. */
+export async function cachedBuild(
+  name: string,
+  inputs: string[],
+  make: (output: string) => Promise<void>,
+): Promise<string> {
+  const path = join(CACHE, `${PINNED}-${sha256(...inputs).slice(0, 16)}`, name);
+  if (existsSync(path)) return path;
+  await Deno.mkdir(dirname(path), { recursive: true });
+  // A build that is interrupted must not pass for a whole one.
+  const temporary = `${path}.${Deno.pid}.tmp`;
+  await make(temporary);
+  await Deno.rename(temporary, path);
+  return path;
 }
 
-if (import.meta.main) {
-  for (const target of Deno.args.length > 0 ? Deno.args : Object.keys(TARGETS)) {
-    if (!(target in TARGETS)) throw new Error(`The targets are ${Object.keys(TARGETS).join(", ")}`);
-    console.log(await packagedCli(target as Target));
-  }
+/** Gives the path of a target's CLI, which is built if need be. */
+export function packagedCli(target: Target): Promise<string> {
+  const compiler = HAS_ZIG ? ZIG : "cc";
+  const recipe = JSON.stringify([compiler, TARGETS[target], OPTIONS, SQLITE_CHECKSUMS, ZLIB]);
+  const inputs = [recipe, readFileSync(OWN_SOURCE, "utf8")];
+  return cachedBuild(packagedName(target), inputs, async (output) => {
+    const activity = `Building sqlite3 ${PINNED} for Linux ${target}`;
+    console.error(`${activity}. This takes about two minutes, once: it is kept in ${CACHE}.`);
+    const args = [...OPTIONS, ...await verifiedSources(), "-lm", "-ldl", "-lpthread"];
+    await announcingIfSlow(activity, compile(target, args, output));
+  });
 }

@@ -40,14 +40,16 @@ export async function installNodeModules(): Promise<void> {
   await run(Deno.execPath(), ["install", "--node-modules-dir=auto"], { cwd: ROOT });
 }
 
+/** Fetches esbuild for this machine, and gives its program. */
+export function esbuild(): Promise<string> {
+  return programIn(`@esbuild/${platform}-${arch}@0.28.2`, EXE ? "esbuild" : "bin/esbuild");
+}
+
 /** The variables with which Node, and any Node that it starts, can run the tests' TypeScript. */
 export async function nodeLoader(): Promise<Record<string, string>> {
   const loader = new URL("node_loader.mjs", import.meta.url).href;
   return {
-    ESBUILD: await programIn(
-      `@esbuild/${platform}-${arch}@0.28.2`,
-      EXE ? "esbuild" : "bin/esbuild",
-    ),
+    ESBUILD: await esbuild(),
     NODE_OPTIONS: `--import=${loader} --enable-source-maps --disable-warning=ExperimentalWarning`,
   };
 }

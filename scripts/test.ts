@@ -1,22 +1,24 @@
 /**
  * Runs the tests on the pinned release. With SQLITE_SHELL_PROGRAM they run on that one, and with
- * `--matrix` on every version in `clis.ts` and on the system's. Other arguments go to `deno test`.
+ * `--matrix` on every version in `sources.ts` and on the system's. Other arguments go to `deno test`.
  */
 
-import { build, downloaded } from "./clis.ts";
+import { build, pinned } from "./clis.ts";
 import { runDocExamples } from "./doc_examples.ts";
 import { fixtures } from "./fixtures.ts";
 import { passes, run, SANITIZERS, starts, TEST_PERMISSIONS } from "./run.ts";
-import { SOURCES } from "./sources.ts";
+import { PINNED, SOURCES } from "./sources.ts";
 
 const DENO_TEST = ["test", "--no-check", ...TEST_PERMISSIONS, ...SANITIZERS];
 const FIXTURES = await fixtures();
 
-async function programs(cacheDir: string): Promise<string[]> {
+async function programs(): Promise<string[]> {
   if (!Deno.args.includes("--matrix")) {
-    return [Deno.env.get("SQLITE_SHELL_PROGRAM") || await downloaded(cacheDir)];
+    return [Deno.env.get("SQLITE_SHELL_PROGRAM") || await pinned()];
   }
-  const built = await Promise.all(Object.keys(SOURCES).map(build));
+  const built = await Promise.all(
+    Object.keys(SOURCES).map((version) => version === PINNED ? pinned() : build(version)),
+  );
   if (await starts("sqlite3")) return [...built, "sqlite3"];
   console.log("There is no sqlite3 on PATH, so the system's CLI is not tested.");
   return built;
@@ -30,17 +32,12 @@ async function passesOn(program: string, args: string[]): Promise<boolean> {
 }
 
 const args = Deno.args.filter((arg) => arg !== "--matrix");
-const cacheDir = await Deno.makeTempDir();
 const summary: string[] = [];
-try {
-  for (const program of await programs(cacheDir)) {
-    const name = `sqlite3 ${(await run(program, ["--version"])).split(" ")[0]}`;
-    console.log(`\n=== ${name} (${program})\n`);
-    const passed = await passesOn(program, args);
-    summary.push(`${name}: ${passed ? "ok" : "FAILED"}`);
-    if (!passed) Deno.exitCode = 1;
-  }
-} finally {
-  await Deno.remove(cacheDir, { recursive: true });
+for (const program of await programs()) {
+  const name = `sqlite3 ${(await run(program, ["--version"])).split(" ")[0]}`;
+  console.log(`\n=== ${name} (${program})\n`);
+  const passed = await passesOn(program, args);
+  summary.push(`${name}: ${passed ? "ok" : "FAILED"}`);
+  if (!passed) Deno.exitCode = 1;
 }
 console.log(`\n${summary.join("\n")}`);

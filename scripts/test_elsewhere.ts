@@ -1,13 +1,18 @@
 /**
  * Runs the suite on another runtime: `node`, `bun` or `deno`, each with an optional `@version`, or
- * `windows`, which is Deno under Wine. Then come test files, or `--core` for those that depend most
- * on the platform. SQLITE_SHELL_PROGRAM replaces the CLI.
+ * `windows`, which is Deno under Wine. Or it runs on another packaged CLI, such as `x64-musl` or
+ * `arm64-glibc`. Then come test files, or `--core` for those that depend most on the platform.
+ * SQLITE_SHELL_PROGRAM replaces the CLI of a runtime.
  */
 
 import { readdirSync } from "node:fs";
+import type { Target } from "../src/binary/packaged.ts";
 import { pinned } from "./clis.ts";
-import { extensions } from "./extensions.ts";
+import { runDocExamples } from "./doc_examples.ts";
+import { extensions, ownExtension } from "./extensions.ts";
 import { fixtures } from "./fixtures.ts";
+import { runnable } from "./other_linux.ts";
+import { TARGETS } from "./packaged_cli.ts";
 import { ROOT, TEST_PERMISSIONS } from "./run.ts";
 import { installNodeModules, nodeLoader, type RuntimeName, runtimeProgram } from "./runtimes.ts";
 import { pinnedWindowsCli, readyWindowsCli, setUpWine, windowsPath, WINE } from "./wine.ts";
@@ -15,7 +20,7 @@ import { pinnedWindowsCli, readyWindowsCli, setUpWine, windowsPath, WINE } from 
 const CORE = [
   ...["base/errors", "cli/cancel", "cli/deadlines", "cli/faults", "cli/reads_ahead", "pool/pool"],
   ...["query/shell", "query/streams", "query/transactions", "runtime/paths", "runtime/platforms"],
-  "sql/values",
+  ...["binary/packaged_cli", "sql/values"],
 ];
 const DENO_TEST = ["test", "--no-check", "--parallel", ...TEST_PERMISSIONS];
 
@@ -75,8 +80,18 @@ async function natively(name: RuntimeName): Promise<void> {
   }
   const options = ["--test-reporter=spec", "--test-concurrency=2", "--test-timeout=300000"];
   await runTests(program, ["--test", ...options, ...files], { ...env, ...await nodeLoader() });
+  if (rest.length === 0 && !await runDocExamples(env, { node: program })) Deno.exitCode = 1;
+}
+
+async function onPackagedCli(target: Target): Promise<void> {
+  const env = { SQLITE_SHELL_PROGRAM: await runnable(target), ...await ownExtension(target) };
+  await runTests(Deno.execPath(), [...DENO_TEST, ...files], env);
 }
 
 if (name === "windows") await underWine();
 else if (name === "node" || name === "bun" || name === "deno") await natively(name);
-else throw new Error(`The runtime must be node, bun, deno or windows, not ${target}`);
+else if (name in TARGETS) await onPackagedCli(name as Target);
+else {
+  const known = ["node", "bun", "deno", "windows", ...Object.keys(TARGETS)];
+  throw new Error(`The tests run on ${known.join(", ")}, not on ${target}`);
+}

@@ -1,7 +1,8 @@
-/** Sets up Deno and `sqlite3` for Windows under Wine, in `.cache/wine/`. It needs Debian's apt. */
+/** Sets up Deno and `sqlite3` for Windows under Wine, in `.cache/wine/`. It needs apt, and 1 GB. */
 
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { aptInstall } from "./apt.ts";
 import { npmFolder } from "./npm.ts";
 import { optionsOf, PINNED, SOURCES, sourcesOf } from "./sources.ts";
 import { ROOT, run, starts } from "./run.ts";
@@ -26,16 +27,9 @@ const ENVIRONMENT = {
 /** A path of this machine, as a program under Wine names it. */
 export const windowsPath = (path: string): string => `Z:${path.replaceAll("/", "\\")}`;
 
-async function installPackages(): Promise<void> {
-  if (existsSync(WINE) && await starts(COMPILER)) return;
-  console.log(`Installing ${PACKAGES.join(", ")} with apt. This needs root, and about 1 GB.`);
-  await run("apt-get", ["update", "-qq"]);
-  await run("apt-get", ["install", "-y", "-qq", "--no-install-recommends", ...PACKAGES]);
-}
-
 /** Gives the path of `deno.exe`, and the variables that Wine needs. */
 export async function setUpWine(): Promise<{ deno: string; env: Record<string, string> }> {
-  await installPackages();
+  if (!existsSync(WINE) || !await starts(COMPILER)) await aptInstall(PACKAGES);
   await Deno.mkdir(FOLDER, { recursive: true });
   const deno = join(FOLDER, "deno.exe");
   await Deno.copyFile(

@@ -18,7 +18,7 @@ const ENTRY_POINTS = {
   "shell.ts": [["Shell", "ShellError", "SqliteError", "outsideTransaction", "sql"], []],
   "pool.ts": [["Pool", "ShellError", "SqliteError", "outsideTransaction", "sql"], []],
   "download.ts": [["DownloadError", "download"], []],
-  "integrations/migrate.ts": [["MigrationError", "migrate", "rollback"], []],
+  "integrations/migrate.ts": [["MigrationError", "migrate", "rollback", "status"], []],
   "integrations/replica.ts": [["openReplica", "replicate", "restoreIfMissing"], []],
   "integrations/kysely.ts": [["ShellDialect"], ["kysely"]],
   "integrations/drizzle.ts": [["drizzleCallbacks"], [
