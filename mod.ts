@@ -30,7 +30,10 @@ export type { DownloadOptions, DownloadProgress } from "./src/binary/mod.ts";
 
 /** The options of {@linkcode connect}. */
 export interface ConnectOptions extends Omit<ShellOptions, "databasePath"> {
-  /** Where to download the binary from and to. If false, nothing is downloaded. */
+  /**
+   * Where to download the binary from and to. If false, nothing is downloaded, and PATH comes before
+   * the packaged CLI.
+   */
   download?: false | DownloadOptions;
 }
 
@@ -41,8 +44,8 @@ export interface CreatePoolOptions extends ConnectOptions, Omit<PoolOptions, "da
  * Opens a shell: one connection to a database. If `path` is `undefined`, the database is in memory.
  *
  * It runs the CLI that `sqliteProgram` or the variable `SQLITE_SHELL_PROGRAM` names. Otherwise it
- * tries the cached binary, a fresh download, and `sqlite3` on PATH, in that order. It skips a step
- * that it has no permission for.
+ * tries the cached binary, the packaged CLI, a fresh download, and `sqlite3` on PATH, in that order,
+ * and skips a step that it has no permission for.
  *
  * @example
  * ```ts

@@ -10,6 +10,7 @@ import { SqliteError } from "./src/base/errors.ts";
 import type { ShellOptions } from "./src/base/options.ts";
 import { CODE } from "./src/base/result_codes.ts";
 import type { CloseOptions, Row } from "./src/base/types.ts";
+import { openWithLocalProgram } from "./src/binary/mod.ts";
 import {
   type Connection,
   insideTransaction,
@@ -67,12 +68,17 @@ export class Shell extends Queries {
   }
 
   /**
-   * Starts `sqlite3` and opens a database. It never downloads anything. It rejects if the file
-   * cannot be opened or is not a database.
+   * Starts `sqlite3` and opens a database. Rejects if the file cannot be opened or is not a
+   * database. Without `sqliteProgram`, runs the `sqlite3` on PATH, or else the CLI in the npm package.
+   * Never downloads anything.
    */
   static create(options: ShellOptions = {}): Promise<Shell> {
     return asCall(Shell.create, undefined, async () => {
-      const connection = await openConnection(toSettings(options));
+      const settings = toSettings(options);
+      const connection = await openWithLocalProgram(
+        options.sqliteProgram,
+        (program) => openConnection({ ...settings, program }),
+      );
       return new Shell(new Scope(connection), new Database(connection));
     });
   }

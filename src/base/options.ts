@@ -6,7 +6,7 @@ import type { IntegerMode, Queryable } from "./types.ts";
 export interface ShellOptions {
   /** A path, a file `URL`, a `file:` URI, or `":memory:"`, which is the default. */
   databasePath?: string | URL;
-  /** The CLI to run: a path, or a name on PATH. `"sqlite3"` by default. */
+  /** The CLI to run: a path, or a name on PATH. By default the library finds one. */
   sqliteProgram?: string;
   /** If true, writes fail with `SQLITE_READONLY`, and a missing file is not created. */
   readonly?: boolean;
