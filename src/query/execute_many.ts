@@ -20,45 +20,48 @@ import { Pipeline } from "./pipeline.ts";
 import { Program } from "./program.ts";
 import { atomically } from "./transaction.ts";
 
-/** How many characters of rows are folded into one `INSERT`. */
-const FOLD_SIZE = 48 * 1024;
+/** How many characters of rows go into one multi-row `INSERT`. */
+const MULTI_ROW_SIZE = 48 * 1024;
 /** A REAL that is written as arithmetic counts this much more: SQLite compares each with each. */
 const ARITHMETIC_SIZE = 400;
 
 /** How the rows of `executeMany` can be sent without changing what they do. */
 interface Plan {
-  /** No trigger or foreign key action runs, so the total count of changes is the rows' own. */
-  readonly grouped: boolean;
-  /** Many rows can go in one `INSERT`: this, and then rows separated by commas. */
-  readonly fold?: { readonly head: string; readonly row: Template };
+  /**
+   * Several statements can go in one request, which reports only the total count of changes. That count
+   * is the rows' own if no trigger or foreign key action runs.
+   */
+  readonly sharesRequests: boolean;
+  /** Many rows can go in one `INSERT`: `head`, and then rows separated by commas. */
+  readonly multiRow?: { readonly head: string; readonly row: Template };
 }
 
 async function planFor(connection: Connection, call: Call, compiled: Compiled): Promise<Plan> {
   const { statement, template } = compiled;
   if (!countsChanges(statement) || !connection.sender.groupable(statement)) {
-    return { grouped: false };
+    return { sharesRequests: false };
   }
   const nulls = new Array<string>(template.parameterCount).fill("NULL");
   const span = valuesRow(statement);
-  const fold = span && {
+  const multiRow = span && {
     head: statement.text.slice(0, span.start),
     row: new Template(statement, statement.text.slice(0, span.end), span.start),
   };
-  const row = (fold?.row ?? template).fill(nulls);
-  const text = fold ? concat([fold.head, row, ",", row]) : row;
+  const row = (multiRow?.row ?? template).fill(nulls);
+  const text = multiRow ? concat([multiRow.head, row, ",", row]) : row;
   const program = await Program.of(connection, call, statement, text);
-  const grouped = !program.runsTriggers && !program.writesVirtualTable;
-  // By the end of a folded statement, a later row may have met a foreign key.
+  const sharesRequests = !program.runsTriggers && !program.writesVirtualTable;
+  // By the end of a multi-row insert, a later row may have met a foreign key.
   const perStatement = program.checksKeysAtEnd || program.readsCounters ||
-    // After one of these has failed, the rows can't be tried again to find the one at fault.
+    // After `OR FAIL` or `OR ROLLBACK`, the rows can't be tried again to find the one at fault.
     program.mayFailOrRollBack;
-  return { grouped, fold: grouped && !perStatement ? fold : undefined };
+  return { sharesRequests, multiRow: sharesRequests && !perStatement ? multiRow : undefined };
 }
 
-/** Which sets of values a statement was made from: one, or in a `folded` insert the first of several. */
+/** Which sets of values a statement was made from: one, or in a multi-row insert the first of several. */
 interface Origin {
   readonly index: number;
-  readonly folded?: string;
+  readonly multiRowSql?: string;
 }
 
 /** Gives the sum of the changes. */
@@ -77,9 +80,9 @@ export function runMany(
     // read. So where that lock is yet to be taken, the first row runs before there is a plan.
     const { sharesSchema, transaction } = connection.state;
     let planned = !statement.writes || !sharesSchema || transaction?.holdsWriteLock;
-    let { grouped, fold }: Plan = planned
+    let { sharesRequests, multiRow }: Plan = planned
       ? await planFor(connection, call, compiled)
-      : { grouped: false };
+      : { sharesRequests: false };
     let sum = 0;
     let index = 0;
     let rows = "";
@@ -87,25 +90,27 @@ export function runMany(
     let weight = 0;
     let failed: Origin | undefined;
     const pipeline = new Pipeline<Origin>(connection, call, {
-      done: ({ last, total }) => sum += grouped ? total : last,
+      done: ({ last, total }) => sum += sharesRequests ? total : last,
       locate: (_, origin) => failed = origin,
     });
     const flushRows = (): void => {
       if (rows === "") return;
       // Keeping `rows` itself would keep its thousands of pieces from the garbage collector.
-      const folded = fold!.head + rows;
-      pipeline.add(statement, folded, false, { index: firstIndex, folded });
+      const multiRowSql = multiRow!.head + rows;
+      pipeline.add(statement, multiRowSql, false, { index: firstIndex, multiRowSql });
       rows = "";
       weight = 0;
     };
     const add = (params: unknown): void => {
       const literals = bindSet(call, template, params, index, connection.traits.exactDecimals);
       const own = index++;
-      if (!fold) return pipeline.add(statement, template.fill(literals), grouped, { index: own });
-      const row = fold.row.fill(literals);
-      if (weight + row.length > FOLD_SIZE || typeof row !== "string") flushRows();
+      if (!multiRow) {
+        return pipeline.add(statement, template.fill(literals), sharesRequests, { index: own });
+      }
+      const row = multiRow.row.fill(literals);
+      if (weight + row.length > MULTI_ROW_SIZE || typeof row !== "string") flushRows();
       if (typeof row !== "string") {
-        return pipeline.add(statement, concat([fold.head, row]), false, { index: own });
+        return pipeline.add(statement, concat([multiRow.head, row]), false, { index: own });
       }
       if (rows === "") firstIndex = own;
       rows += rows === "" ? row : `,${row}`;
@@ -117,7 +122,7 @@ export function runMany(
     const catchUp = async (): Promise<void> => {
       if (planned) return await pipeline.drain();
       await pipeline.end();
-      ({ grouped, fold } = await planFor(connection, call, compiled));
+      ({ sharesRequests, multiRow } = await planFor(connection, call, compiled));
       planned = true;
     };
     const feed = async (): Promise<void> => {
@@ -139,8 +144,8 @@ export function runMany(
       await Promise.all([pipeline.end(), connection.askRowId(call)]);
     } catch (error) {
       if (!failed || error !== call.failed?.reason || call.cancelled) throw error;
-      const offset = failed.folded
-        ? await findFailingRow(connection, call, statement, fold!.head, failed.folded)
+      const offset = failed.multiRowSql
+        ? await findFailingRow(connection, call, statement, multiRow!.head, failed.multiRowSql)
         : 0;
       throw locate(error, { index: offset === undefined ? undefined : failed.index + offset });
     }
@@ -148,13 +153,13 @@ export function runMany(
   });
 }
 
-/** Runs the rows of a folded insert that failed one by one. It is all about to be rolled back. */
+/** Finds the row at fault in a multi-row insert, by running each alone. The caller then rolls back. */
 async function findFailingRow(
   connection: Connection,
   { transaction, inCallersContext }: Call,
   statement: ParsedStatement,
   head: string,
-  folded: string,
+  multiRowSql: string,
 ): Promise<number | undefined> {
   if (transaction?.ended) return undefined;
   const call = new Task().join(transaction);
@@ -164,7 +169,7 @@ async function findFailingRow(
     done() {},
     locate: (_, at) => found = at,
   });
-  const rows = folded.slice(head.length);
+  const rows = multiRowSql.slice(head.length);
   const starts = outermost(tokenize(rows)).filter(({ key }) => key === "(").map(({ start }) =>
     start
   );

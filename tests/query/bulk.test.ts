@@ -158,7 +158,7 @@ test("batch gives each statement's rows and counts, all or nothing", async () =>
   assert.deepEqual(await column(db, "SELECT n FROM t"), [1, 2, 3]);
 });
 
-test("an error has the index of the item that failed, in a folded insert too", async () => {
+test("an error has the index of the item that failed, in a multi-row insert too", async () => {
   await using db = await openWith(`${SCHEMA}; CREATE TABLE u (id INTEGER PRIMARY KEY)`);
   const long = ["x".repeat(100_000)];
   for (const how of ["", "OR FAIL", "OR ROLLBACK"]) {
