@@ -26,8 +26,8 @@ export interface ShellOptions {
    */
   maxBuffer?: number;
   /**
-   * How long a stream may wait for its reader, in ms. After that it fails with `SQLITE_INTERRUPT` and
-   * frees its shell. No limit by default.
+   * How long a stream may wait for its reader, or `executeMany` for its source, in ms. After that the
+   * call fails with `SQLITE_INTERRUPT` and frees its shell. No limit by default.
    */
   stallTimeout?: number;
   /** How integers are read. `"auto"` by default. */

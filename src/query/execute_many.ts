@@ -18,6 +18,7 @@ import {
 } from "../sql/mod.ts";
 import { Pipeline } from "./pipeline.ts";
 import { Program } from "./program.ts";
+import { readSource } from "./row_source.ts";
 import { atomically } from "./transaction.ts";
 
 /** How many characters of rows go into one multi-row `INSERT`. */
@@ -125,17 +126,17 @@ export function runMany(
       ({ sharesRequests, multiRow } = await planFor(connection, call, compiled));
       planned = true;
     };
+    const take = (params: unknown): Promise<void> | undefined => {
+      add(params);
+      return pipeline.full || !planned ? catchUp() : undefined;
+    };
     const feed = async (): Promise<void> => {
       if (Symbol.asyncIterator in paramSets) {
-        for await (const params of paramSets) {
-          add(params);
-          if (pipeline.full || !planned) await catchUp();
-        }
-      } else {
-        for (const params of paramSets) {
-          add(params);
-          if (pipeline.full || !planned) await catchUp();
-        }
+        return await readSource(paramSets, call, connection.settings.stallTimeout, take);
+      }
+      for (const params of paramSets) {
+        const catchingUp = take(params);
+        if (catchingUp) await catchingUp;
       }
     };
     try {

@@ -25,6 +25,7 @@ import type { Database } from "./database.ts";
 import { asCall } from "./public_call.ts";
 import { reported } from "./query_events.ts";
 import { RowBuffer } from "./row_buffer.ts";
+import { withErrorsKept } from "./row_source.ts";
 import { QueryRows } from "./rows.ts";
 import { prepare } from "./statement.ts";
 import { runTransaction } from "./transaction.ts";
@@ -163,8 +164,9 @@ export class Queries implements Queryable {
     paramSets: Iterable<Params> | AsyncIterable<Params>,
     options?: QueryOptions,
   ): Promise<ExecuteResult> {
+    const source = withErrorsKept(paramSets);
     return this.#perform(OWN.executeMany, options, (db, call) => {
-      return work.executeMany(db, call, sql, paramSets);
+      return work.executeMany(db, call, sql, source);
     });
   }
 

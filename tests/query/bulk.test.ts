@@ -1,3 +1,4 @@
+import { Readable } from "node:stream";
 import {
   agree,
   assert,
@@ -8,7 +9,9 @@ import {
   range,
   rejects,
   resultOf,
+  sleep,
   test,
+  upTo,
 } from "../helpers.ts";
 
 const SCHEMA = "CREATE TABLE t (n UNIQUE)";
@@ -184,4 +187,40 @@ test("an error has the index of the item that failed, in a multi-row insert too"
   assert.equal((await rejects(db.batch(refused), "SQLITE_AUTH")).index, 1);
   await rejects(db.batch([items[0], { sql: INSERT }]), "RangeError", /index 1/);
   assert.deepEqual(await db.all("SELECT * FROM t UNION ALL SELECT * FROM u"), []);
+});
+
+test("a Node stream that fails before its first row rejects the call, and nothing else", async () => {
+  await using db = await openWith(SCHEMA);
+  const idle = () => new Readable({ objectMode: true, read() {} });
+  const malformed = new Error("malformed");
+  const { promise: held, resolve: release } = Promise.withResolvers();
+  const holding = db.transaction(() => held);
+  const [destroyed, emitting, refused, aborted] = range(4).map(idle);
+  const waiting = [destroyed, emitting].map((each) => db.executeMany(INSERT, each).catch((e) => e));
+  await rejects(db.executeMany(INSERT, refused, { timeout: -1 }), "RangeError");
+  await assert.rejects(db.executeMany(INSERT, aborted, { signal: AbortSignal.abort() }));
+  for (const stream of [destroyed, refused, aborted]) stream.destroy(malformed);
+  emitting.emit("error", malformed);
+  await sleep(5);
+  release();
+  await holding;
+  assert.deepEqual(await Promise.all(waiting), [malformed, malformed]);
+  assert.equal((await db.executeMany(INSERT, Readable.from(rows(3)))).changes, 3);
+});
+
+test("stallTimeout ends executeMany when its source stalls, but not when SQLite is slow", async () => {
+  await using db = await openWith(SCHEMA, { stallTimeout: 20 });
+  for (const before of [0, 3]) {
+    const stalling = async function* () {
+      yield* rows(before);
+      await new Promise(() => {});
+    };
+    await rejects(db.executeMany(INSERT, stalling()), "SQLITE_INTERRUPT", /gave nothing for 20 ms/);
+    assert.deepEqual([await column(db, "SELECT n FROM t"), db.inTransaction], [[], false]);
+  }
+  async function* large() {
+    for (const n of range(4)) yield [n, "x".repeat(200_000)];
+  }
+  const slow = `INSERT INTO t SELECT ? WHERE (SELECT count(*) FROM (${upTo(150_000)})) <> ?`;
+  assert.equal((await db.executeMany(slow, large())).changes, 4);
 });

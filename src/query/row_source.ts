@@ -1,0 +1,64 @@
+/** The iterable that gives `executeMany` its sets of values. */
+
+import type { Call } from "../base/call.ts";
+import type { Stop } from "../base/cancellation.ts";
+import { clearInterval, setInterval } from "../base/timers.ts";
+
+/** How many times within `stallTimeout` a source's progress is looked at. */
+const CHECKS = 4;
+
+interface NodeStream extends AsyncIterable<unknown> {
+  on(event: "error", listener: (error: unknown) => void): unknown;
+}
+
+function isNodeStream(source: unknown): source is NodeStream {
+  return typeof (source as NodeStream)?.on === "function" &&
+    Symbol.asyncIterator in (source as NodeStream);
+}
+
+/**
+ * Keeps the error of a Node stream for when its rows are read. Without a listener, an error that
+ * comes while the call waits, or after it was refused, would end the process.
+ */
+export function withErrorsKept(source: unknown): unknown {
+  if (!isNodeStream(source)) return source;
+  let failure: Stop | undefined;
+  source.on("error", (reason) => failure ??= { reason });
+  return {
+    [Symbol.asyncIterator](): AsyncIterator<unknown> {
+      if (failure) throw failure.reason;
+      return source[Symbol.asyncIterator]();
+    },
+  };
+}
+
+/** Passes each set to `take`, and interrupts `call` if the source gives none for `stallTimeout` ms. */
+export async function readSource(
+  source: AsyncIterable<unknown>,
+  call: Call,
+  stallTimeout: number | undefined,
+  take: (params: unknown) => Promise<void> | undefined,
+): Promise<void> {
+  let waiting = true;
+  let idleChecks = 0;
+  const check = (): void => {
+    if (!waiting || idleChecks++ < CHECKS) return;
+    call.interrupt(`interrupted: the source of executeMany gave nothing for ${stallTimeout} ms`);
+  };
+  const timer = stallTimeout === undefined ? undefined : setInterval(check, stallTimeout / CHECKS);
+  // A stalled source may never let the loop below end.
+  const stopChecking = (): void => clearInterval(timer);
+  call.watch(stopChecking);
+  try {
+    for await (const params of source) {
+      waiting = false;
+      const catchingUp = take(params);
+      if (catchingUp) await catchingUp;
+      waiting = true;
+      idleChecks = 0;
+    }
+  } finally {
+    call.unwatch(stopChecking);
+    stopChecking();
+  }
+}
