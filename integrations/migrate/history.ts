@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import type { Queryable } from "../../pool.ts";
-import { NO_TRANSACTION } from "./markers.ts";
+import { NO_TRANSACTION, UP } from "./markers.ts";
 import type { LoadedMigration } from "./migration.ts";
 import { hasObject, UNTIMED } from "./queries.ts";
 
@@ -34,10 +34,17 @@ export function checksumOf(migration: LoadedMigration): string {
   return checksums.get(migration)!;
 }
 
-/** A file may need the marker to run on a new database after it has been applied to another. */
+/**
+ * A file that has been applied to one database may need a marker before it can run on another, so
+ * adding one of these two lines is no change.
+ */
 export function isUnchanged(migration: LoadedMigration, { checksum }: HistoryEntry): boolean {
-  return checksumOf(migration) === checksum ||
-    digest(migration.up.text.replace(new RegExp(`^${NO_TRANSACTION}$\n?`, "m"), "")) === checksum;
+  if (checksumOf(migration) === checksum) return true;
+  const { text } = migration.up;
+  const texts = [text, text.replace(new RegExp(`^${NO_TRANSACTION}$\n?`, "m"), "")];
+  return texts.some((text) =>
+    digest(text) === checksum || digest(text.replace(new RegExp(`^${UP}\n`), "")) === checksum
+  );
 }
 
 /** Gives `undefined` if the database has no history table. */

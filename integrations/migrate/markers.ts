@@ -18,6 +18,8 @@ export type Marker =
 
 /** The library's own marker. */
 export const NO_TRANSACTION = "-- no-transaction";
+/** As a file's first line, it lets `-- Down` be a marker in any layout. */
+export const UP = "-- Up";
 
 const UNSUPPORTED: Marker = { type: "unsupported" };
 /** The word alone, perhaps in a row of dashes or brackets. */

@@ -45,6 +45,8 @@ export interface MigrationFile {
   readonly text: string;
   /** `false` if something outside the text says that it runs without a transaction. */
   readonly transaction?: boolean;
+  /** The file is of a tool that has no `-- Down` marker, so such a line may be a mere comment. */
+  readonly unsectioned?: boolean;
 }
 
 /**

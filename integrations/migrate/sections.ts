@@ -1,6 +1,6 @@
 /** Splits a file into its Up and its Down. */
 
-import { type Marker, markerOf, resemblesDown } from "./markers.ts";
+import { type Marker, markerOf, resemblesDown, UP } from "./markers.ts";
 import { type Direction, faultAt, type MigrationFile } from "./migration.ts";
 import {
   canEnd,
@@ -28,6 +28,7 @@ type Refuse = (at: Span, fault: string) => never;
 const BEGINS_STATEMENT =
   /^(ALTER|ANALYZE|BEGIN|CREATE|DELETE|DROP|INSERT|PRAGMA|REINDEX|REPLACE|UPDATE|VACUUM)$/;
 const DESTROYS = /^(DROP|DELETE)|^ALTER .* DROP\b/;
+const ADDS = /^(CREATE|INSERT|PRAGMA|BEGIN|COMMIT|END)\b|^ALTER .* ADD\b/;
 
 /** Gives the parts that the file has. What stands before any marker is for the direction `own`. */
 export function partsOf(
@@ -46,7 +47,10 @@ export function partsOf(
     return marker ? [{ ...comment, ...marker }] : [];
   });
   checkMarkers(markers, refuse);
-  const headings = headingsAmong(markers, text);
+  const candidates = headingsAmong(markers, text);
+  const mereComments = own === "up" && file.unsectioned &&
+    areMereComments(candidates, text, refuse);
+  const headings = mereComments ? [] : candidates;
   checkHeadings(headings, own, text, refuse);
   if (own === "up" && headings.every(({ direction }) => direction === "up")) {
     checkNoHiddenDown(comments, headings.length > 0, text, refuse);
@@ -108,6 +112,29 @@ function headingsAmong(markers: Marked[], text: string): Heading[] {
     if (between && canEnd(text.slice(headings.at(-1)?.start ?? 0, start))) headings.push(marker);
   }
   return headings;
+}
+
+/**
+ * Whether `-- up` and `-- down` are prose, in the file of a tool that has no such markers. They are
+ * markers all the same if the file begins with `-- Up` and the one part could undo the other.
+ */
+function areMereComments(headings: Heading[], text: string, refuse: Refuse): boolean {
+  const [first] = headings;
+  if (first?.tool !== "plain") return false;
+  const down = headings.find(({ direction }) => direction === "down");
+  if (!down) return true;
+  const heads = (start: number, end?: number): string[] =>
+    [...statementsOf(text.slice(start, end))].map(headOf);
+  const rest = heads(down.start);
+  if (first.direction === "up" && heads(0, first.start).length === 0) {
+    return rest.length > 0 && heads(0).every((head) => ADDS.test(head));
+  }
+  if (!rest.some((head) => DESTROYS.test(head))) return true;
+  const fix = `If it is meant to, begin the file with the line "${UP}". If not, reword it`;
+  return refuse(
+    down,
+    `begins no Down section in this layout, but a DROP or DELETE follows. ${fix}`,
+  );
 }
 
 function checkHeadings(headings: Heading[], own: Direction, text: string, refuse: Refuse): void {

@@ -14,7 +14,7 @@ export async function readJournal(
   if (!(await folder.list("meta")).files.includes("_journal.json")) return undefined;
   const unlisted = new Map<string, LoadedMigration>();
   for (const file of files.filter(isSqlFile)) {
-    const migration = await readLoose(folder, file);
+    const migration = await readLoose(folder, file, true);
     unlisted.set(migration.name, migration);
   }
   const listed = namesIn((await folder.read(JOURNAL)).text).map((name, i, names) => {

@@ -58,6 +58,7 @@ async function readScript(
   const conf = hasConf ? await folder.read(`${file}.conf`) : { path: "", text: "" };
   const up = {
     ...await folder.read(file),
+    unsectioned: true,
     transaction: switchOf(name, conf, "executeInTransaction"),
   };
   const unknown = [...settingsOf(conf).keys()].find((key) => !SETTINGS.includes(key));

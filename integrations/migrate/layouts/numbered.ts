@@ -6,6 +6,7 @@ import { compareVersions, inNumericOrder, type Ordering, versionOf } from "../or
 
 const UP = /\.up\.sql$/i;
 const DOWN = /\.down\.sql$/i;
+const WRANGLER_HEADER = "-- Migration number:";
 const GOOSE_CODE = /^\d+_.*(?<!_test)\.go$/;
 
 export async function readNumbered(
@@ -16,7 +17,9 @@ export async function readNumbered(
   const ups: LoadedMigration[] = [];
   const downs: LoadedMigration[] = [];
   for (const file of files.filter(isSqlFile)) {
-    (DOWN.test(file) ? downs : ups).push(await readLoose(folder, file));
+    (DOWN.test(file) ? downs : ups).push(
+      await readLoose(folder, file, files.includes("atlas.sum")),
+    );
   }
   const versions = ups.map(({ name }) => versionOf(name));
   for (const down of inNumericOrder(downs, ordering)) {
@@ -40,8 +43,14 @@ export async function readNumbered(
   );
 }
 
-/** A file that is a migration, and gives it its name. */
-export async function readLoose(folder: Folder, file: string): Promise<LoadedMigration> {
+/** Reads a migration that is one file, and is named after it. */
+export async function readLoose(
+  folder: Folder,
+  file: string,
+  unsectioned: boolean,
+): Promise<LoadedMigration> {
+  const up = await folder.read(file);
+  unsectioned ||= UP.test(file) || up.text.startsWith(WRANGLER_HEADER);
   // macOS may hand back an accented name in another form than Linux.
-  return { name: file.normalize(), up: await folder.read(file) };
+  return { name: file.normalize(), up: { ...up, unsectioned } };
 }

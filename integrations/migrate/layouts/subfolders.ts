@@ -68,7 +68,7 @@ async function readSubfolder(folder: Folder, path: string): Promise<LoadedMigrat
     switchOf(name, await folder.read(metadata), "run_in_transaction");
   return {
     name,
-    up: { ...await folder.read(up), transaction },
+    up: { ...await folder.read(up), transaction, unsectioned: true },
     down: down ? { ...await folder.read(down), transaction } : undefined,
   };
 }

@@ -117,7 +117,7 @@ test("a folder that cannot be understood is refused by name, before anything run
       [["1_a.sql", "1_b.down.sql"], /1_b.down.sql has the same number/],
       [["1_a.up.sql", "1_a.down.sql", "1_b.down.sql"], /1_b.down.sql has the same number/],
       [["1_a.down.sql"], /has both a Down section/, {
-        "1_a.up.sql": "SELECT 1;\n-- Down\nSELECT 2",
+        "1_a.up.sql": "-- Up\nSELECT 1;\n-- Down\nSELECT 2",
       }],
       [["1_a.sql", "2_b.go"], /2_b.go, a migration in Go/],
       [["1_a.sql.txt"], /1_a.sql.txt cannot be read/],
@@ -249,4 +249,26 @@ test("allowSameNumber sorts names with one number as text, and pairs each with i
   await using other = await open();
   const array = names.toReversed().map((name) => ({ name, sql: "" }));
   assert.deepEqual(await migrate(other, array, options), names);
+});
+
+test("-- down cuts nothing off in the file of a tool that has no such marker", async () => {
+  const text = `-- up\n${create("a")}\n-- down\n${create("b")}`;
+  const backfill = `${create("a")}\n-- Down\n${create("b")} UPDATE b SET n = 1;`;
+  for (
+    const files of [
+      { "1_a/migration.sql": text, ...PRISMA_LOCK },
+      { "1_a/migration.sql": backfill },
+      { "1_a/up.sql": backfill, "1_a/down.sql": drop("a") },
+      { "V1__a.sql": backfill },
+      { "1_a.up.sql": text },
+      { "1_a.sql": text, "meta/_journal.json": journal("1_a") },
+      { "1_a.sql": text, "atlas.sum": "" },
+      { "0001_a.sql": `-- Migration number: 0001 \t 2025-01-01T00:00:00.000Z\n${text}` },
+    ]
+  ) {
+    using dir = folderOf(files);
+    await using db = await open();
+    await migrate(db, dir.path);
+    assert.deepEqual(await objects(db), ["a", "b"], Object.keys(files)[0]);
+  }
 });

@@ -1,4 +1,4 @@
-import { migrate } from "../../../integrations/migrate.ts";
+import { migrate, rollback } from "../../../integrations/migrate.ts";
 import { assert, open, rejects, test } from "../../helpers.ts";
 import { folderOf, objects } from "./helpers.ts";
 
@@ -166,4 +166,20 @@ test("an array without numbers keeps its order, and other properties are let be"
   const names = ["V2__b", "V10__c", "V1__a"];
   const migrations = names.map((name) => ({ name, sql: "", id: 1, down: () => {} }));
   assert.deepEqual(await migrate(db, migrations), names);
+});
+
+test("a Flyway file that was applied up to its -- Down stays valid, and may be given -- Up", async () => {
+  const text = "CREATE TABLE a (n);\n-- Down\nPRAGMA foreign_keys = OFF;\nDROP TABLE a;\n";
+  using dir = folderOf({ "V1__a.sql": text });
+  await using old = await openWithHistory([[
+    "V1__a.sql",
+    "93dbef5630600b195e8374b4e2483f09297dd9c418c76ed1d9e8628a5ca88a07",
+  ]]);
+  await using fresh = await open();
+  assert.deepEqual(await migrate(old, dir.path), []);
+  await rejects(migrate(fresh, dir.path), "MigrationError", /with the line "-- Up".* line 2\)/);
+  dir.write({ "V1__a.sql": `-- Up\n${text}` });
+  assert.deepEqual(await migrate(old, dir.path), []);
+  assert.deepEqual([await migrate(fresh, dir.path), await objects(fresh)], [["V1__a.sql"], ["a"]]);
+  assert.deepEqual([await rollback(fresh, dir.path), await objects(fresh)], [["V1__a.sql"], []]);
 });
