@@ -29,6 +29,21 @@ export class Folder {
     return (await runtime.files.stat(join(this.#root, path))).isDirectory;
   }
 
+  /** The paths of the files in a folder and in all below it. Links to folders are not followed. */
+  async filesUnder(path: string): Promise<string[]> {
+    const { files, folders } = await this.list(path);
+    const paths = files.map((file) => `${path}/${file}`);
+    for (const inner of folders) paths.push(...await this.filesUnder(`${path}/${inner}`));
+    return paths;
+  }
+
+  /** The folders beside the migrations, with the links that lead to one. A broken link is none. */
+  async subfolders(): Promise<string[]> {
+    const { folders, links } = await this.list();
+    for (const link of links) if (await this.isFolder(link).catch(() => false)) folders.push(link);
+    return folders.sort();
+  }
+
   async read(path: string): Promise<MigrationFile> {
     const bytes = await runtime.files.read(join(this.#root, path));
     return { path, text: normalizeText(decode(path, bytes)) };

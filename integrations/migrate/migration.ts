@@ -61,8 +61,12 @@ export interface LoadedMigration {
   readonly down?: MigrationFile;
   /** Why it must not be applied. */
   readonly refusal?: string;
-  /** Flyway's `R` runs again whenever it changes. Its `B` stands for all the migrations before it. */
-  readonly kind?: "repeatable" | "snapshot";
+  /**
+   * `repeatable`: Flyway's `R`, which runs again whenever it changes. `snapshot`: Flyway's `B`, which
+   * stands for all the migrations before it. `unrunnable`: a file such as `2_fill.js`, which has a
+   * place in the order but can only be covered by a baseline.
+   */
+  readonly kind?: "repeatable" | "snapshot" | "unrunnable";
 }
 
 /** The end of a message about one line. */

@@ -88,3 +88,9 @@ function checkDates(names: string[]): void {
     throw new MigrationError(dated[i].name, `${fault}. Write all the dates in one form`);
   }
 }
+
+/** Compares names by their numbers. A name that has none comes first. */
+export function compareNames(a: string, b: string): number {
+  const version = (name: string): Version => (/^\d/.test(name) ? versionOf(name) : []);
+  return compareVersions(version(a), version(b));
+}

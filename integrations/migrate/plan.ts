@@ -22,15 +22,18 @@ export function pending(
   const wanted = target ? all.slice(0, all.indexOf(target) + 1) : all;
   // A database that began with a snapshot is past all that the snapshot stands for.
   const used = new Set(usedBy(history, history.size === 0 ? wanted : all));
-  const due = wanted.filter((migration) => {
+  const last = all.findLastIndex(({ name, kind }) => history.has(name) && kind !== "repeatable");
+  const due = wanted.filter((migration, i) => {
+    // Version 0.1.0 passed over such files, and the databases that it migrated must still start.
+    if (migration.kind === "unrunnable" && i < last) return false;
     const entry = history.get(migration.name);
     return used.has(migration) && (!entry || !isUnchanged(migration, entry));
   });
   const [next] = due;
   if (next?.refusal) throw new MigrationError(next.name, next.refusal);
-  const last = all.findLast(({ name, kind }) => history.has(name) && kind !== "repeatable");
-  if (next && last && all.indexOf(next) < all.indexOf(last)) {
-    throw new MigrationError(next.name, `is out of order: ${last.name} has been applied already`);
+  if (next && all.indexOf(next) < last) {
+    const fault = `is out of order: ${all[last].name} has been applied already`;
+    throw new MigrationError(next.name, fault);
   }
   return due;
 }

@@ -6,7 +6,7 @@ import { Folder, isSqlFile, normalizeText } from "./files.ts";
 import { readJournal } from "./layouts/drizzle.ts";
 import { isFlywayFile, readFlyway } from "./layouts/flyway.ts";
 import { readNumbered } from "./layouts/numbered.ts";
-import { readSubfolders } from "./layouts/subfolders.ts";
+import { checkNoSubfolders, readSubfolders } from "./layouts/subfolders.ts";
 import { type LoadedMigration, type Migration, MigrationError } from "./migration.ts";
 import { inNumericOrder, type Ordering } from "./order.ts";
 
@@ -23,8 +23,10 @@ export async function loadMigrations(
 
 async function fromFolder(folder: Folder, ordering: Ordering): Promise<LoadedMigration[]> {
   const { files, folders } = await folder.list();
+  const loose = files.find(isSqlFile);
+  if (loose) await checkNoSubfolders(folder, loose);
   if (files.some(isFlywayFile)) return await readFlyway(folder, files);
-  if (files.some(isSqlFile)) {
+  if (loose) {
     return (folders.includes("meta") && await readJournal(folder, files)) ||
       await readNumbered(folder, files, ordering);
   }

@@ -2,6 +2,8 @@
 
 import { type Folder, isSqlFile } from "../files.ts";
 import { type LoadedMigration, MigrationError } from "../migration.ts";
+import { compareNames } from "../order.ts";
+import { mergedWith, notSql } from "../unrunnable.ts";
 import { readLoose } from "./numbered.ts";
 
 const JOURNAL = "meta/_journal.json";
@@ -28,7 +30,8 @@ export async function readJournal(
   });
   // Drizzle would not run these. One may be left over from a merge, or may be meant to run.
   const refusal = `is not listed in ${JOURNAL}. List it there, or remove the file`;
-  return [...[...unlisted.values()].map((migration) => ({ ...migration, refusal })), ...listed];
+  const refused = [...unlisted.values()].map((migration) => ({ ...migration, refusal }));
+  return [...refused, ...mergedWith(listed, notSql(files, /^\d/), compareNames)];
 }
 
 function namesIn(journal: string): string[] {

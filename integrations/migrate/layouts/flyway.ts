@@ -1,10 +1,14 @@
 /** Flyway's files: `V1__a.sql`, its undo `U1__a.sql`, the snapshot `B1__a.sql`, and `R__a.sql`. */
 
+import { posix } from "node:path";
 import { type Folder, isSqlFile, settingsOf, switchOf } from "../files.ts";
 import { type LoadedMigration, MigrationError } from "../migration.ts";
 import { compareVersions, numbersIn, sortByVersion, type Version } from "../order.ts";
+import { mergedWith, notSql, unrunnable } from "../unrunnable.ts";
 
 const NAME = /^(?:[VUB](\d+(?:[._]\d+)*)(?:__.*)?|R__.+)\.[sS][qQ][lL]$/;
+/** The start of the name of a versioned or a repeatable migration, in any language. */
+const RUNS = /^(V\d|R__)/;
 const SETTINGS = ["executeInTransaction", "placeholderReplacement"];
 
 export function isFlywayFile(file: string): boolean {
@@ -38,11 +42,33 @@ export async function readFlyway(folder: Folder, files: string[]): Promise<Loade
   const repeatable = withPrefix("R")
     .sort((a, b) => (descriptionOf(a.name) < descriptionOf(b.name) ? -1 : 1))
     .map((migration) => ({ ...migration, kind: "repeatable" as const }));
-  return [...[...versioned, ...snapshots].sort(compare), ...repeatable];
+  const others = [...notSql(files, RUNS), ...await inSubfolders(folder)];
+  const isRepeatable = ({ name }: LoadedMigration): boolean => versionOf(name).length === 0;
+  const ordered = mergedWith(
+    [...versioned, ...snapshots].sort(compare),
+    others.filter((other) => !isRepeatable(other)),
+    (a, b) => compareVersions(versionOf(a), versionOf(b)),
+  );
+  return [...ordered, ...repeatable, ...others.filter(isRepeatable)];
 }
 
-function versionOf(name: string): Version {
-  return numbersIn(NAME.exec(name)![1]);
+/** Flyway searches sub-folders, so to pass over one would skip its migrations. */
+async function inSubfolders(folder: Folder): Promise<LoadedMigration[]> {
+  const refusal = "is in a sub-folder, which is not searched. Move it up beside the other files";
+  const found: LoadedMigration[] = [];
+  for (const subfolder of await folder.subfolders()) {
+    for (const path of await folder.filesUnder(subfolder)) {
+      const file = posix.basename(path);
+      const runs = isSqlFile(file) ? RUNS.test(file) : notSql([file], RUNS).length > 0;
+      if (runs) found.push(unrunnable(path, refusal));
+    }
+  }
+  return found;
+}
+
+/** The version in a name or a path. A repeatable migration's is empty. */
+export function versionOf(name: string): Version {
+  return numbersIn(/^[VUB](\d+(?:[._]\d+)*)/.exec(posix.basename(name))?.[1] ?? "");
 }
 
 function descriptionOf(name: string): string {

@@ -2,12 +2,18 @@
 
 import { type Folder, isSqlFile, stemOf } from "../files.ts";
 import { type LoadedMigration, MigrationError } from "../migration.ts";
-import { compareVersions, inNumericOrder, type Ordering, versionOf } from "../order.ts";
+import {
+  compareNames,
+  compareVersions,
+  inNumericOrder,
+  type Ordering,
+  versionOf,
+} from "../order.ts";
+import { mergedWith, notSql } from "../unrunnable.ts";
 
 const UP = /\.up\.sql$/i;
 const DOWN = /\.down\.sql$/i;
 const WRANGLER_HEADER = "-- Migration number:";
-const GOOSE_CODE = /^\d+_.*(?<!_test)\.go$/;
 
 export async function readNumbered(
   folder: Folder,
@@ -35,12 +41,7 @@ export async function readNumbered(
       throw new MigrationError(down.name, `has the same number as ${ups[i].name}`);
     }
   }
-  const code = files.find((file) => GOOSE_CODE.test(file));
-  const refusal = code && `is in a folder with ${code}, a migration in Go, which cannot be run`;
-  return inNumericOrder(
-    refusal ? ups.map((migration) => ({ ...migration, refusal })) : ups,
-    ordering,
-  );
+  return mergedWith(inNumericOrder(ups, ordering), notSql(files, /^\d/), compareNames);
 }
 
 /** Reads a migration that is one file, and is named after it. */

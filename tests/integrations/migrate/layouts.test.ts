@@ -5,6 +5,7 @@ import {
   column,
   denoOnly,
   open,
+  openWith,
   rejects,
   runScript,
   tempDir,
@@ -119,7 +120,19 @@ test("a folder that cannot be understood is refused by name, before anything run
       [["1_a.down.sql"], /has both a Down section/, {
         "1_a.up.sql": "-- Up\nSELECT 1;\n-- Down\nSELECT 2",
       }],
-      [["1_a.sql", "2_b.go"], /2_b.go, a migration in Go/],
+      [["1_a.sql", "2_b.go"], /2_b.go is code/],
+      [["001_a.sql", "002_fill.js", "003_c.sql"], /002_fill.js is code/],
+      [["1_a.sql", "2_b.sql.txt", "3_c.sql"], /2_b.sql.txt cannot be read/],
+      [["V1__a.sql", "V2__fill.java", "V3__c.sql"], /V2__fill.java is code/],
+      [["V1__a.sql", "R__fill.py"], /R__fill.py is code/],
+      [["1_a/up.sql", "2_fill.ts"], /2_fill.ts is code/],
+      [["1_a/migration.sql", "2_fill.ts"], /2_fill.ts is code/],
+      [["1_a/migration.sql", "2_fill.ts"], /2_fill.ts is code/, PRISMA_LOCK],
+      [["0_a.sql", "1_fill.ts"], /1_fill.ts is code/, { [JOURNAL]: journal("0_a") }],
+      [["001_fix.sql", "2024_a/up.sql"], /001_fix.sql is a loose file .* 2024_a\/up.sql/],
+      [["V1__fix.sql", "init/migration.sql"], /V1__fix.sql is a loose file/, PRISMA_LOCK],
+      [["V1__a.sql", "2025/q1/V2__b.sql"], /2025\/q1\/V2__b.sql is in a sub-folder/],
+      [["V1__a.sql", "views/R__v.sql"], /views\/R__v.sql is in a sub-folder/],
       [["1_a.sql.txt"], /1_a.sql.txt cannot be read/],
       [["1_a/change.sql"], /1_a is a folder with neither migration.sql nor up.sql/],
       [["migrations/1_a/up.sql"], /migrations is a folder with neither/],
@@ -271,4 +284,26 @@ test("-- down cuts nothing off in the file of a tool that has no such marker", a
     await migrate(db, dir.path);
     assert.deepEqual(await objects(db), ["a", "b"], Object.keys(files)[0]);
   }
+});
+
+test("code that a baseline covers need not run, and what lies beside a migration is let be", async () => {
+  using dir = folderOf({
+    "1_a.sql": create("a"),
+    "2_fill.go": "package migrations",
+    "3_c.sql": create("c"),
+    ...Object.fromEntries(
+      ["3_c.ts", "3_notes.md", "4_x_test.go", "4_x.test.ts", "embed.go", "3_c.sql.bak"]
+        .map((name) => [name, ""]),
+    ),
+  });
+  await using db = await openWith(create("a"));
+  await rejects(
+    migrate(db, dir.path, { baseline: "1_a.sql" }),
+    "MigrationError",
+    /2_fill.go is code/,
+  );
+  await db.execute("DROP TABLE IF EXISTS shell_migrations");
+  assert.deepEqual(await migrate(db, dir.path, { baseline: "2_fill.go" }), ["3_c.sql"]);
+  dir.write({ "2_fill.go": "package edited" });
+  assert.deepEqual(await migrate(db, dir.path), []);
 });

@@ -1,4 +1,4 @@
-import { migrate, rollback } from "../../../integrations/migrate.ts";
+import { migrate, rollback, status } from "../../../integrations/migrate.ts";
 import { assert, open, rejects, test } from "../../helpers.ts";
 import { folderOf, objects } from "./helpers.ts";
 
@@ -77,6 +77,13 @@ const RELEASED = {
         "20240115_1200_d.sql",
         "3f55c55f7360881c3fd6ecd9e05c47b4d461a8a0579bddcba6fccbb6105ff66e",
       ],
+    ],
+  },
+  "files with code between them": {
+    files: { "1_a.sql": "SELECT 1;", "2_fill.js": "", "3_c.sql": "SELECT 2;" },
+    history: [
+      ["1_a.sql", "17db4fd369edb9244b9f91d9aeed145c3d04ad8ba6e95d06247f07a63527d11a"],
+      ["3_c.sql", "8e7003d62f9d8cbd28da2f243bb0d215bfd4622c716be09be89a8764d9f4c7cb"],
     ],
   },
   "a pragma that needs no transaction": {
@@ -182,4 +189,12 @@ test("a Flyway file that was applied up to its -- Down stays valid, and may be g
   assert.deepEqual(await migrate(old, dir.path), []);
   assert.deepEqual([await migrate(fresh, dir.path), await objects(fresh)], [["V1__a.sql"], ["a"]]);
   assert.deepEqual([await rollback(fresh, dir.path), await objects(fresh)], [["V1__a.sql"], []]);
+});
+
+test("a file that the release passed over stops nothing, and status shows it as pending", async () => {
+  using dir = folderOf({ "V1__a.sql": "SELECT 1;", "x/V2__b.sql": "", "V3__c.sql": "SELECT 2;" });
+  const [[, first], [, third]] = RELEASED["files with code between them"].history;
+  await using db = await openWithHistory([["V1__a.sql", first], ["V3__c.sql", third]]);
+  assert.deepEqual(await migrate(db, dir.path), []);
+  assert.deepEqual((await status(db, dir.path))[1], { name: "x/V2__b.sql", state: "pending" });
 });
