@@ -14,7 +14,7 @@ export type Marker =
   | { type: "breakpoint" }
   /** For the whole file. */
   | { type: "no transaction" }
-  | { type: "unsupported" };
+  | { type: "unsupported"; advice?: string };
 
 /** The library's own marker. */
 export const NO_TRANSACTION = "-- no-transaction";
@@ -22,12 +22,22 @@ export const NO_TRANSACTION = "-- no-transaction";
 export const UP = "-- Up";
 
 const UNSUPPORTED: Marker = { type: "unsupported" };
+/** As plain SQL, an archive would run its Down and ignore its checks, and a checkpoint would repeat. */
+const ATLAS_ADVICE = new Map([
+  [
+    "txtar",
+    "Keep only the file's migration.sql part, and move its down.sql part to a .down.sql file",
+  ],
+  ["checkpoint", "Remove the file: the migrations before it make the same schema"],
+]);
 /** The word alone, perhaps in a row of dashes or brackets. */
 const PLAIN = /^[^\p{L}\p{N}]*(up|down)(?:\s+(?:migration|script|section)s?)?[^\p{L}\p{N}]*$/u;
 
 export function markerOf({ body, isLine }: Comment): Marker | undefined {
   const text = body.toLowerCase();
   if (text === "> statement-breakpoint") return { type: "breakpoint" };
+  const advice = ATLAS_ADVICE.get(/^atlas:(\w+)/.exec(text)?.[1] ?? "");
+  if (advice) return { type: "unsupported", advice };
   const [, prefix, rest] = /^(\+\s*goose\b|\+\s*migrate\b|migrate:(?=\S|\s+(?:up|down)$))(.*)/s
     .exec(text) ?? [];
   if (prefix) {

@@ -84,7 +84,10 @@ export function partsOf(
 function checkMarkers(markers: Marked[], refuse: Refuse): void {
   let open: Marked | undefined;
   for (const marker of markers) {
-    if (marker.type === "unsupported") refuse(marker, "is not a marker that is supported");
+    if (marker.type === "unsupported") {
+      const advice = marker.advice ? `. ${marker.advice}` : "";
+      refuse(marker, `is not a marker that is supported${advice}`);
+    }
     if (marker.type === "statement end") {
       if (!open) refuse(marker, "has no StatementBegin");
       open = undefined;
