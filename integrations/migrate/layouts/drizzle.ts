@@ -1,7 +1,7 @@
 /** drizzle-kit before 1.0: loose files, in the order of `meta/_journal.json`. */
 
 import { type Folder, isSqlFile } from "../files.ts";
-import { type LoadedMigration, MigrationError } from "../migration.ts";
+import { type LoadedMigration, MigrationError, type MigrationFile } from "../migration.ts";
 import { compareNames } from "../order.ts";
 import { mergedWith, notSql } from "../unrunnable.ts";
 import { readLoose } from "./numbered.ts";
@@ -19,19 +19,28 @@ export async function readJournal(
     const migration = await readLoose(folder, file, true);
     unlisted.set(migration.name, migration);
   }
-  const listed = namesIn((await folder.read(JOURNAL)).text).map((name, i, names) => {
+  const journal = await folder.read(JOURNAL);
+  const otherDialect = dialectRefusal(journal);
+  const listed = namesIn(journal.text).map((name, i, names) => {
     if (names.indexOf(name) < i) throw new MigrationError(name, `is listed twice in ${JOURNAL}`);
     const migration = unlisted.get(name);
     if (!migration) throw new MigrationError(name, `is listed in ${JOURNAL}, but is missing`);
     unlisted.delete(name);
     const down = unlisted.get(name.replace(/\.sql$/, ".down.sql"));
     if (down) unlisted.delete(down.name);
-    return { ...migration, down: down?.up };
+    return { ...migration, down: down?.up, refusal: otherDialect };
   });
   // Drizzle would not run these. One may be left over from a merge, or may be meant to run.
   const refusal = `is not listed in ${JOURNAL}. List it there, or remove the file`;
   const refused = [...unlisted.values()].map((migration) => ({ ...migration, refusal }));
   return [...refused, ...mergedWith(listed, notSql(files, /^\d/), compareNames)];
+}
+
+/** Why migrations must not be applied, if drizzle-kit's journal or snapshot is for another database. */
+export function dialectRefusal({ path, text }: MigrationFile): string | undefined {
+  const dialect = /"dialect"\s*:\s*"([^"]+)"/.exec(text)?.[1];
+  if (dialect === undefined || /sqlite|turso|libsql/i.test(dialect)) return undefined;
+  return `is for ${dialect}, not SQLite, as ${path} says`;
 }
 
 function namesIn(journal: string): string[] {

@@ -10,6 +10,7 @@ import {
   versionOf,
 } from "../order.ts";
 import { mergedWith, notSql } from "../unrunnable.ts";
+import { dialectRefusal } from "./drizzle.ts";
 
 const UP = /^(migration|up)\.sql$/i;
 const PRISMA_LOCK = "migration_lock.toml";
@@ -84,8 +85,10 @@ async function readSubfolder(folder: Folder, path: string): Promise<LoadedMigrat
   const [metadata] = named(/^metadata\.toml$/);
   const transaction = !metadata ||
     switchOf(name, await folder.read(metadata), "run_in_transaction");
+  const [snapshot] = named(/^snapshot\.json$/);
   return {
     name,
+    refusal: snapshot && dialectRefusal(await folder.read(snapshot)),
     up: { ...await folder.read(up), transaction, unsectioned: true },
     down: down ? { ...await folder.read(down), transaction } : undefined,
   };

@@ -16,7 +16,8 @@ import { folderOf, objects, recorded } from "./helpers.ts";
 
 const create = (table) => `CREATE TABLE ${table} (n);`;
 const drop = (table) => `DROP TABLE ${table};`;
-const journal = (...tags) => JSON.stringify({ entries: tags.map((tag, idx) => ({ idx, tag })) });
+const journal = (...tags) =>
+  JSON.stringify({ dialect: "turso", entries: tags.map((tag, idx) => ({ idx, tag })) });
 const PRISMA_LOCK = { "migration_lock.toml": '# Do not edit\nprovider = "sqlite"\n' };
 
 const PAIRS = {
@@ -156,6 +157,12 @@ test("a folder that cannot be understood is refused by name, before anything run
       }],
       [["0_a.sql", "1_b.sql"], /1_b.sql is not listed in meta/, { [JOURNAL]: journal("0_a") }],
       [["0_a.sql"], /1_b.sql is listed in .* missing/, { [JOURNAL]: journal("0_a", "1_b") }],
+      [["0_a.sql"], /0_a.sql is for postgresql, not SQLite/, {
+        [JOURNAL]: '{ "dialect": "postgresql", "entries": [{ "tag": "0_a" }] }',
+      }],
+      [["1_a/migration.sql"], /1_a is for mysql, not SQLite/, {
+        "1_a/snapshot.json": '{ "version": "6", "dialect": "mysql" }',
+      }],
       [["0_a.sql"], /0_a.sql is listed twice/, { [JOURNAL]: journal("0_a", "0_a") }],
       [["0_a.sql"], /_journal.json cannot be read/, { [JOURNAL]: "<<<<<<< HEAD" }],
     ]
