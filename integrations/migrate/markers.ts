@@ -1,7 +1,7 @@
 /** What each tool's special comments mean. */
 
 import type { Direction } from "./migration.ts";
-import type { Comment } from "./sql_text.ts";
+import { type Comment, commentsOf } from "./sql_text.ts";
 
 /** `plain` is node-sqlite's `-- Up` and `-- Down`. */
 export type Tool = "plain" | "dbmate" | "goose" | "sql-migrate";
@@ -41,14 +41,22 @@ export function markerOf({ body, isLine }: Comment): Marker | undefined {
   const [, prefix, rest] = /^(\+\s*goose\b|\+\s*migrate\b|migrate:(?=\S|\s+(?:up|down)$))(.*)/s
     .exec(text) ?? [];
   if (prefix) {
-    const words = rest.trim().split(/\s+/);
-    if (prefix === "migrate:") return dbmate(words);
+    const [command, note = ""] = rest.split(/\s--(.*)/s);
+    const words = command.trim().split(/\s+/);
+    // dbmate looks for its options in the whole line, so in a note too.
+    if (prefix === "migrate:") return dbmate([...words, ...note.match(/\btransaction:\S+/g) ?? []]);
     return prefix.endsWith("goose") ? goose(words) : sqlMigrate(words);
   }
   if (!isLine) return undefined;
   if (`-- ${text}` === NO_TRANSACTION) return { type: "no transaction" };
   const direction = PLAIN.exec(text)?.[1];
   return direction ? section("plain", direction, true) : undefined;
+}
+
+/** Whether a script has the markers of dbmate, goose or sql-migrate. */
+export function hasToolMarkers(text: string): boolean {
+  return commentsOf(text).map(markerOf)
+    .some((marker) => marker?.type === "section" && marker.tool !== "plain");
 }
 
 /**

@@ -1,6 +1,7 @@
 /** Numbered files: `1_a.sql`, or golang-migrate's pair of `1_a.up.sql` and `1_a.down.sql`. */
 
 import { type Folder, isSqlFile, stemOf } from "../files.ts";
+import { hasToolMarkers } from "../markers.ts";
 import { type LoadedMigration, MigrationError } from "../migration.ts";
 import {
   compareNames,
@@ -27,6 +28,9 @@ export async function readNumbered(
       await readLoose(folder, file, files.includes("atlas.sum")),
     );
   }
+  // A dump of the schema may be kept beside marked files. Without markers, it may be meant to run.
+  const dump = ups.findIndex(({ name, up }) => name === "schema.sql" && !hasToolMarkers(up.text));
+  if (dump >= 0 && ups.some(({ up }) => hasToolMarkers(up.text))) ups.splice(dump, 1);
   const versions = ups.map(({ name }) => versionOf(name));
   for (const down of inNumericOrder(downs, ordering)) {
     const version = versionOf(down.name);

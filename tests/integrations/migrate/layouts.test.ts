@@ -314,3 +314,13 @@ test("code that a baseline covers need not run, and what lies beside a migration
   dir.write({ "2_fill.go": "package edited" });
   assert.deepEqual(await migrate(db, dir.path), []);
 });
+
+test("schema.sql is taken for a dump only beside dbmate's or goose's files", async () => {
+  for (const marker of ["-- migrate:up", "-- +goose Up"]) {
+    using dir = folderOf({ "1_a.sql": create("a"), "schema.sql": create("a") });
+    await using db = await open();
+    await rejects(migrate(db, dir.path), "MigrationError", /schema.sql .* no number/);
+    dir.write({ "1_a.sql": `${marker}\n${create("a")}` });
+    assert.deepEqual(await migrate(db, dir.path), ["1_a.sql"]);
+  }
+});

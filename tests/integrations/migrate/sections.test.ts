@@ -15,6 +15,9 @@ ${RULE}\n-- Down\n${RULE}\nDROP TABLE a;`,
   --Down migration:\nDROP TABLE a`,
   "dbmate": `-- A note\n-- migrate:up transaction:true\nCREATE TABLE a (n); ${TRIGGER}
 -- migrate:down\nDROP TABLE a`,
+  "dbmate, with notes":
+    `-- migrate:up -- transaction:false for VACUUM\nCREATE TABLE a (n); ${TRIGGER};
+VACUUM;\n-- migrate:down --drops it\nDROP TABLE a`,
   "dbmate, with two pairs": `-- migrate:up\nCREATE TABLE a (n)\n-- migrate:down\nDROP TABLE a
 -- migrate:up\nCREATE TABLE b (n)\n-- migrate:down\nDROP TABLE b`,
   "goose": `-- +goose Up\n-- +goose StatementBegin\nCREATE TABLE a (n)\n-- +goose StatementEnd
