@@ -314,7 +314,11 @@ export class StatementSender {
       // A database can't be detached while a transaction that has read it is open.
       await ask("ROLLBACK").catch(() => {});
       this.#state.endTransaction(error);
-      if (attached) await ask(`DETACH ${attached[0]}`);
+      // Without a journal, a rollback may leave the write in place.
+      const remains = attached
+        ? await ask(`DETACH ${attached[0]}`).then(() => false, () => true)
+        : await this.#guard.screenSchemas(ask).then(() => false, (e) => e.code === "SQLITE_AUTH");
+      if (remains) await this.#queue.kill();
       throw error;
     }
   }

@@ -136,10 +136,14 @@ const REREAD = "BEGIN; CREATE TABLE reread (a); ROLLBACK";
 
 /** As another process: writes a definition into the schema, whatever SQLite would make of it. */
 async function plant(path, type, name, sql) {
-  await using db = await openWith("PRAGMA writable_schema = ON", {
-    databasePath: path,
-    unsafe: true,
-  });
+  await using db = await openToMend(path);
+  await define(db, type, name, sql);
+}
+
+const openToMend = (databasePath) =>
+  open({ databasePath, unsafe: true, pragmas: { writable_schema: true, synchronous: 0 } });
+
+async function define(db, type, name, sql) {
   await db.execute("CREATE TABLE spare (a)");
   await db.execute(
     `UPDATE sqlite_master SET type = ?1, name = ?2, tbl_name = iif(?1 IN ('index', 'trigger'), 't', ?2),
@@ -170,13 +174,11 @@ const places = (dir) => [
 
 test("a database whose schema uses one anywhere is refused, and can be opened to mend it", async () => {
   using dir = tempDir();
-  await using mender = await openWith(`${TABLE}; PRAGMA writable_schema = ON`, {
-    databasePath: dir.db,
-    unsafe: true,
-  });
+  await using mender = await openToMend(dir.db);
+  await mender.execute(TABLE);
   await using db = await open();
   for (const [type, sql] of places(dir)) {
-    await plant(dir.db, type, "x", sql);
+    await define(mender, type, "x", sql);
     const error = await db.execute("ATTACH ? AS other", [dir.db]).then(assert.fail, (e) => e);
     // SQLite itself does not load a schema with some of them.
     const ours = `AUTH not authorized to use \\w+, as the ${type} "x" does.*unsafe: true`;
@@ -186,6 +188,7 @@ test("a database whose schema uses one anywhere is refused, and can be opened to
       sql,
     );
     await mender.execute("DELETE FROM sqlite_master WHERE name = 'x'");
+    await mender.execute(REREAD);
     await db.execute(`ATTACH '${dir.db}' AS other; DETACH other`);
   }
   unmarked(dir);
@@ -197,11 +200,11 @@ const plantCheck = (dir, call = editIn(dir)) =>
 test("such a database is not opened, by a shell or a pool, nor checked on the way", async () => {
   using dir = tempDir();
   const databasePath = dir.db;
-  await (await openWith(`${TABLE}; PRAGMA writable_schema = ON`, { databasePath, unsafe: true })
-    .then(async (db) => {
-      await db.execute(REWRITE, [`CREATE TABLE t (a, b CHECK (${editIn(dir)}))`]);
-      return db;
-    })).close();
+  {
+    await using other = await openToMend(databasePath);
+    await other.execute(TABLE);
+    await other.execute(REWRITE, [`CREATE TABLE t (a, b CHECK (${editIn(dir)}))`]);
+  }
   for (const options of [{}, { authorize: () => true }, { pragmas: { quick_check: 1 } }]) {
     await rejects(open({ databasePath, ...options }), AUTH, /edit, as the table "t" does/);
   }
@@ -214,11 +217,7 @@ test("a database that SQLite won't load for such a call can be mended too", asyn
   await (await openWith(TABLE, { databasePath: dir.db })).close();
   await plantCheck(dir, writeIn(dir));
   await assert.rejects(open({ databasePath: dir.db }), /writefile/);
-  await using db = await open({
-    databasePath: dir.db,
-    unsafe: true,
-    pragmas: { writable_schema: true },
-  });
+  await using db = await openToMend(dir.db);
   await db.execute("UPDATE sqlite_master SET sql = 'CREATE TABLE x (a)' WHERE name = 'x'");
   await using mended = await open({ databasePath: dir.db });
   assert.equal(await mended.value("PRAGMA integrity_check"), "ok");
@@ -309,21 +308,35 @@ for (const options of [{}, { authorize: () => true }]) {
   });
 }
 
+test("a shell that has no journal to undo such a write with is closed", async () => {
+  using dir = tempDir();
+  await using db = await openWith(
+    `PRAGMA journal_mode = OFF; ${TABLE}; PRAGMA writable_schema = ON`,
+  );
+  const calls = [
+    db.value(REWRITE, [`CREATE TABLE t (a, b CHECK (${editIn(dir)}))`]),
+    db.value("PRAGMA writable_schema = OFF"),
+    db.value("INSERT INTO t VALUES (1, 2)"),
+  ];
+  assert.match(String(await outcomes(calls)), /^(SQLITE_AUTH|CLOSED),CLOSED,CLOSED$/);
+  unmarked(dir);
+});
+
 test("with authorize, what another process adds later is refused until it is gone", async () => {
   using dir = tempDir();
   await using db = await openWith(TABLE, { databasePath: dir.db, authorize: () => true });
   await using other = await open({ databasePath: dir.db, unsafe: true });
-  const additions = [
-    [`CREATE TABLE x (a CHECK (${editIn(dir)}))`, "INSERT INTO x VALUES (1)"],
-    [`CREATE TABLE x (a, b DEFAULT (${editIn(dir)}))`, "INSERT INTO x (a) VALUES (1)"],
-  ];
-  for (const [definition, use] of additions) {
+  await other.execute("PRAGMA ignore_check_constraints = ON");
+  for (const clause of ["CHECK", "DEFAULT"]) {
     await other.execute(
-      `${definition}; PRAGMA ignore_check_constraints = ON; INSERT INTO x VALUES (1${
-        use.includes("(a)") ? ", 2" : ""
-      })`,
+      `CREATE TABLE x (a, b ${clause} (${editIn(dir)})); INSERT INTO x VALUES (1, 2)`,
     );
-    for (const sql of ["PRAGMA quick_check", "SELECT * FROM pragma_integrity_check", use]) {
+    const uses = [
+      "PRAGMA quick_check",
+      "SELECT * FROM pragma_integrity_check",
+      "INSERT INTO x (a) VALUES (1)",
+    ];
+    for (const sql of uses) {
       await rejects(db.all(sql), AUTH, /edit/);
     }
     await other.execute("DROP TABLE x");
