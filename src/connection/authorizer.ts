@@ -3,7 +3,7 @@
  * statement is first compiled under `EXPLAIN`, and is sent only if all that this printed is allowed.
  *
  * The CLI's `-safe` uses the same hook of SQLite's, so it is off. In its place the guard sees each
- * call first, and screens the schema anew for each statement.
+ * authorizer call first, and screens the schemas anew for each statement.
  */
 
 import type { Task } from "../base/task.ts";
@@ -50,7 +50,7 @@ export class Authorizer {
     this.#internal = internal;
   }
 
-  /** False for the later rows of bulk work, with nothing between them that could change the schema. */
+  /** Whether to ask `authorize`. Bulk work asks only for its first row, unless other SQL comes between. */
   mustAsk(task: Task, statement: ParsedStatement): boolean {
     const latest = this.#latest;
     this.#latest = { task, statement };
@@ -86,7 +86,8 @@ export class Authorizer {
         if (outcome.type !== "printed") fail(this.#internal.errorOf(outcome, sql));
       }),
     );
-    // The first time that a virtual table is used, it runs SQL of its own. That is not the user's.
+    // The first time that a virtual table is used, it runs SQL of its own. Compile once before
+    // the authorizer is on, so that the user is not asked about that SQL.
     push(line, { command: true });
     push(
       START_AUTHORIZER.input,
@@ -148,7 +149,7 @@ function accessesOf(statement: ParsedStatement, lines: string[]): Access[] | und
   const accesses = readAuthorizerCalls(lines);
   if (verb === "VACUUM") accesses?.push({ action: "attach" });
   return accesses?.flatMap((access) => {
-    // It was compiled under another name, since even that much can take effect.
+    // A pragma is compiled under a made-up name, since compiling the real one can take effect.
     if (access.action === "pragma" && pragma) return { ...access, name: pragma.name };
     const mirrored = access.action === "read" && /^pragma_(.+)/i.exec(access.table ?? "")?.[1];
     return mirrored ? [access, { action: "pragma", name: mirrored.toLowerCase() }] : access;

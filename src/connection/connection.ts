@@ -98,12 +98,12 @@ export class Connection {
     return this.#queue.error;
   }
 
-  /** The statement that is running writes. */
+  /** Whether the running statement is a write. */
   get writing(): boolean {
     return this.#queue.writing;
   }
 
-  /** A stream is running, and the child waits for its reader. */
+  /** Whether the child is paused because a stream's reader is slow. */
   get waitsForReader(): boolean {
     return this.#queue.waitsForReader;
   }
@@ -155,7 +155,7 @@ export class Connection {
     return this.sender.run(task, statement, text, options);
   }
 
-  /** Runs a statement of the library's own, whatever has become of its call, and follows it. */
+  /** Runs a statement of the library's own, even for a cancelled call, and tracks its effects. */
   async control(task: Task, sql: string): Promise<void> {
     const { statement } = compile(sql);
     await this.sender.send(task, [statement], [toLine(sql, statement.plain)], {
@@ -200,7 +200,7 @@ export class Connection {
     try {
       return await action();
     } finally {
-      // It fails only if the process is gone, which the next call finds.
+      // Resetting the pragma fails only if the process is gone, which the next call finds.
       await this.ask(`PRAGMA query_only = ${before}`).catch(() => {});
     }
   }

@@ -10,7 +10,7 @@ import { explain, type ParsedStatement } from "../sql/mod.ts";
 import type { InternalQueries } from "./internal_queries.ts";
 import type { ConnectionState } from "./state.ts";
 
-/** Which form of a statement has been sent. Each may be followed by a later one. */
+/** Which form of a statement has been sent. A retry only moves to the right in this list. */
 export type Attempt = "first" | "with a fresh schema" | "as written";
 
 export type Verdict =
@@ -22,7 +22,7 @@ export interface FailedStatement {
   readonly outcome: Failed | Refused;
   readonly statement: ParsedStatement;
   readonly attempt: Attempt;
-  /** It was sent with a `LIMIT` that the caller did not write. */
+  /** The statement was sent with a `LIMIT` that the caller did not write. */
   readonly limited: boolean;
 }
 

@@ -27,20 +27,20 @@ import type { ConnectionState } from "./state.ts";
 
 export interface SendOptions {
   readonly receiver?: Receiver;
-  /** It runs even if its call is cancelled. */
+  /** The statement runs even if its call is cancelled. */
   readonly uncancellable?: boolean;
   /** For a query that was given a `LIMIT`: its text without, in case SQLite objects. */
   readonly asWritten?: () => Text;
-  /** For a read: it is best pinned along with its neighbours, which saves each the taking of locks. */
+  /** For a read: run in one snapshot with the reads next to it, so that they take locks only once. */
   readonly sharesSnapshot?: boolean;
-  /** For an `EXPLAIN`: it may describe an older schema, and so takes no lock. */
+  /** For an `EXPLAIN`: take no lock, at the price of perhaps describing an older schema. */
   readonly unpinned?: boolean;
   /**
-   * The caller rolls back if a signal stops it. Only then may an insert share its line with the query
+   * The caller rolls back if a signal stops the statement. Only then may an insert share its line with the query
    * for its rowid, since a signal that hit that query would hide that the insert is done.
    */
   readonly undoneOnSignal?: boolean;
-  /** What to put to `authorize` in its place. Null for a statement of the library's own. */
+  /** The statement to ask `authorize` about instead. Null for a statement of the library's own. */
   readonly authorizeAs?: ParsedStatement | null;
   /** Says in an error where the statement at `index` came from. */
   readonly locate?: (error: unknown, index: number) => void;
@@ -48,11 +48,11 @@ export interface SendOptions {
 
 /** The rows that the statements of one request changed. */
 export interface Changes {
-  /** By the last of them. */
+  /** By the request's last statement. */
   readonly last: number;
-  /** By all of them, and their triggers. */
+  /** By all its statements, and their triggers. */
   readonly total: number;
-  /** The connection's, as last asked for. */
+  /** The connection's last inserted rowid, as of when it was last asked for. */
   readonly lastInsertRowId: number | bigint;
 }
 
@@ -246,7 +246,7 @@ export class StatementSender {
         if (outcome.type === "done") {
           const changes = this.#succeeded(statement, outcome, receiver);
           if (endsFlight) return this.#followUp(statement).then(() => resolve(changes), fail);
-          // A write that went through is reported as done, whatever was wished for since.
+          // A write that went through is reported as done, even if it has been cancelled since.
           const stop = writes || uncancellable ? undefined : task.cancelled;
           return stop ? reject(stop.reason) : resolve(changes);
         }

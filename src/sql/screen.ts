@@ -6,7 +6,7 @@
 import { placesOf } from "./clauses.ts";
 import { closingParen, nameOf, type Token, tokenize } from "./tokenizer.ts";
 
-/** This function prints into the stream of rows, where it could forge an answer. Refused even with `unsafe`. */
+/** A function that prints among the rows, and so could forge a result. Refused even with `unsafe`. */
 const FORGER = "shell_putsnl";
 
 /** The functions that are refused unless a shell is opened with `unsafe`. */
