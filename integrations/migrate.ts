@@ -7,10 +7,10 @@
 
 import type { Pool, Queryable } from "../pool.ts";
 import { checkDatabase, checkOptions } from "./migrate/arguments.ts";
-import { checksumOf, forget, type History, readHistory, record } from "./migrate/history.ts";
+import { startingPoint } from "./migrate/baseline.ts";
+import { forget, readHistory, record } from "./migrate/history.ts";
 import { type LoadedMigration, type Migration, MigrationError } from "./migrate/migration.ts";
-import { applied, find, pending, upTo } from "./migrate/plan.ts";
-import { UNTIMED } from "./migrate/queries.ts";
+import { applied, find, pending } from "./migrate/plan.ts";
 import { type MigrationProgress, type NextStep, runSteps } from "./migrate/run.ts";
 import { scriptOf } from "./migrate/script.ts";
 import { loadMigrations } from "./migrate/source.ts";
@@ -36,6 +36,8 @@ export interface MigrateOptions extends CommonMigrationOptions {
   /**
    * The name of the last migration that another tool has applied. It and those before it are recorded
    * without being run. This has no effect on a database that has a history here, or that is empty.
+   * A database with another tool's history is refused without it. `null` says that no migration has
+   * been applied, whatever that history holds.
    */
   baseline?: string | null;
   /** The name of the last migration to apply. If it has been applied, nothing runs. */
@@ -83,14 +85,19 @@ export async function migrate(
   const { baseline, to, onProgress } = options;
   const migrations = await loadMigrations(source, options);
   const target = to === undefined ? undefined : find(migrations, to, "the one to stop at");
-  if (baseline) await recordBaseline(db, migrations, baseline);
-  const findPending = async (db: Queryable): Promise<LoadedMigration[]> =>
-    pending(migrations, await readHistory(db) ?? new Map(), target);
-  // Reading them all now refuses a bad one before any has run.
-  const scripts = new Map((await findPending(db)).map((each) => [each, scriptOf(each, "up")]));
+  const { history, covered } = await startingPoint(db, migrations, baseline);
+  // Reading them all now refuses a bad one before anything has been written.
+  const scripts = new Map(
+    pending(migrations, history, target).map((each) => [each, scriptOf(each, "up")]),
+  );
+  if (baseline && covered) {
+    await db.transaction(async (tx) => {
+      if (!await readHistory(tx)) await record(tx, covered);
+    });
+  }
   if (scripts.size === 0) return [];
   return await runOnOneShell(db, async (tx) => {
-    const due = await findPending(tx);
+    const due = pending(migrations, await readHistory(tx) ?? new Map(), target);
     const [next] = due;
     if (!next) return undefined;
     const script = scripts.get(next) ?? scriptOf(next, "up");
@@ -178,12 +185,9 @@ export async function status(
   checkDatabase(db);
   checkOptions(options, MIGRATE_OPTIONS);
   const migrations = await loadMigrations(source, options);
-  const { baseline } = options;
-  const assumed = async (): Promise<History> => {
-    const covered = baseline ? await coveredByBaseline(db, migrations, baseline) : [];
-    return new Map(covered.map((each) => [each.name, { checksum: checksumOf(each) }]));
-  };
-  return statusOf(migrations, await readHistory(db) ?? await assumed());
+  // Without a baseline, another tool's history is no reason to withhold the list.
+  const { history } = await startingPoint(db, migrations, options.baseline ?? null);
+  return statusOf(migrations, history);
 }
 
 function runOnOneShell(
@@ -193,25 +197,4 @@ function runOnOneShell(
 ): Promise<string[]> {
   const run = (shell: Queryable): Promise<string[]> => runSteps(shell, next, onProgress);
   return "use" in db ? (db as Pool).use(run) : run(db);
-}
-
-async function recordBaseline(
-  db: Queryable,
-  migrations: readonly LoadedMigration[],
-  baseline: string,
-): Promise<void> {
-  if (await readHistory(db)) return;
-  await db.transaction(async (tx) => {
-    if (!await readHistory(tx)) await record(tx, await coveredByBaseline(tx, migrations, baseline));
-  });
-}
-
-async function coveredByBaseline(
-  db: Queryable,
-  migrations: readonly LoadedMigration[],
-  baseline: string,
-): Promise<LoadedMigration[]> {
-  const covered = upTo(migrations, baseline);
-  // No tool has migrated an empty database, so a new installation needs every migration.
-  return await db.value("SELECT count(*) FROM main.sqlite_master", [], UNTIMED) ? covered : [];
 }

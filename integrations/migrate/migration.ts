@@ -59,7 +59,9 @@ export interface LoadedMigration {
   /** It may have a Down section too. */
   readonly up: MigrationFile;
   readonly down?: MigrationFile;
-  /** Why it must not be applied. */
+  /** When drizzle-kit made it, in ms. Drizzle's own table knows it by that. */
+  readonly createdAt?: number;
+  /** Why the migration must not be applied. */
   readonly refusal?: string;
   /**
    * `repeatable`: Flyway's `R`, which runs again whenever it changes. `snapshot`: Flyway's `B`, which

@@ -21,14 +21,16 @@ export async function readJournal(
   }
   const journal = await folder.read(JOURNAL);
   const otherDialect = dialectRefusal(journal);
-  const listed = namesIn(journal.text).map((name, i, names) => {
-    if (names.indexOf(name) < i) throw new MigrationError(name, `is listed twice in ${JOURNAL}`);
+  const listed = entriesIn(journal.text).map(({ name, createdAt }, i, entries) => {
+    if (entries.findIndex((entry) => entry.name === name) < i) {
+      throw new MigrationError(name, `is listed twice in ${JOURNAL}`);
+    }
     const migration = unlisted.get(name);
     if (!migration) throw new MigrationError(name, `is listed in ${JOURNAL}, but is missing`);
     unlisted.delete(name);
     const down = unlisted.get(name.replace(/\.sql$/, ".down.sql"));
     if (down) unlisted.delete(down.name);
-    return { ...migration, down: down?.up, refusal: otherDialect };
+    return { ...migration, down: down?.up, createdAt, refusal: otherDialect };
   });
   // Drizzle would not run these. One may be left over from a merge, or may be meant to run.
   const refusal = `is not listed in ${JOURNAL}. List it there, or remove the file`;
@@ -43,10 +45,10 @@ export function dialectRefusal({ path, text }: MigrationFile): string | undefine
   return `is for ${dialect}, not SQLite, as ${path} says`;
 }
 
-function namesIn(journal: string): string[] {
+function entriesIn(journal: string): { name: string; createdAt?: number }[] {
   try {
-    const entries: { tag: string }[] = JSON.parse(journal).entries;
-    return entries.map(({ tag }) => `${tag.normalize()}.sql`);
+    const entries: { tag: string; when?: number }[] = JSON.parse(journal).entries;
+    return entries.map(({ tag, when }) => ({ name: `${tag.normalize()}.sql`, createdAt: when }));
   } catch (cause) {
     const fault = cause instanceof SyntaxError
       ? cause.message

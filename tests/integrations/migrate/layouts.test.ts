@@ -309,7 +309,6 @@ test("code that a baseline covers need not run, and what lies beside a migration
     "MigrationError",
     /2_fill.go is code/,
   );
-  await db.execute("DROP TABLE IF EXISTS shell_migrations");
   assert.deepEqual(await migrate(db, dir.path, { baseline: "2_fill.go" }), ["3_c.sql"]);
   dir.write({ "2_fill.go": "package edited" });
   assert.deepEqual(await migrate(db, dir.path), []);
