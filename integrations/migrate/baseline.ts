@@ -31,6 +31,23 @@ export async function startingPoint(
   }, { mode: "deferred" });
 }
 
+/**
+ * What to say if `migration` fails although the baseline covers it. A history that ends before the
+ * baseline is not refused, as a rollback or a new installation's failed run leaves one too.
+ */
+export function ignoredBaselineAdvice(
+  all: readonly LoadedMigration[],
+  baseline: string | null | undefined,
+  migration: LoadedMigration,
+): string | undefined {
+  if (!baseline) return undefined;
+  const end = all.findIndex(({ name }) => name === baseline || name === baseline.normalize());
+  if (all.indexOf(migration) > end) return undefined;
+  return "The baseline covers this migration, but has no effect on a database that has a history " +
+    "in shell_migrations. If another tool has applied it, run DROP TABLE shell_migrations and " +
+    "migrate again";
+}
+
 async function coveredByBaseline(
   db: Queryable,
   all: readonly LoadedMigration[],

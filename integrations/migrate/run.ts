@@ -107,10 +107,13 @@ async function runChecked(
     // SQL that is pasted from a web page may have these, and they look like any other space.
     const hint = message.includes("\u00a0") ? ". It has a no-break space, U+00A0" : "";
     const failed = `failed: ${message}${hint}`;
-    if (!(cause instanceof SqliteError)) throw new MigrationError(script.name, failed, { cause });
+    const advice = script.advice ? `. ${script.advice}` : "";
+    if (!(cause instanceof SqliteError)) {
+      throw new MigrationError(script.name, failed + advice, { cause });
+    }
     const { errcode, sql, line } = cause;
     const where = line === undefined ? "" : ` ${place(script.file, line)}`;
-    throw new SqliteError(`Migration ${script.name} ${failed}${where}`, errcode, {
+    throw new SqliteError(`Migration ${script.name} ${failed}${where}${advice}`, errcode, {
       sql,
       cause,
       line,

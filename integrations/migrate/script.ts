@@ -8,6 +8,8 @@ import { cutOut, headOf, lineAt, type Statement, statementsOf } from "./sql_text
 /** One direction of one migration, ready to run. */
 export interface Script extends Part {
   readonly name: string;
+  /** A sentence for the end of the error, should the script fail. */
+  readonly advice?: string;
 }
 
 const BEGIN = /^BEGIN( DEFERRED| IMMEDIATE| EXCLUSIVE)?( TRANSACTION( \S+)?)?$/;

@@ -141,3 +141,18 @@ test("a database that has only tools' own tables is new, and needs every migrati
     assert.deepEqual(await migrate(db, ARRAY, { baseline: NUMBERED[1] }), NUMBERED, schema);
   }
 });
+
+test("a baseline that is added after a failed run says why it has no effect", async () => {
+  await using db = await openWith(TWO_APPLIED);
+  await rejects(migrate(db, ARRAY), "SQLITE_ERROR", /b already exists .* line 1\)$/);
+  const options = { baseline: NUMBERED[1] };
+  await rejects(
+    migrate(db, ARRAY, options),
+    "SQLITE_ERROR",
+    /baseline .* DROP TABLE shell_migrations/,
+  );
+  await db.execute("DROP TABLE shell_migrations");
+  assert.deepEqual(await migrate(db, ARRAY, options), [NUMBERED[2]]);
+  const broken = [...ARRAY, { name: "0004_d.sql", sql: "nope" }];
+  await rejects(migrate(db, broken, options), "SQLITE_ERROR", /line 1\)$/);
+});
