@@ -7,7 +7,7 @@
 
 import type { Pool, Queryable } from "../pool.ts";
 import { checkDatabase, checkOptions } from "./migrate/arguments.ts";
-import { ignoredBaselineAdvice, startingPoint } from "./migrate/baseline.ts";
+import { checkIgnoredBaseline, startingPoint } from "./migrate/baseline.ts";
 import { forget, readHistory, record } from "./migrate/history.ts";
 import { type LoadedMigration, type Migration, MigrationError } from "./migrate/migration.ts";
 import { applied, find, pending } from "./migrate/plan.ts";
@@ -100,7 +100,9 @@ export async function migrate(
     const due = pending(migrations, await readHistory(tx) ?? new Map(), target);
     const [next] = due;
     if (!next) return undefined;
-    const advice = covered ? undefined : ignoredBaselineAdvice(migrations, baseline, next);
+    const advice = baseline && !covered
+      ? await checkIgnoredBaseline(tx, migrations, baseline, next)
+      : undefined;
     const script = { ...scripts.get(next) ?? scriptOf(next, "up"), advice };
     return { script, remaining: due.length, record: (tx) => record(tx, [next]) };
   }, onProgress);

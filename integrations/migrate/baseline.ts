@@ -5,6 +5,7 @@ import { checksumOf, type History, readHistory } from "./history.ts";
 import { type LoadedMigration, MigrationError } from "./migration.ts";
 import { findOtherTools, type OtherTools } from "./other_tools.ts";
 import { upTo } from "./plan.ts";
+import { partsOf } from "./sections.ts";
 
 export interface StartingPoint {
   /** The database's own history, or the one that it has once `covered` is recorded. */
@@ -32,20 +33,32 @@ export async function startingPoint(
 }
 
 /**
- * What to say if `migration` fails although the baseline covers it. A history that ends before the
- * baseline is not refused, as a rollback or a new installation's failed run leaves one too.
+ * Looks at the next migration of a database that has a history, where the baseline has no effect. If
+ * the baseline covers it, this gives the advice for when it fails. A rollback, or a new installation's
+ * failed run, leaves such a history too. So this throws only if the migration is sure to be repeated.
  */
-export function ignoredBaselineAdvice(
+export async function checkIgnoredBaseline(
+  db: Queryable,
   all: readonly LoadedMigration[],
-  baseline: string | null | undefined,
-  migration: LoadedMigration,
-): string | undefined {
-  if (!baseline) return undefined;
+  baseline: string,
+  next: LoadedMigration,
+): Promise<string | undefined> {
   const end = all.findIndex(({ name }) => name === baseline || name === baseline.normalize());
-  if (all.indexOf(migration) > end) return undefined;
-  return "The baseline covers this migration, but has no effect on a database that has a history " +
-    "in shell_migrations. If another tool has applied it, run DROP TABLE shell_migrations and " +
-    "migrate again";
+  if (all.indexOf(next) > end || next.kind === "repeatable") return undefined;
+  const ignored =
+    "The baseline covers this migration, but has no effect on a database that has a " +
+    "history in shell_migrations";
+  const fix = "DROP TABLE shell_migrations and migrate again";
+  if (!hasDown(next)) {
+    const { tables, applied } = await findOtherTools(db, all);
+    const fault = `has been applied, as ${tables.join(" and ")} shows`;
+    if (applied.has(next)) throw new MigrationError(next.name, `${fault}. ${ignored}. Run ${fix}`);
+  }
+  return `${ignored}. If another tool has applied it, run ${fix}`;
+}
+
+function hasDown({ name, up, down }: LoadedMigration): boolean {
+  return Boolean(down ?? partsOf(name, up, "up").down);
 }
 
 async function coveredByBaseline(

@@ -15,6 +15,8 @@ test("status gives each state in order, on a read-only database", async () => {
   await using db = await open({ databasePath: dir.db });
   assert.deepEqual(await status(db, [A]), [{ name: "1_a", state: "pending" }]);
   assert.deepEqual(await column(db, "SELECT name FROM sqlite_master"), []);
+  await using pool = await openPool({ databasePath: dir.db, readonly: true });
+  assert.deepEqual(await states(pool, [A], { baseline: "1_a" }), ["1_a pending"]);
   await migrate(db, [A, B, C]);
   const times = await column(db, "SELECT applied_at FROM shell_migrations ORDER BY rowid");
   await using reader = await open({ databasePath: dir.db, readonly: true });

@@ -156,3 +156,18 @@ test("a baseline that is added after a failed run says why it has no effect", as
   const broken = [...ARRAY, { name: "0004_d.sql", sql: "nope" }];
   await rejects(migrate(db, broken, options), "SQLITE_ERROR", /line 1\)$/);
 });
+
+test("a history that stops short of another tool's is refused, unless a rollback explains it", async () => {
+  const options = { baseline: NUMBERED[1] };
+  const [first, ...rest] = ARRAY;
+  const all = [first, ...rest.map((each) => ({ ...each, sql: "DELETE FROM a" }))];
+  await using db = await openWith(d1(NUMBERED[0], NUMBERED[1]));
+  await db.execute(`CREATE TABLE a AS SELECT 'kept' AS n; CREATE TABLE shell_migrations AS
+    SELECT '${first.name}' AS name, '${sha256(first.sql)}' AS checksum, '' AS applied_at`);
+  const withoutDowns = all.map(({ name, sql }) => ({ name, sql }));
+  const message =
+    /0002_b.sql has been applied, as d1_migrations shows.* DROP TABLE shell_migrations/;
+  await rejects(migrate(db, withoutDowns, options), "MigrationError", message);
+  assert.deepEqual(await column(db, "SELECT n FROM a"), ["kept"]);
+  assert.deepEqual(await migrate(db, all, options), NUMBERED.slice(1));
+});
