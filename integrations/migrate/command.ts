@@ -4,6 +4,8 @@ import { connect, type Shell } from "../../mod.ts";
 import { messageOf } from "../../src/base/errors.ts";
 import { migrate, type MigrationProgress, rollback, status } from "../migrate.ts";
 import { type CommandLine, HELP, parseCommandLine, withFlags } from "./command_line.ts";
+import { type LoadedMigration, place } from "./migration.ts";
+import { lineOfFormerCut } from "./sections.ts";
 import { loadMigrations } from "./source.ts";
 
 /** Standard output and standard error. Neither adds a line end. */
@@ -41,15 +43,28 @@ async function run(line: CommandLine, output: Output): Promise<void> {
     ...command === "migrate" ? {} : { create: false, readonly: command === "status" },
   });
   try {
-    await (command === "status" ? printStatus : runAndPrint)(db, line, output);
+    if (command === "status") await printStatus(db, line, migrations, output);
+    else await runAndPrint(db, line, output);
   } finally {
     await db.close();
   }
 }
 
-async function printStatus(db: Shell, line: CommandLine, { out }: Output): Promise<void> {
+async function printStatus(
+  db: Shell,
+  line: CommandLine,
+  migrations: LoadedMigration[],
+  { out, error }: Output,
+): Promise<void> {
   for (const { name, state, appliedAt } of await status(db, line.folder, line.options)) {
     out(`${state}  ${(appliedAt?.toJSON() ?? "").padEnd(24)}  ${name}\n`);
+    const file = appliedAt && migrations.find((each) => each.name === name)?.up;
+    const cut = file && lineOfFormerCut(file);
+    if (!cut) continue;
+    error(
+      `sqlite-shell: earlier versions stopped at the comment "-- down" ${place(file, cut)}. ` +
+        "If one of them applied this file, the statements after it have not run\n",
+    );
   }
 }
 

@@ -42,15 +42,18 @@ export function partsOf(
     throw faultAt(name, file, lineAt(text, start), `${quoted} ${fault}`);
   };
   const comments = commentsOf(text);
-  const markers = comments.flatMap((comment) => {
-    const marker = markerOf(comment);
-    return marker ? [{ ...comment, ...marker }] : [];
-  });
+  const markers = markersAmong(comments);
   checkMarkers(markers, refuse);
   const candidates = headingsAmong(markers, text);
-  const mereComments = own === "up" && file.unsectioned &&
-    areMereComments(candidates, text, refuse);
-  const headings = mereComments ? [] : candidates;
+  const reading = own === "up" && file.unsectioned ? readingOf(candidates, text) : "markers";
+  if (reading === "doubtful") {
+    refuse(
+      candidates.find(({ direction }) => direction === "down")!,
+      "begins no Down section in this layout, but a DROP or DELETE follows. " +
+        `If it is meant to, begin the file with the line "${UP}". If not, reword it`,
+    );
+  }
+  const headings = reading === "markers" ? candidates : [];
   checkHeadings(headings, own, text, refuse);
   if (own === "up" && headings.every(({ direction }) => direction === "up")) {
     checkNoHiddenDown(comments, headings.length > 0, text, refuse);
@@ -79,6 +82,22 @@ export function partsOf(
     };
   };
   return { up: partFor("up"), down: partFor("down") };
+}
+
+/** The line of a `-- down` that is read as a comment, but at which earlier versions stopped. */
+export function lineOfFormerCut({ text, unsectioned }: MigrationFile): number | undefined {
+  if (!unsectioned) return undefined;
+  const headings = headingsAmong(markersAmong(commentsOf(text)), text);
+  const down = headings.find(({ direction }) => direction === "down");
+  if (!down || statementsOf(text.slice(down.start)).next().done) return undefined;
+  return readingOf(headings, text) === "markers" ? undefined : lineAt(text, down.start);
+}
+
+function markersAmong(comments: Comment[]): Marked[] {
+  return comments.flatMap((comment) => {
+    const marker = markerOf(comment);
+    return marker ? [{ ...comment, ...marker }] : [];
+  });
 }
 
 function checkMarkers(markers: Marked[], refuse: Refuse): void {
@@ -118,26 +137,21 @@ function headingsAmong(markers: Marked[], text: string): Heading[] {
 }
 
 /**
- * Whether `-- up` and `-- down` are prose, in the file of a tool that has no such markers. They are
- * markers all the same if the file begins with `-- Up` and the one part could undo the other.
+ * How to read `-- up` and `-- down` in the file of a tool that has no such markers. They are markers
+ * all the same if the file begins with `-- Up`, and the one part could undo the other.
  */
-function areMereComments(headings: Heading[], text: string, refuse: Refuse): boolean {
+function readingOf(headings: Heading[], text: string): "markers" | "comments" | "doubtful" {
   const [first] = headings;
-  if (first?.tool !== "plain") return false;
+  if (first?.tool !== "plain") return "markers";
   const down = headings.find(({ direction }) => direction === "down");
-  if (!down) return true;
+  if (!down) return "comments";
   const heads = (start: number, end?: number): string[] =>
     [...statementsOf(text.slice(start, end))].map(headOf);
   const rest = heads(down.start);
   if (first.direction === "up" && heads(0, first.start).length === 0) {
-    return rest.length > 0 && heads(0).every((head) => ADDS.test(head));
+    return rest.length > 0 && heads(0).every((head) => ADDS.test(head)) ? "comments" : "markers";
   }
-  if (!rest.some((head) => DESTROYS.test(head))) return true;
-  const fix = `If it is meant to, begin the file with the line "${UP}". If not, reword it`;
-  return refuse(
-    down,
-    `begins no Down section in this layout, but a DROP or DELETE follows. ${fix}`,
-  );
+  return rest.some((head) => DESTROYS.test(head)) ? "doubtful" : "comments";
 }
 
 function checkHeadings(headings: Heading[], own: Direction, text: string, refuse: Refuse): void {

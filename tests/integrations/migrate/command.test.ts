@@ -83,3 +83,14 @@ test("a mistake in the arguments is named, and creates no database", async () =>
   assert.equal((await command("status", dir.db, `${dir.path}/twice`, "--allow-same-number"))[0], 0);
   assert.match((await command("migrate", "--help"))[1], /^Usage: sqlite-shell/);
 });
+
+test("status points out an applied file that an earlier version would have cut short", async () => {
+  using dir = folderOf({
+    "m/V1__a.sql": "CREATE TABLE a (n);\n-- down\nCREATE TABLE b (n);",
+    "m/V2__c.sql": "-- Up\nCREATE TABLE c (n);\n-- Down\nDROP TABLE c;",
+  });
+  await command("migrate", dir.db, `${dir.path}/m`);
+  const [code, , error] = await command("status", dir.db, `${dir.path}/m`);
+  assert.equal(code, 0);
+  assert.match(error, /^sqlite-shell: earlier versions .* \(V1__a.sql, line 2\).*\n$/);
+});
