@@ -64,12 +64,13 @@ const MIGRATE_OPTIONS = ["baseline", "to", "allowSameNumber", "onProgress"] as c
  * import { connect } from "@sqlite-shell/client";
  * import { migrate } from "@sqlite-shell/client/migrate";
  *
- * await using db = await connect();
+ * const db = await connect();
  * const applied = await migrate(db, [
  *   { name: "1_people", sql: "CREATE TABLE people (id INTEGER PRIMARY KEY, name TEXT)" },
  *   { name: "2_email", sql: "ALTER TABLE people ADD COLUMN email TEXT" },
  * ]);
  * console.log(applied); // ["1_people", "2_email"]
+ * await db.close();
  * ```
  *
  * @param db A shell, a pool or a lease, outside any transaction.
@@ -117,10 +118,11 @@ export async function migrate(
  * import { connect } from "@sqlite-shell/client";
  * import { migrate, rollback } from "@sqlite-shell/client/migrate";
  *
- * await using db = await connect();
+ * const db = await connect();
  * const migrations = [{ name: "1_tags", sql: "CREATE TABLE tags (name)", down: "DROP TABLE tags" }];
  * await migrate(db, migrations);
  * console.log(await rollback(db, migrations)); // ["1_tags"]
+ * await db.close();
  * ```
  *
  * @param db A shell, a pool or a lease, outside any transaction.
@@ -147,7 +149,7 @@ export async function rollback(
   const scripts = new Map(chosen.map((each) => [each, scriptOf(each, "down")]));
   if (scripts.size === 0) return [];
   return await runOnOneShell(db, async (tx) => {
-    // Another process may have undone some of them. That is no reason to undo older ones.
+    // If another process has undone some of the chosen ones, older ones must not take their place.
     const current = await findApplied(tx);
     const due = current.filter((each) => scripts.has(each));
     const [next] = due;

@@ -7,7 +7,7 @@ import { cutOut, headOf, lineAt, statementsOf } from "./sql_text.ts";
 
 const SWITCHES_JOURNAL = /^PRAGMA (\S+ \. )?JOURNAL_MODE [=(]/;
 
-/** SQLite's error has its `line`, even if the script is a single statement. */
+/** Runs a script. A `SqliteError` from it has a `line`, even if there is only one statement. */
 export async function executeScript(db: Queryable, script: string): Promise<void> {
   try {
     await db.execute(script, undefined, UNTIMED);
@@ -44,7 +44,10 @@ function executeAndCleanUp(db: Queryable, script: string): Promise<void> {
   });
 }
 
-/** SQLite does not wait for a writer here, and each process that finds the claim is briefly one. */
+/**
+ * Retries a change of `journal_mode`, for which SQLite does not wait out a write lock. Each process
+ * that finds the claim holds that lock briefly.
+ */
 async function switchJournal(db: Queryable, pragma: string): Promise<void> {
   const deadline = await whenBusyTimeoutEnds(db);
   for (;;) {

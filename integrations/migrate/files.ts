@@ -59,7 +59,10 @@ export function stemOf(name: string): string {
   return name.replace(/(\.(up|down))?\.[a-z]+$/i, "");
 }
 
-/** Git and editors change these freely. A lone CR ends lines only in a file that has no LF. */
+/**
+ * Removes a byte-order mark and makes line ends LF, since Git and editors change both freely. A lone
+ * CR ends lines only in a file that has no LF.
+ */
 export function normalizeText(text: string): string {
   return text.replace(/^\uFEFF+/, "").replace(text.includes("\n") ? /\r+\n/g : /\r/g, "\n");
 }

@@ -18,7 +18,7 @@ export async function withoutForeignKeys<T>(db: Queryable, calls: () => Promise<
   return await withForeignKeys(db, false, await enforcesForeignKeys(db), calls);
 }
 
-/** `calls` must make its calls at once. Then no other caller's gets between the two switches. */
+/** `calls` must queue its queries synchronously, so that no other caller's run between the switches. */
 async function withForeignKeys<T>(
   db: Queryable,
   during: boolean,

@@ -4,7 +4,7 @@ import { brand } from "../../src/base/copies.ts";
 
 /** One migration. */
 export interface Migration {
-  /** It begins with its number, as in `"2_add_email"`. If no name does, the array's order counts. */
+  /** A name that begins with a number, as `"2_add_email"`. If no name does, array order counts. */
   name: string;
   /** The script that applies it. */
   sql: string;
@@ -54,9 +54,9 @@ export interface MigrationFile {
  * history stays valid whatever the migrations in it hold.
  */
 export interface LoadedMigration {
-  /** Its name in the history. */
+  /** The name under which the history records the migration. */
   readonly name: string;
-  /** It may have a Down section too. */
+  /** The Up file, which may have a Down section too. */
   readonly up: MigrationFile;
   readonly down?: MigrationFile;
   /** When drizzle-kit made it, in ms. Drizzle's own table knows it by that. */

@@ -25,8 +25,8 @@ export function numbersIn(text: string): bigint[] {
 }
 
 /**
- * The first part is always the name's leading digits, and the others only break ties. Histories
- * depend on that order.
+ * Reads a name's version. The first part is always the name's leading digits, and the others only
+ * break ties. Stored histories depend on that order.
  */
 export function versionOf(name: string): Version {
   const [, day, rest] = DATED.exec(name) ?? [];

@@ -8,9 +8,9 @@ export interface Span {
 }
 
 export interface Comment extends Span {
-  /** Without its `--`, or `/*` and `*\/`, and trimmed. */
+  /** The trimmed text, without `--`, or `/*` and `*\/`. */
   readonly body: string;
-  /** It begins with `--`, and has its line to itself. */
+  /** Whether the comment begins with `--` and has its line to itself. */
   readonly isLine: boolean;
   /** The key of the token before it, or `undefined` at the start of the text. */
   readonly before: string | undefined;
@@ -20,7 +20,7 @@ export interface Comment extends Span {
 
 export interface Statement extends Span {
   readonly text: string;
-  /** Its first token's key. */
+  /** The key of the statement's first token. */
   readonly first: string;
   readonly hasVariables: boolean;
 }

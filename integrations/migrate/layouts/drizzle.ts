@@ -32,7 +32,7 @@ export async function readJournal(
     if (down) unlisted.delete(down.name);
     return { ...migration, down: down?.up, createdAt, refusal: otherDialect };
   });
-  // Drizzle would not run these. One may be left over from a merge, or may be meant to run.
+  // Drizzle would not run an unlisted file, which may be left over from a merge or meant to run.
   const refusal = `is not listed in ${JOURNAL}. List it there, or remove the file`;
   const refused = [...unlisted.values()].map((migration) => ({ ...migration, refusal }));
   return [...refused, ...mergedWith(listed, notSql(files, /^\d/), compareNames)];
