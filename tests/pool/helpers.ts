@@ -1,3 +1,4 @@
+import { runtime } from "../../src/runtime/mod.ts";
 import { assert, openPool, range, shellsOn, tempDir } from "../helpers.ts";
 
 /** A pool on a new file that has run `schema`. Closing it must leave no process. */
@@ -27,4 +28,28 @@ export async function together(pool, max, makeCalls) {
 /** Runs a read often enough that the pool trusts it in large bundles. */
 export async function warmUp(read) {
   for (const _ of range(6)) await Promise.all(range(60).map(read));
+}
+
+/** Notes what is written to each shell that starts from now on, to see how a pool ran its calls. */
+export function spyOnShells() {
+  const { spawn } = runtime;
+  const spy = {
+    pids: [],
+    input: "",
+    /** How many times `text` has been sent since the last count. */
+    count(text) {
+      const count = spy.input.split(text).length - 1;
+      spy.input = "";
+      return count;
+    },
+    [Symbol.dispose]: () => void (runtime.spawn = spawn),
+  };
+  runtime.spawn = (...args) => {
+    const child = spawn(...args);
+    const write = child.write.bind(child);
+    child.write = (text) => (spy.input += text, write(text));
+    spy.pids.push(child.pid);
+    return child;
+  };
+  return spy;
 }

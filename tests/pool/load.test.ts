@@ -6,10 +6,12 @@ import {
   column,
   exec,
   execPath,
+  kill,
   open,
   openPool,
   random,
   range,
+  resultOf,
   scriptArgs,
   shellsOn,
   sleep,
@@ -42,11 +44,11 @@ const READS = [
   (pool) => pool.all("PRAGMA wal_checkpoint"),
 ];
 
-async function runLoad(kill) {
+async function runLoad(killing) {
   using dir = tempDir();
   const pool = await openPool({ databasePath: dir.db, max: 4, pragmas: { synchronous: "NORMAL" } });
   await pool.execute("CREATE TABLE log (id); CREATE TABLE counter AS SELECT 0 AS n");
-  const next = random(kill ? 2 : 1);
+  const next = random(killing ? 2 : 1);
   const pick = (items) => items[Math.floor(next() * items.length)];
   const acknowledged = [];
   const errors = [];
@@ -65,16 +67,16 @@ async function runLoad(kill) {
     }
   };
   const killer = async () => {
-    while (kill && started < OPERATIONS) {
+    while (killing && started < OPERATIONS) {
       const pid = pick(await shellsOn(dir.db));
-      if (pid && (await exec("kill", ["-KILL", String(pid)])).code === 0) kills++;
+      if (pid && await resultOf(() => kill(pid)) === undefined) kills++;
       await sleep(next() * 20);
     }
   };
   await Promise.all([killer(), ...range(CLIENTS).map(client)]);
   await pool.close();
-  assert.deepEqual(errors.filter(({ code }) => !kill || code !== "EXITED"), []);
-  assert.equal(kills > 0, kill);
+  assert.deepEqual(errors.filter(({ code }) => !killing || code !== "EXITED"), []);
+  assert.equal(kills > 0, killing);
   assert.deepEqual(await shellsOn(dir.db), []);
   await using db = await open({ databasePath: dir.db });
   const ids = await column(db, "SELECT id FROM log");

@@ -1,5 +1,7 @@
 /** Reads that wait go out together, and each must fare just as it would alone. */
 
+import { start } from "../../src/cli/handshake.ts";
+import { toSettings } from "../../src/connection/settings.ts";
 import {
   assert,
   can,
@@ -8,6 +10,7 @@ import {
   eventually,
   open,
   outcomes,
+  program,
   range,
   rejects,
   sleep,
@@ -15,7 +18,7 @@ import {
   upTo,
   WINDOWS,
 } from "../helpers.ts";
-import { poolWith, together, warmUp } from "./helpers.ts";
+import { poolWith, spyOnShells, together, warmUp } from "./helpers.ts";
 
 const SCHEMA = `CREATE TABLE t (id INTEGER PRIMARY KEY, name TEXT UNIQUE COLLATE nocase, data);
   INSERT INTO t SELECT x, 'é' || x, CASE x % 3 WHEN 0 THEN x'00' WHEN 1 THEN 1 << 60 END FROM (${
@@ -24,6 +27,30 @@ const SCHEMA = `CREATE TABLE t (id INTEGER PRIMARY KEY, name TEXT UNIQUE COLLATE
 /** Counts to its parameter. With -1 it never ends. */
 const COUNT_TO = `${COUNT.replace("FROM c)", "FROM c WHERE x <> ?)")} SELECT count(*) FROM c`;
 const interrupts = { ignore: !can.interrupt };
+
+const FOLDED = '"sqlite-shell keys" LEFT JOIN';
+const SHARED_LINE = ';SELECT 0"';
+/** Only a CLI that prints exact JSON can have point reads share a line or a query. */
+const SHARES_LINES = await (async () => {
+  const { terminal, traits } = await start(toSettings({ sqliteProgram: program }));
+  await terminal.quit();
+  return traits.printsJson && traits.inputBuffer > 0;
+})();
+
+/**
+ * Makes calls wait together until the pool has sent them in the way that `sign` shows, and gives the
+ * results of that time. The pool first has to see that they are quick, which a busy machine delays.
+ */
+async function optimised(pool, spy, sign, makeCalls) {
+  let results;
+  await eventually(async () => {
+    spy.count("");
+    results = await Promise.all(await together(pool, 1, makeCalls));
+    const explained = spy.input.includes("EXPLAIN");
+    return !SHARES_LINES || (spy.count(sign) > 0 && !explained);
+  }, `sent with ${sign}`);
+  return results;
+}
 
 // Under Wine no read is quick enough for the pool to bundle it.
 test("reads that wait go out together", { ignore: WINDOWS }, async () => {
@@ -51,7 +78,7 @@ test("each gets the rows, shape and error that a shell gives it", async () => {
     const method = ["get", "all", "values", "value", "query", "get", "all"][i % 7];
     const options = { integers: i % 2 ? "bigint" : "auto", arrays: i % 3 === 0 };
     return target[method](queries[i % 5], [keys[i % keys.length]], options)
-      .catch((error) => [error.message, error.sql, error.stack.includes("pool_pipelining")]);
+      .catch((error) => [error.message, error.sql, error.stack.includes("read_bundles")]);
   };
   const expected = await Promise.all(range(455).map((i) => read(db, i)));
   for (const order of [(a, b) => a - b, (a, b) => a % 5 - b % 5, (a, b) => a - b]) {
@@ -63,11 +90,56 @@ test("each gets the rows, shape and error that a shell gives it", async () => {
   }
 });
 
+test("point reads share a line, and each gets its own rows in its own shape", async () => {
+  using spy = spyOnShells();
+  await using pool = await poolWith(SCHEMA, { max: 1 });
+  await using db = await open({ databasePath: pool.dir.db });
+  const ask = (target) =>
+    range(12).map((i) =>
+      target.all("SELECT data, name FROM t WHERE id = ? + 0", [i * 5], {
+        arrays: i % 2 === 0,
+        integers: i % 3 === 0 ? "bigint" : "auto",
+      })
+    );
+  const results = await optimised(pool, spy, SHARED_LINE, () => ask(pool));
+  assert.deepEqual(results, await Promise.all(ask(db)));
+});
+
+test("folded lookups follow a key that is no longer unique", async () => {
+  using spy = spyOnShells();
+  await using pool = await poolWith(SCHEMA, { max: 1 });
+  const ask = () => range(10).map((id) => pool.values("SELECT id FROM t WHERE id = ?", [id % 2]));
+  await optimised(pool, spy, FOLDED, ask);
+  await pool.execute("DROP TABLE t; CREATE TABLE t (id); INSERT INTO t VALUES (1), (1)");
+  const results = await Promise.all(await together(pool, 1, ask));
+  assert.deepEqual(results, range(10).map((id) => id % 2 ? [[1], [1]] : []));
+});
+
+test("under each setting, folded lookups give what they give alone", async () => {
+  using spy = spyOnShells();
+  await using pool = await poolWith(SCHEMA, { max: 1 });
+  await using db = await open({ databasePath: pool.dir.db });
+  const settings = [
+    ...["query_only = ON", "automatic_index = OFF", "count_changes = ON"],
+    ...["full_column_names = ON", "short_column_names = OFF", "full_column_names = OFF"],
+  ];
+  for (const setting of settings) {
+    await Promise.all([pool.pragma(setting), db.pragma(setting)]);
+    for (const columns of ["*", "t . id, name, t.*"]) {
+      const sql = `SELECT ${columns} FROM t WHERE id = ?`;
+      const ask = (target) => range(10).map((id) => target.get(sql, [id]));
+      const results = await optimised(pool, spy, FOLDED, () => ask(pool));
+      assert.deepEqual(results, await Promise.all(ask(db)), `${setting}: ${sql}`);
+    }
+  }
+});
+
 test("point reads follow a schema that another connection changes", async () => {
-  await using pool = await poolWith(SCHEMA);
+  using spy = spyOnShells();
+  await using pool = await poolWith(SCHEMA, { max: 1 });
   await using other = await open({ databasePath: pool.dir.db });
   const read = () => pool.all("SELECT *, 9 AS last FROM t WHERE id = ?", [1]);
-  await warmUp(read);
+  await optimised(pool, spy, SHARED_LINE, () => range(10).map(read));
   await other.execute("DROP TABLE t; CREATE TABLE t (id); INSERT INTO t VALUES (1), (1)");
   const row = { id: 1, last: 9 };
   assert.deepEqual(await Promise.all(range(50).map(read)), range(50).map(() => [row, row]));
@@ -141,6 +213,7 @@ test(
 );
 
 test("lookups that are folded into one query keep affinity, collation, names and order", async () => {
+  using spy = spyOnShells();
   const schema = `${SCHEMA}; INSERT INTO t VALUES (60, '7', NULL), (61, NULL, NULL);
     CREATE VIEW v AS SELECT name, 1 AS one FROM t`;
   await using pool = await poolWith(schema, {
@@ -173,10 +246,11 @@ test("lookups that are folded into one query keep affinity, collation, names and
     -1,
   ];
   for (const sql of queries) {
-    await warmUp(() => pool.get(sql, [1]));
+    // Without its key among the columns, a row of NULLs could not be told from no row.
+    const sign = sql.startsWith("SELECT data") ? SHARED_LINE : FOLDED;
     for (const method of ["all", "get", "values"]) {
       const ask = (target) => keys.map((key) => target[method](sql, [key]));
-      const results = await Promise.all(await together(pool, 1, () => ask(pool)));
+      const results = await optimised(pool, spy, sign, () => ask(pool));
       assert.deepEqual(results, await Promise.all(ask(db)), `${method}: ${sql}`);
     }
   }
