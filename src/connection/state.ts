@@ -6,16 +6,18 @@ import type { ParsedStatement } from "../sql/mod.ts";
 export class ConnectionState {
   /** The transaction that is open. */
   transaction: TransactionState | undefined;
-  /** A savepoint began it, so any `RELEASE` may end it. */
+  /** A savepoint began the transaction, so any `RELEASE` may end it. */
   begunBySavepoint = false;
   changes = 0;
   totalChanges = 0;
   lastInsertRowId: number | bigint = 0;
-  /** A statement has changed its settings, attachments or temporary tables. */
+  /** A statement has changed the connection's settings, attachments or temporary tables. */
   altered = false;
-  /** Another connection may be able to change one of its schemas. */
+  /** Goes up with each such statement. What was learnt under another number may not hold. */
+  settingsVersion = 0;
+  /** Another connection may be able to change one of this one's schemas. */
   sharesSchema: boolean;
-  /** It may have more databases than its own. */
+  /** The connection may have more databases than its own. */
   attached = false;
   /** `PRAGMA count_changes` may be on, and then every write gives a row. */
   writesGiveRows = false;
@@ -35,6 +37,7 @@ export class ConnectionState {
   /** Notes what must be assumed from the moment that a statement for one connection is queued. */
   expect({ verb, pragma }: ParsedStatement): void {
     this.altered = true;
+    this.settingsVersion++;
     if (pragma?.name === "count_changes") this.writesGiveRows = true;
     if (verb !== "ATTACH") return;
     this.sharesSchema = this.attached = true;

@@ -1,9 +1,13 @@
-/** A bundle: calls that were waiting, and now run on one shell together. None of it may show. */
+/**
+ * A bundle: calls that were waiting, and now run on one shell together. Each caller gets the result
+ * that it would get alone.
+ */
 
 import { Task } from "../base/task.ts";
+import { now } from "../base/timers.ts";
 import type { Connection } from "../connection/mod.ts";
-import type { StatementRecord, StatementRecords } from "./statement_records.ts";
-import type { Ticket, TicketKeeper } from "./ticket.ts";
+import type { StatementHistories } from "./statement_history.ts";
+import type { KnownWork, Ticket, TicketPlace } from "./ticket.ts";
 
 /** The reason that a bundle stops its own statements with. */
 export const CUT_SHORT: unique symbol = Symbol("cut short");
@@ -14,39 +18,41 @@ export function newTask(): Task {
 }
 
 export interface BundleHost {
-  readonly records: StatementRecords;
+  readonly histories: StatementHistories;
   putBack(tickets: readonly Ticket[]): void;
   /**
-   * Gives the shell back. It may be called again. It comes before the last answers, so that the shell
-   * has its next work while the callers run.
+   * Gives the shell back, unless that has been done. A bundle calls this before it gives the last
+   * answers, so that the shell has its next work while the callers run.
    */
   free(): void;
 }
 
-export abstract class Bundle implements TicketKeeper {
+export abstract class Bundle<W extends KnownWork = KnownWork> implements TicketPlace {
   protected readonly connection: Connection;
-  protected readonly tickets: Ticket[];
+  protected readonly tickets: Ticket<W>[];
   /** The index of the ticket whose statement is running. */
   protected head = 0;
   /** As one task, the statements can share flights and be stopped together. */
   protected task: Task = newTask();
   protected readonly pool: BundleHost;
+  /** The latest ticket that was seen running with a time limit, and when it was first seen. */
+  #timed: { readonly ticket: Ticket; readonly since: number } | undefined;
 
-  constructor(connection: Connection, tickets: Ticket[], pool: BundleHost) {
+  constructor(connection: Connection, tickets: Ticket<W>[], pool: BundleHost) {
     this.connection = connection;
     this.pool = pool;
     this.tickets = tickets;
-    for (const ticket of tickets) ticket.keeper = this;
+    for (const ticket of tickets) ticket.place = this;
   }
 
-  /** Answers each ticket or puts it back, and frees the shell. It never rejects. */
+  /** Answers each ticket or puts it back, and frees the shell. Never rejects. */
   abstract run(): Promise<void>;
 
   /**
-   * Called every few ms. A bundle counts time in these, since answers get their turn between two of
-   * them: a stall of the event loop is not blamed on a statement.
+   * Called every few ms. A bundle measures slowness in these checks and not by the clock: answers
+   * are read between two checks, so a stall of the event loop is not blamed on a statement.
    */
-  abstract tick(): void;
+  abstract checkProgress(): void;
 
   onCancel(ticket: Ticket): void {
     if (ticket === this.tickets[this.head]) ticket.call.markStarted();
@@ -56,28 +62,38 @@ export abstract class Bundle implements TicketKeeper {
   /** For a `close` whose time is up. */
   cancelAll(): void {
     this.tickets.forEach((ticket, index) => {
-      if (!this.keeps(ticket)) return;
+      if (!this.holds(ticket)) return;
       if (index <= this.head) ticket.call.markStarted();
       ticket.call.cancelForClosing();
     });
     this.task.cancel(CUT_SHORT, "closing");
   }
 
-  protected keeps(ticket: Ticket | undefined): boolean {
-    return ticket?.keeper === this;
+  /** False once a ticket has been answered or put back. */
+  protected holds(ticket: Ticket | undefined): boolean {
+    return ticket?.place === this;
   }
 
-  protected recordOf({ work }: Ticket): StatementRecord {
-    return this.pool.records.of(work!.compiled);
+  /** A call's time limit counts from when it is the one that runs, as it would alone. */
+  protected checkTimeout(running: Ticket): void {
+    const limit = running.call.timeout ?? this.connection.settings.queryTimeout;
+    if (limit === undefined) return;
+    if (this.#timed?.ticket !== running) this.#timed = { ticket: running, since: now() };
+    if (now() - this.#timed.since >= limit) running.call.timeOut(limit);
+  }
+
+  /** Stops the running statement. That may cost the shell only if its own caller cancelled it. */
+  protected stop({ call }: Ticket): void {
+    this.task.cancel(CUT_SHORT, call.cancelled?.urgency ?? "if possible");
   }
 
   /** Has those of the tickets that are still unanswered wait again. */
   protected putBack(tickets: readonly Ticket[]): void {
     for (const ticket of tickets) {
-      // A write that is cancelled during its commit is left to it, and that may have failed.
+      // A write that is cancelled during its commit is left to the commit, which may have failed.
       const { cancelled } = ticket.call;
-      if (cancelled && this.keeps(ticket)) ticket.reject(cancelled.reason);
+      if (cancelled && this.holds(ticket)) ticket.reject(cancelled.reason);
     }
-    this.pool.putBack(tickets.filter((ticket) => this.keeps(ticket)));
+    this.pool.putBack(tickets.filter((ticket) => this.holds(ticket)));
   }
 }

@@ -2,19 +2,22 @@
 
 import { clearInterval, setInterval, type Timer } from "../base/timers.ts";
 import type { Connection } from "../connection/mod.ts";
+import { type Filled, SingleStatement } from "../query/mod.ts";
 import { countsChanges } from "../sql/mod.ts";
 import type { Bundle } from "./bundle.ts";
 import { ReadBundle } from "./read_bundle.ts";
 import type { Scheduler } from "./scheduler.ts";
-import { StatementRecords } from "./statement_records.ts";
-import type { Ticket } from "./ticket.ts";
+import { LARGEST_BUNDLE, StatementHistories, StatementHistory } from "./statement_history.ts";
+import type { KnownWork, Ticket } from "./ticket.ts";
 import { WriteGroup } from "./write_group.ts";
 
-/** How often the bundles' progress is looked at, in ms. */
-const TICK = 3;
+/** How often the bundles' progress is checked, in ms. */
+const CHECK_INTERVAL = 3;
 
 export class Bundler {
-  readonly records = new StatementRecords();
+  /** A read runs alone the first time. One whose text is new every time could be slow every time. */
+  readonly #inReadBundles = new StatementHistories(() => new StatementHistory(2, 1));
+  readonly #inGroups = new StatementHistories(() => new StatementHistory(LARGEST_BUNDLE, 0));
   readonly #scheduler: Scheduler;
   readonly #groupCommit: boolean;
   readonly #running = new Set<Bundle>();
@@ -25,25 +28,34 @@ export class Bundler {
     this.#groupCommit = groupCommit;
   }
 
+  isPointRead(work: KnownWork): boolean {
+    return !work.writes && work instanceof SingleStatement &&
+      this.#inReadBundles.of(work.compiled).pointRead;
+  }
+
   /** Runs `leader` with those who wait behind it. False if it is to run alone. */
-  start(leader: Ticket, connection: Connection, free: () => void): boolean {
-    let limit = this.#limitOf(leader, connection);
+  start(leader: Ticket<KnownWork>, connection: Connection, free: () => void): boolean {
+    const { writes, statements } = leader.work;
+    const histories = writes ? this.#inGroups : this.#inReadBundles;
+    let size = this.#bundleSizeFor(leader, connection);
     const tickets = this.#scheduler.takeAlong(leader, (ticket, count) => {
-      limit = Math.min(limit, this.#limitOf(ticket, connection));
-      return count + 1 <= limit;
+      size = Math.min(size, this.#bundleSizeFor(ticket, connection));
+      return count + 1 <= size;
     });
     if (tickets.length === 1) {
-      this.records.of(leader.work!.compiled).ranAlone();
+      for (const { compiled } of statements) histories.of(compiled).ranAlone();
       return false;
     }
-    const Kind = leader.work!.writes ? WriteGroup : ReadBundle;
-    const bundle: Bundle = new Kind(connection, tickets, {
-      records: this.records,
-      putBack: (tickets) => this.#scheduler.putBack(tickets),
+    const host = {
+      histories,
+      putBack: (tickets: readonly Ticket[]) => this.#scheduler.putBack(tickets),
       free: () => this.#running.delete(bundle) && free(),
-    });
+    };
+    const bundle: Bundle = writes
+      ? new WriteGroup(connection, tickets as Ticket<KnownWork>[], host)
+      : new ReadBundle(connection, tickets as Ticket<SingleStatement<unknown>>[], host);
     this.#running.add(bundle);
-    this.#timer ??= setInterval(() => this.#tick(), TICK);
+    this.#timer ??= setInterval(() => this.#checkProgress(), CHECK_INTERVAL);
     bundle.run();
     return true;
   }
@@ -58,26 +70,32 @@ export class Bundler {
     this.#timer = undefined;
   }
 
-  #tick(): void {
+  #checkProgress(): void {
     if (this.#running.size === 0) this.close();
-    for (const bundle of [...this.#running]) bundle.tick();
+    for (const bundle of [...this.#running]) bundle.checkProgress();
   }
 
   /** The most calls in a bundle that holds this one. */
-  #limitOf({ work, call, need, alone }: Ticket, connection: Connection): number {
-    if (!work || alone || call.cancelled || !work.gatherable || typeof work.text !== "string") {
-      return 1;
-    }
-    const { compiled, compiled: { statement } } = work;
-    const kind = statement.writes
-      ? this.#groupCommit && need === "both" && countsChanges(statement)
-      : statement.verb === "SELECT";
-    if (!kind || !connection.guard.isOrdinary(statement) || connection.settings.authorize) return 1;
-    // A bundle would lock every attached database, and a commit to several is not all or nothing.
-    if (statement.writes && connection.state.attached) return 1;
+  #bundleSizeFor({ work, call, need, alone }: Ticket, connection: Connection): number {
+    const { settings, state, traits } = connection;
+    if (!work?.gatherable || alone || call.cancelled || settings.authorize) return 1;
+    // A group would lock every attached database, and a commit to several is not all or nothing.
+    if (work.writes && (!this.#groupCommit || need !== "both" || state.attached)) return 1;
     // Where stopping a statement closes the shell, it would take the others with it.
-    const limited = (call.timeout ?? connection.settings.queryTimeout ?? Infinity) < Infinity;
-    if ((limited || call.signal) && !connection.traits.interruptible) return 1;
-    return this.records.of(compiled).limit;
+    const limited = (call.timeout ?? settings.queryTimeout ?? Infinity) < Infinity;
+    if ((limited || call.signal) && !traits.interruptible) return 1;
+    const histories = work.writes ? this.#inGroups : this.#inReadBundles;
+    let size = LARGEST_BUNDLE;
+    for (const statement of work.statements) {
+      if (!isOrdinary(statement, connection)) return 1;
+      size = Math.min(size, histories.of(statement.compiled).bundleSize);
+    }
+    return size;
   }
+}
+
+/** Whether a statement only reads or changes rows, and needs nothing done before or after it. */
+function isOrdinary({ compiled: { statement }, text }: Filled, { guard }: Connection): boolean {
+  const rowsOnly = statement.writes ? countsChanges(statement) : statement.verb === "SELECT";
+  return rowsOnly && typeof text === "string" && guard.isOrdinary(statement);
 }

@@ -15,7 +15,7 @@ import {
   type Submit,
   type Work,
 } from "../connection/mod.ts";
-import { Database, Queries, SingleStatement } from "../query/mod.ts";
+import { Batch, Database, Queries, SingleStatement } from "../query/mod.ts";
 import { runtime } from "../runtime/mod.ts";
 import type { Pragma } from "../sql/mod.ts";
 import { Bundler } from "./bundler.ts";
@@ -26,7 +26,7 @@ import { PoolLease } from "./lease.ts";
 import type { PoolLimits } from "./options.ts";
 import { Scheduler } from "./scheduler.ts";
 import { ShellStarter } from "./shell_starter.ts";
-import { type Need, Ticket } from "./ticket.ts";
+import { type KnownWork, type Need, Ticket } from "./ticket.ts";
 
 /** How long a call goes without a shell before slow streams must give theirs up, in ms. */
 const STARVED = 250;
@@ -45,7 +45,7 @@ export class PoolCore implements Executor {
   readonly #leases = new Set<PoolLease>();
   /** The time that `close` allowed is up. */
   #cancelled = false;
-  /** For each of its connections, the scope of the pool's own calls. */
+  /** For each connection, the scope of the pool's own calls. */
   readonly #scopes = new WeakMap<Connection, Scope>();
   readonly #bundler: Bundler;
   #timer: Timer | undefined;
@@ -105,13 +105,15 @@ export class PoolCore implements Executor {
     const blocksWriters = work.writes || (work.holdsSnapshot && !this.#wal);
     const need = blocksWriters && !this.#readonly ? "both" : "shell";
     if (this.scheduler.takeIfFree(need)) return this.#runAlone(work, need);
-    if (work instanceof SingleStatement) {
+    if (work instanceof SingleStatement || work instanceof Batch) {
       // Taking a stack costs more than all the rest of such a read.
-      if (this.#bundler.records.isPointRead(work.compiled)) work.call.deferStackCapture();
+      if (this.#bundler.isPointRead(work)) work.call.deferStackCapture();
       return this.scheduler.wait(new Ticket(need, work.call, work)) as Promise<T>;
     }
     // Other work may run the caller's code, so it starts from the caller's context.
-    return this.scheduler.wait(new Ticket(need, work.call)).then(() => this.#runAlone(work, need));
+    return this.scheduler.wait(new Ticket(need, work.call, undefined)).then(() =>
+      this.#runAlone(work, need)
+    );
   };
 
   async #runAlone<T>(work: Work<T>, need: Need): Promise<T> {
@@ -125,13 +127,13 @@ export class PoolCore implements Executor {
     }
   }
 
-  /** A statement has had to wait, so others may be waiting who can go with it. */
-  #serve(ticket: Ticket): void {
+  /** The work has had to wait, so others may be waiting who can go with it. */
+  #serve(ticket: Ticket<KnownWork>): void {
     const start = (connection: Connection): void => {
       const free = (): void => this.#give(ticket.need, connection);
       this.#markRunning(connection, ticket.call);
       if (this.#bundler.start(ticket, connection, free)) return;
-      this.#scopes.get(connection)!.start(ticket.work!).then(
+      this.#scopes.get(connection)!.start(ticket.work).then(
         (result) => (free(), ticket.resolve(result)),
         (error) => (free(), ticket.reject(error)),
       );
@@ -143,12 +145,12 @@ export class PoolCore implements Executor {
 
   #markRunning(connection: Connection, call: Call): void {
     this.#running.set(connection, call);
-    // Its shell may have been starting just then.
+    // The call's shell may have been starting when `close` ran out of time.
     if (this.#cancelled) call.cancelForClosing();
   }
 
   /**
-   * For a call that has been given what it needs. That is given back if no shell starts, or if the
+   * For a call that has been given what it needs, which is given back if no shell starts, or if the
    * call is cancelled meanwhile: a `setup` may take any time.
    */
   #takeConnection(need: Need, call: Call): Connection | Promise<Connection> {
@@ -213,7 +215,6 @@ export class PoolCore implements Executor {
     const { altered } = state;
     const rows = await queries.all<T>(sql);
     state.altered = altered;
-    this.#bundler.records.forgetAll();
     if (name === "journal_mode") {
       const [[mode]] = await holder.connection.ask("PRAGMA journal_mode");
       this.#wal = mode === "wal";
@@ -234,7 +235,6 @@ export class PoolCore implements Executor {
         params,
       );
       await this.connections.makeLasting(sql);
-      this.#bundler.records.forgetAll();
       return rows;
     } finally {
       if (!holder) this.#give("shell", connection);

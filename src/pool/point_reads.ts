@@ -4,16 +4,16 @@ import type { Task } from "../base/task.ts";
 import { AllRows, type Connection, type ResultRows } from "../connection/mod.ts";
 import { Program, type SingleStatement } from "../query/mod.ts";
 import { foldOf } from "../sql/mod.ts";
-import type { StatementRecord } from "./statement_records.ts";
+import type { StatementHistory } from "./statement_history.ts";
 
 /** Finds out, for later bundles, whether a statement is a point read, and whether it folds. */
 export async function explainPointRead(
   connection: Connection,
   task: Task,
   { compiled: { statement }, text }: SingleStatement<unknown>,
-  record: StatementRecord,
+  history: StatementHistory,
 ): Promise<void> {
-  record.needsExplaining = false;
+  history.needsExplaining = false;
   if (!statement.plain || connection.sender.pointReadRoom === 0 || connection.state.attached) {
     return;
   }
@@ -23,17 +23,17 @@ export async function explainPointRead(
     Program.of(connection, task, statement, text),
     fold && Program.of(connection, task, statement, fold(["1", "2"])),
   ]);
-  if (alone.status === "rejected") return record.forgetPlan();
-  record.pointRead = alone.value.isPointRead;
-  record.fold = folded.status === "fulfilled" && folded.value?.scans === false ? fold : undefined;
+  if (alone.status === "rejected") return history.forgetPlan();
+  history.pointRead = alone.value.isPointRead;
+  history.fold = folded.status === "fulfilled" && folded.value?.scans === false ? fold : undefined;
 }
 
-/** Gives the rows of each. It fails if any does, or if they no longer fold. `record` is the first's. */
+/** Gives the rows of each read. Fails if any does, or if they no longer fold. `fold` is the first's. */
 export async function readPoints(
   connection: Connection,
   task: Task,
   reads: readonly SingleStatement<unknown>[],
-  { fold }: StatementRecord,
+  { fold }: StatementHistory,
 ): Promise<ResultRows[]> {
   const [first] = reads;
   const alike = ({ compiled, arrays, bigints }: SingleStatement<unknown>): boolean =>

@@ -4,7 +4,7 @@ import type { Call } from "../base/call.ts";
 import { ShellError } from "../base/errors.ts";
 import { MAX_MS } from "../base/limits.ts";
 import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
-import { type Need, Ticket } from "./ticket.ts";
+import { type KnownWork, type Need, Ticket } from "./ticket.ts";
 import { WaitingLine } from "./waiting_line.ts";
 
 export interface Limits {
@@ -15,7 +15,7 @@ export interface Limits {
 
 export interface SchedulerListener {
   /** A ticket with `work` has been given what it needs. */
-  serve(ticket: Ticket): void;
+  serve(ticket: Ticket<KnownWork>): void;
   /** Someone has begun to wait, or to write. */
   change(): void;
 }
@@ -76,7 +76,7 @@ export class Scheduler {
 
   /** Takes what is needed. Gives a promise only if that means waiting. */
   take(need: Need, call: Call): Promise<unknown> | undefined {
-    return this.takeIfFree(need) ? undefined : this.wait(new Ticket(need, call));
+    return this.takeIfFree(need) ? undefined : this.wait(new Ticket(need, call, undefined));
   }
 
   takeIfFree(need: Need): boolean {
@@ -133,7 +133,7 @@ export class Scheduler {
   putBack(tickets: readonly Ticket[]): void {
     if (tickets.length === 0) return;
     this.#lines[tickets[0].need].putBack(tickets);
-    // They have waited longer than those whom the timer was set for.
+    // These tickets have waited longer than those that the timer was set for.
     this.#stopTimer();
     this.#serveAll();
     this.#listener.change();
@@ -209,7 +209,7 @@ export class Scheduler {
         this.#beginWrite();
         return this.#serve(both.shift());
       }
-      // The one exception: otherwise shells and the turn might never be free at the same moment.
+      // Reserve a shell for a writer that a lease overtook, or it could starve.
       writer.reserved = true;
       turn.putBack([both.shift()]);
       return true;
@@ -221,7 +221,7 @@ export class Scheduler {
 
   #serve(ticket: Ticket): true {
     ticket.reserved = ticket.passedOver = false;
-    if (ticket.work) this.#listener.serve(ticket);
+    if (ticket.work) this.#listener.serve(ticket as Ticket<KnownWork>);
     else ticket.resolve(undefined);
     return true;
   }

@@ -1,53 +1,51 @@
-/** What a pool has learnt about statements, to decide how they may be bundled. */
+/** How a pool's statements have fared in bundles, which decides how they are bundled next. */
 
 import type { Compiled } from "../sql/mod.ts";
 
 /** The most calls in any bundle. */
 export const LARGEST_BUNDLE = 128;
-/** A statement that is too slow for a bundle is given another chance after this many runs alone. */
-const PROBATION = 8;
+/** How many times a statement that was too slow for a bundle runs alone before its next chance. */
+const SOLO_RUNS_IF_SLOW = 8;
+/** The same for a write that can't share a commit. A change of the schema may let it. */
+const SOLO_RUNS_IF_REFUSED = 1024;
 
-/** How a write may share a commit, under the schema of one version. */
-export interface Grouping {
-  readonly schemaVersion: unknown;
-  /** In a group it does just what it would do alone. */
-  readonly allowed: boolean;
-  /** When it breaks a constraint, SQLite is sure to undo just what it would undo alone. */
-  readonly failsCleanly: boolean;
-}
-
-export class StatementRecord {
-  /** The most calls in a bundle that holds it. That grows while its bundles are quick. */
-  limit: number;
-  /** For a read: it can't be slow. This is only a hint, since the schema may have changed. */
+export class StatementHistory {
+  #maxBundleSize: number;
+  #soloRunsLeft: number;
+  /** The read can't be slow. This is only a hint, since the schema may have changed. */
   pointRead = false;
-  /** That must be found out, or checked again. */
+  /** Whether the statement is a point read must be found out, or checked again. */
   needsExplaining = true;
   /** For a point read: the query for many keys, if it has one that is quick too. */
   fold: ((keys: readonly string[]) => string) | undefined;
-  grouping: Grouping | undefined;
 
-  constructor(writes: boolean) {
-    // A read runs alone the first time. One whose text is new every time could be slow every time.
-    this.limit = writes ? LARGEST_BUNDLE : 2 - 1 / PROBATION;
+  constructor(maxBundleSize: number, soloRuns: number) {
+    this.#maxBundleSize = maxBundleSize;
+    this.#soloRunsLeft = soloRuns;
+  }
+
+  /** The most calls in the next bundle that holds the statement. */
+  get bundleSize(): number {
+    return this.#soloRunsLeft > 0 ? 1 : this.#maxBundleSize;
   }
 
   ranAlone(): void {
-    if (this.limit < 2) this.limit += 1 / PROBATION;
+    if (this.#soloRunsLeft > 0) this.#soloRunsLeft--;
   }
 
   wasQuick(bundleSize: number): void {
-    this.limit = Math.min(Math.max(this.limit, 2 * bundleSize), LARGEST_BUNDLE);
+    this.#maxBundleSize = Math.min(Math.max(this.#maxBundleSize, 2 * bundleSize), LARGEST_BUNDLE);
   }
 
-  /** It can't share a commit. That is asked again now and then, since the schema may change. */
   wasRefused(): void {
-    this.limit = 2 - LARGEST_BUNDLE;
+    this.#soloRunsLeft = SOLO_RUNS_IF_REFUSED;
   }
 
-  /** Its bundle ran out of time after this many of its calls. */
+  /** The statement's bundle ran out of time after `done` calls. */
   wasSlow(done: number): void {
-    this.limit = Math.max(1, done >> 1);
+    const size = done >> 1;
+    this.#maxBundleSize = Math.max(2, size);
+    if (size < 2) this.#soloRunsLeft = SOLO_RUNS_IF_SLOW;
     this.forgetPlan();
   }
 
@@ -58,22 +56,17 @@ export class StatementRecord {
   }
 }
 
-export class StatementRecords {
-  #records = new WeakMap<Compiled, StatementRecord>();
+export class StatementHistories {
+  readonly #histories = new WeakMap<Compiled, StatementHistory>();
+  readonly #create: () => StatementHistory;
 
-  of(compiled: Compiled): StatementRecord {
-    let record = this.#records.get(compiled);
-    if (!record) {
-      this.#records.set(compiled, record = new StatementRecord(compiled.statement.writes));
-    }
-    return record;
+  constructor(create: () => StatementHistory) {
+    this.#create = create;
   }
 
-  isPointRead(compiled: Compiled): boolean {
-    return this.#records.get(compiled)?.pointRead === true;
-  }
-
-  forgetAll(): void {
-    this.#records = new WeakMap();
+  of(compiled: Compiled): StatementHistory {
+    let history = this.#histories.get(compiled);
+    if (!history) this.#histories.set(compiled, history = this.#create());
+    return history;
   }
 }

@@ -1,38 +1,40 @@
 import type { Call } from "../base/call.ts";
-import type { Changes, ResultRows } from "../connection/mod.ts";
-import type { SingleStatement } from "../query/mod.ts";
+import type { Batch, SingleStatement } from "../query/mod.ts";
 
-/** A lease has its shell, and needs only the turn. */
+/** What a call waits for. A lease has its shell, and needs only the turn to write. */
 export type Need = "shell" | "turn" | "both";
 
-/** Whoever has a ticket for now, and so must act if its call is cancelled. */
-export interface TicketKeeper {
+/** Work whose statements are all known in advance, so that it may go in a bundle. */
+export type KnownWork = SingleStatement<unknown> | Batch<unknown>;
+
+/** A waiting line or a bundle. The one that a ticket is in must act if its call is cancelled. */
+export interface TicketPlace {
   onCancel(ticket: Ticket): void;
 }
 
 /** One call's claim on a pool, from its arrival until it is served alone or has its answer. */
-export class Ticket {
+export class Ticket<W extends KnownWork | undefined = KnownWork | undefined> {
   readonly need: Need;
   readonly call: Call;
-  /** For a call that may go in a bundle. Its promise then gives the result, and not just the turn. */
-  readonly work: SingleStatement<unknown> | undefined;
+  /** With work, {@linkcode promise} gives the result. Without, it resolves when the need is met. */
+  readonly work: W;
   readonly promise: Promise<unknown>;
-  /** Undefined once the pool has no more to do for it. */
-  keeper: TicketKeeper | undefined;
-  /** Its place in the order of arrival, and its time. */
+  /** Undefined once the pool has no more to do for the call. */
+  place: TicketPlace | undefined;
+  /** The ticket's number in the order of arrival, and its time. */
   arrival = 0;
   since = 0;
-  /** It needed both, and has been given a shell to wait with. */
+  /** A writer that has been given a shell, and waits with it for the turn. */
   reserved = false;
-  /** It needs both, and a later lease wrote first because no shell was free. */
+  /** A writer that a later lease overtook, because no shell was free. */
   passedOver = false;
-  /** It has been in a bundle that did not work out. */
+  /** The call has been in a bundle that did not work out, and joins no other. */
   alone = false;
   #resolve!: (result: unknown) => void;
   #reject!: (reason: unknown) => void;
-  readonly #onCancel = (): void => this.keeper?.onCancel(this);
+  readonly #onCancel = (): void => this.place?.onCancel(this);
 
-  constructor(need: Need, call: Call, work?: SingleStatement<unknown>) {
+  constructor(need: Need, call: Call, work: W) {
     this.need = need;
     this.call = call;
     this.work = work;
@@ -48,10 +50,10 @@ export class Ticket {
     this.#resolve(result);
   }
 
-  /** Resolves it with what its work makes of these rows. */
-  answer(result: ResultRows, changes?: Changes): void {
+  /** Resolves with what `makeResult` gives, or rejects with what it throws. */
+  answer(makeResult: () => unknown): void {
     try {
-      this.resolve(this.work!.resultOf(result, changes));
+      this.resolve(makeResult());
     } catch (error) {
       this.reject(error);
     }
@@ -63,7 +65,7 @@ export class Ticket {
   }
 
   #end(): void {
-    this.keeper = undefined;
+    this.place = undefined;
     this.call.unwatch(this.#onCancel);
   }
 }

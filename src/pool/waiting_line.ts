@@ -1,8 +1,8 @@
 import { Fifo } from "../base/fifo.ts";
-import type { Ticket, TicketKeeper } from "./ticket.ts";
+import type { Ticket, TicketPlace } from "./ticket.ts";
 
 /** Tickets in order of arrival. One that leaves early stays in the array until it is first. */
-export class WaitingLine implements TicketKeeper {
+export class WaitingLine implements TicketPlace {
   size = 0;
   readonly #tickets = new Fifo<Ticket>();
   readonly #onFail: (ticket: Ticket) => void;
@@ -14,12 +14,12 @@ export class WaitingLine implements TicketKeeper {
 
   get first(): Ticket | undefined {
     const tickets = this.#tickets;
-    while (tickets.size > 0 && tickets.first!.keeper !== this) tickets.shift();
+    while (tickets.size > 0 && tickets.first!.place !== this) tickets.shift();
     return tickets.first;
   }
 
   push(ticket: Ticket): void {
-    ticket.keeper = this;
+    ticket.place = this;
     this.#tickets.push(ticket);
     this.size++;
   }
@@ -29,7 +29,7 @@ export class WaitingLine implements TicketKeeper {
     const ticket = this.first!;
     this.#tickets.shift();
     this.size--;
-    ticket.keeper = undefined;
+    ticket.place = undefined;
     return ticket;
   }
 
@@ -38,7 +38,7 @@ export class WaitingLine implements TicketKeeper {
     const merged = [...tickets];
     const latest = tickets.at(-1)?.arrival ?? -1;
     while (this.first && this.first.arrival < latest) merged.push(this.shift());
-    for (const ticket of merged) ticket.keeper = this;
+    for (const ticket of merged) ticket.place = this;
     this.#tickets.unshift(merged.sort((a, b) => a.arrival - b.arrival));
     this.size += merged.length;
   }

@@ -2,7 +2,7 @@ import type { Call } from "../base/call.ts";
 import type { StatementProfile } from "../base/types.ts";
 import { readCounters } from "../cli/mod.ts";
 import { AllRows, type Scope } from "../connection/mod.ts";
-import type { Filled } from "./batch.ts";
+import type { Filled } from "./single_statement.ts";
 
 /** Counts the rows, and keeps the statistics that follow them. */
 class ProfileReceiver extends AllRows<never> {

@@ -18,6 +18,18 @@ import type { Database } from "./database.ts";
 import { checkJsonColumns, parseJsonColumns } from "./json_columns.ts";
 import { READER_LEFT, type RowBuffer } from "./row_buffer.ts";
 
+/** A statement with its values written in. */
+export interface Filled {
+  readonly compiled: Compiled;
+  readonly text: Text;
+}
+
+/** All that one statement gave. */
+export interface Output {
+  readonly result: ResultRows;
+  readonly changes: Changes;
+}
+
 const NO_ROWS: ResultRows = { rows: [], names: [] };
 
 function parsed(rows: unknown[], json: readonly string[], names: readonly string[]): unknown[] {
@@ -54,17 +66,26 @@ export abstract class SingleStatement<T> implements Work<T>, RowShape {
     this.bigints = db.wantsBigints(call);
   }
 
-  /** Whether all its rows may be gathered for {@linkcode resultOf}, as a pool does in a bundle. */
+  get statements(): readonly Filled[] {
+    return [this];
+  }
+
+  /** Whether all the rows may be gathered for {@linkcode resultOf}, as a pool does in a bundle. */
   get gatherable(): boolean {
     return true;
   }
 
-  /** What the call gives for these rows. It throws if the `json` option does not fit them. */
+  /** What the call gives for these rows. Throws if the `json` option does not fit them. */
   resultOf({ rows, names }: ResultRows, changes: Changes | undefined): T {
     const { call, call: { json } } = this;
     call.markStarted();
     call.report.changes = changes?.last ?? 0;
     return this.shape(json && rows.length > 0 ? parsed(rows, json, names) : rows, changes!);
+  }
+
+  /** {@linkcode resultOf}, in the form that a batch has too. */
+  resultOfAll([{ result, changes }]: readonly Output[]): T {
+    return this.resultOf(result, changes);
   }
 
   protected abstract shape(rows: unknown[], changes: Changes): T;
@@ -88,7 +109,7 @@ export abstract class SingleStatement<T> implements Work<T>, RowShape {
 }
 
 export class Execute extends SingleStatement<ExecuteResult> {
-  /** Without parameters it is a script, if only of one statement. */
+  /** SQL without parameters is a script, if only of one statement. */
   isScript = false;
 
   override get gatherable(): boolean {
@@ -142,7 +163,7 @@ export class All<T> extends SingleStatement<T[]> {
 /** The first row, or with `column` its first column. */
 export class First<T> extends SingleStatement<T | undefined> {
   readonly #column: boolean;
-  /** Its text has been given a `LIMIT`. */
+  /** The statement has been given a `LIMIT`. */
   readonly #limited: boolean;
 
   constructor(

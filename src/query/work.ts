@@ -6,12 +6,12 @@ import { describe, locate, SqliteError } from "../base/errors.ts";
 import type { BatchResult, BatchStatement, ExecuteResult } from "../base/types.ts";
 import type { Work } from "../connection/mod.ts";
 import { compileIfSingle } from "../sql/mod.ts";
-import { type Filled, runBatch } from "./batch.ts";
+import { Batch } from "./batch.ts";
 import type { Database } from "./database.ts";
 import { runMany } from "./execute_many.ts";
 import type { RowBuffer } from "./row_buffer.ts";
 import { runScript } from "./script.ts";
-import { All, Execute, executeResult, First, Stream } from "./single_statement.ts";
+import { All, Execute, executeResult, type Filled, First, Stream } from "./single_statement.ts";
 import { isBare, SqlInput, textOf } from "./sql_input.ts";
 
 /** Work that takes several steps. */
@@ -133,10 +133,10 @@ export function batch<T>(
       throw error;
     }
   });
-  const writes = call.report.mayWrite = items.some(({ compiled }) => compiled.statement.writes);
+  call.report.mayWrite = items.some(({ compiled }) => compiled.statement.writes);
   if (db.settings.onQuery) {
     call.report.script = items.map(({ compiled }) => compiled.sql).join(";\n");
   }
   const shape = { arrays: call.arrays, bigints: db.wantsBigints(call) };
-  return many(call, writes, (scope) => runBatch<T>(scope, call, items, shape));
+  return new Batch<T>(call, items, shape);
 }

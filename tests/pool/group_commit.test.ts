@@ -10,6 +10,7 @@ import {
   ENDLESS,
   eventually,
   open,
+  openPool,
   Oracle,
   outcomes,
   range,
@@ -20,7 +21,7 @@ import {
   test,
   upTo,
 } from "../helpers.ts";
-import { poolWith, together } from "./helpers.ts";
+import { poolWith, spyOnShells, together } from "./helpers.ts";
 
 const TABLE = "CREATE TABLE t (n UNIQUE)";
 const QUICK = { pragmas: { synchronous: 0 } };
@@ -331,4 +332,176 @@ test("a group does not take along a write that came after a lease's", async () =
   await first.execute("COMMIT");
   await Promise.all(calls);
   assert.deepEqual(await stored(pool), [1, 2, 3, 4]);
+});
+
+const WITHOUT_JOURNAL = {
+  "an option": (options) => options.pragmas = { journal_mode: "OFF" },
+  "setup": (options) => options.setup = (db) => db.execute("PRAGMA journal_mode = 'of'"),
+  "pragma()": () => "journal_mode = OFF",
+};
+for (const [how, switchOff] of Object.entries(WITHOUT_JOURNAL)) {
+  test(`with the journal switched off by ${how}, no write runs twice`, async () => {
+    const options = { max: 1 };
+    const pragma = switchOff(options);
+    await using pool = await poolWith("CREATE TABLE t (n); INSERT INTO t VALUES (0)", options);
+    await Promise.all(
+      await together(pool, 1, () => [1, 2].map(() => pool.execute("UPDATE t SET n = n"))),
+    );
+    if (typeof pragma === "string") await pool.pragma(pragma);
+    // With one page of cache, rows reach the file before the commit.
+    await pool.pragma("cache_size = 1");
+    const calls = await together(pool, 1, () => [
+      pool.execute(`INSERT INTO t SELECT zeroblob(3000) FROM (${upTo(40)})`),
+      pool.execute("UPDATE t SET n = n + 1 WHERE rowid = 1"),
+      pool.execute("UPDATE t SET n = zeroblob(3001) WHERE rowid > 1"),
+      pool.execute("INSERT INTO t (rowid) VALUES ('x')"),
+    ]);
+    assert.equal((await outcomes(calls))[3], "SQLITE_MISMATCH");
+    assert.deepEqual(await pool.values("SELECT count(*), min(n) FROM t"), [[41, 1]]);
+  });
+}
+
+test("writes to a temporary table with no journal share no commit", async () => {
+  using spy = spyOnShells();
+  const setup = (db) => db.execute("CREATE TEMP TABLE t (n); PRAGMA temp.journal_mode = OFF");
+  await using pool = await openPool({ setup });
+  await Promise.all(await together(pool, 1, () => range(3).map((n) => add(pool, n))));
+  assert.deepEqual([spy.count("COMMIT"), await stored(pool)], [0, range(3)]);
+});
+
+const KEYS =
+  `CREATE TABLE p (id INTEGER PRIMARY KEY); CREATE TABLE c (p REFERENCES p CHECK (p < 9));
+  CREATE TABLE late (p REFERENCES p DEFERRABLE INITIALLY DEFERRED);
+  CREATE TRIGGER r AFTER INSERT ON p WHEN new.id BETWEEN 20 AND 22 BEGIN
+    INSERT INTO p VALUES (new.id + 1);
+  END`;
+const SETTINGS = [
+  ...["foreign_keys = ON", "foreign_keys = OFF", "count_changes = ON"],
+  ...["recursive_triggers = ON", "ignore_check_constraints = ON", "query_only = ON"],
+  ...["journal_mode = MEMORY", "journal_mode = TRUNCATE", "locking_mode = EXCLUSIVE"],
+  ...["max_page_count = 8", "temp_store = MEMORY"],
+];
+
+test("under each setting, a group gives what its writes give one by one", async () => {
+  const writes = (db) =>
+    [
+      ...["c VALUES (1)", "p VALUES (1)", "c VALUES (1)", "c VALUES (9)", "p VALUES (20)"],
+      ...["c VALUES (zeroblob(40000))", "late VALUES (2)", "p VALUES (2)", "p VALUES ('x')"],
+    ].flatMap((rest) => [`INSERT INTO ${rest}`, "DELETE FROM c WHERE 0"])
+      .map((sql, i) => i % 4 === 0 ? db.all(sql) : db.execute(sql));
+  const tables = (db) => Promise.all(["p", "c", "late"].map((t) => db.all(`SELECT * FROM ${t}`)));
+  for (const setting of SETTINGS) {
+    using dir = tempDir();
+    const setup = (db) => db.execute(`${KEYS}; PRAGMA ${setting}`);
+    await using db = await open({ ...QUICK, databasePath: `${dir.db}2`, setup });
+    await using pool = await openPool({ ...QUICK, databasePath: dir.db, max: 1, setup });
+    const calls = await together(pool, 1, () => writes(pool));
+    assert.deepEqual(await outcomes(calls), await outcomes(writes(db)), setting);
+    assert.deepEqual(await tables(pool), await tables(db), setting);
+  }
+});
+
+test("keys that are deferred by a pragma, or switched on later, are not mended", async () => {
+  const setup = (db) => db.execute("PRAGMA defer_foreign_keys = ON");
+  await using pool = await poolWith(KEYS, { ...QUICK, max: 1, setup });
+  const both = async (child, id) => {
+    const insert = (table) => pool.value(`INSERT INTO ${table} VALUES (?)`, [id]);
+    return await outcomes(await together(pool, 1, () => [child, "p"].map(insert)));
+  };
+  // A new shell runs `setup`, and then the group.
+  await pool.use((lease) => lease.execute("PRAGMA cache_size = 9"));
+  assert.deepEqual(await both("c", 1), ["SQLITE_CONSTRAINT_FOREIGNKEY", undefined]);
+  await pool.pragma("foreign_keys = OFF");
+  assert.deepEqual(await both("late", 2), [undefined, undefined]);
+  await pool.pragma("foreign_keys = ON");
+  assert.deepEqual(await both("late", 3), ["SQLITE_CONSTRAINT_FOREIGNKEY", undefined]);
+});
+
+test("a group's first write times out while another process has the lock", interrupts, async () => {
+  await using pool = await poolWith(TABLE, { max: 1, busyTimeout: 60_000 });
+  await using other = await open({ databasePath: pool.dir.db });
+  await other.execute("BEGIN IMMEDIATE");
+  const limit = { timeout: 30 };
+  const calls = await together(
+    pool,
+    1,
+    () => [add(pool, 1, limit), add(pool, 2, limit), add(pool, 3)],
+  );
+  let timedOut = false;
+  Promise.allSettled(calls.slice(0, 2)).then(() => timedOut = true);
+  await eventually(() => timedOut).finally(() => other.execute("COMMIT"));
+  assert.deepEqual(await outcomes(calls), ["SQLITE_INTERRUPT", "SQLITE_INTERRUPT", 3]);
+  assert.deepEqual(await stored(pool), [3]);
+});
+
+test("an error that a virtual table ignored is no neighbour's", { ignore: !can.fts5 }, async () => {
+  const schema = `${KEYS}; CREATE VIRTUAL TABLE f USING fts5(a); INSERT INTO f VALUES ('a')`;
+  await using pool = await poolWith(schema, { ...QUICK, max: 1 });
+  const calls = await together(pool, 1, () => [
+    pool.value("INSERT OR IGNORE INTO f (rowid, a) VALUES (1, 'b')"),
+    pool.value("INSERT INTO c VALUES (5)"),
+  ]);
+  assert.deepEqual(await outcomes(calls), [undefined, "SQLITE_CONSTRAINT_FOREIGNKEY"]);
+});
+
+test("a write that inserts nothing never reports a rowid that was rolled back", async () => {
+  await using pool = await poolWith(`${TABLE}; INSERT INTO t VALUES ('a')`, { max: 1 });
+  const calls = await together(pool, 1, () => [
+    pool.execute("INSERT OR IGNORE INTO t VALUES ('a')"),
+    pool.execute("INSERT INTO t VALUES ('a') ON CONFLICT DO UPDATE SET n = 'a'"),
+    pool.execute("INSERT OR ROLLBACK INTO t VALUES ('b'), ('a')"),
+  ]);
+  assert.deepEqual(await outcomes(calls), [
+    { changes: 0, lastInsertRowId: 1 },
+    { changes: 1, lastInsertRowId: 1 },
+    "SQLITE_CONSTRAINT_UNIQUE",
+  ]);
+});
+
+test("batches that wait share a commit", async () => {
+  using spy = spyOnShells();
+  await using pool = await poolWith(TABLE, { ...QUICK, max: 1 });
+  const batch = (n) =>
+    pool.batch([
+      { sql: "INSERT INTO t VALUES (?)", params: [n] },
+      { sql: "SELECT count(*) AS count FROM t" },
+      { sql: "UPDATE t SET n = n WHERE n = ?", params: [n] },
+    ]);
+  spy.count("");
+  const results = await Promise.all(await together(pool, 1, () => range(30).map(batch)));
+  assert.deepEqual(results.map(([, { rows }]) => rows[0].count), range(31).slice(1));
+  // On a busy machine the pool may take a statement for slow, and end its group there.
+  assert(spy.count("COMMIT") < 20);
+});
+
+test("batches in groups are all or nothing, with the results and errors of a shell", async () => {
+  await using pool = await poolWith(SCHEMA, { ...QUICK, max: 1, acquireTimeout: 180_000 });
+  await using db = await open();
+  await db.execute(SCHEMA);
+  const item = fc.record({
+    sql: fc.constantFrom(...WRITES, ...READS, ...READS, "SELECT last_insert_rowid(), :a"),
+    params: fc.record({ a: fc.nat(40), b: fc.nat(40) }),
+  });
+  const run = (target, items, i) => {
+    const options = { arrays: i % 2 === 0, integers: i % 3 === 0 ? "bigint" : "auto" };
+    const [{ sql, params }] = items;
+    return (i % 5 === 0 ? target.execute(sql, params) : target.batch(items, options))
+      .catch(({ code, message, sql, index }) => ({ code, message, sql, index }));
+  };
+  const batches = fc.array(fc.array(item, { minLength: 1, maxLength: 3 }), { minLength: 70 });
+  await forAll(1, fc.noShrink(batches), async (batches) => {
+    const results = await Promise.all(batches.map((items, i) => run(pool, items, i)));
+    for (const [i, items] of batches.entries()) {
+      assert.deepEqual(results[i], await run(db, items, i), JSON.stringify(items));
+    }
+    for (const sql of STATE) assert.deepEqual(await pool.all(sql), await db.all(sql));
+  });
+});
+
+test("a batch whose rows are not the JSON that it asked for is undone", async () => {
+  await using pool = await poolWith(TABLE, { max: 1 });
+  const batch = (n) =>
+    pool.batch([{ sql: "INSERT INTO t VALUES (?) RETURNING n", params: [n] }], { json: ["n"] });
+  await outcomes(await together(pool, 1, () => ["1", "{", "2"].map(batch)));
+  assert.deepEqual(await stored(pool), ["1", "2"]);
 });
