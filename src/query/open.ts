@@ -2,8 +2,10 @@ import { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import type { Queryable } from "../base/types.ts";
+import { withMode } from "../cli/mod.ts";
 import { Connection, outsideTransaction, Scope, type Settings } from "../connection/mod.ts";
 import { Database } from "./database.ts";
+import { failNamingFile } from "./file_errors.ts";
 import { Queries } from "./queries.ts";
 
 const ENDED = "setup has ended, and so has the use of its argument";
@@ -13,7 +15,10 @@ export async function openConnection(
   settings: Settings,
   opening: Task = new Task(),
 ): Promise<Connection> {
-  const connection = await Connection.open(settings);
+  const connection = await Connection.open(settings).catch((error) => {
+    const { database, readonly } = settings;
+    return failNamingFile(error, readonly ? withMode(database, "ro") : database);
+  });
   if (settings.setup) await setUp(connection, settings.setup, opening);
   connection.sender.startAuthorizing();
   return connection;

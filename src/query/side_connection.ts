@@ -1,5 +1,6 @@
 import { withMode } from "../cli/mod.ts";
 import { Connection, type Settings } from "../connection/mod.ts";
+import { failNamingFile } from "./file_errors.ts";
 
 /**
  * Opens a process of its own on the file at `uri`, for work that must not disturb the caller's shell.
@@ -10,14 +11,15 @@ export function openSideConnection(
   uri: string,
   mode: "ro" | "rw",
 ): Promise<Connection> {
+  const database = withMode(uri, mode);
   return Connection.open({
     ...settings,
-    database: withMode(uri, mode),
+    database,
     readonly: mode === "ro",
     unsafe: true,
     authorize: undefined,
     pragmas: [],
-  });
+  }).catch((error) => failNamingFile(error, database));
 }
 
 /** Runs `action` with such a connection, and closes it. */

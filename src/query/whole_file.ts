@@ -9,6 +9,7 @@ import { SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import type { Connection, Settings } from "../connection/mod.ts";
 import { runtime } from "../runtime/mod.ts";
+import { failNamingFile } from "./file_errors.ts";
 import { withSideConnection } from "./side_connection.ts";
 
 const HEADER_SIZE = 100;
@@ -26,9 +27,8 @@ function cutShort(): SqliteError {
 }
 
 export function checkWholeImage(bytes: Uint8Array): void {
-  if (bytes.length < HEADER_SIZE) throw notADatabase();
-  // Anything else is no database, as SQLite will say.
-  if (String.fromCharCode(...bytes.subarray(0, 15)) !== "SQLite format 3") return;
+  const signature = String.fromCharCode(...bytes.subarray(0, 15));
+  if (bytes.length < HEADER_SIZE || signature !== "SQLite format 3") throw notADatabase();
   // The header has 1 for the largest size, 65,536.
   const pageSize = (bytes[16] << 8) | (bytes[17] << 16);
   if (bytes.length % pageSize !== 0) throw cutShort();
@@ -42,7 +42,7 @@ export function checkWholeFile(settings: Settings, uri: string): Promise<void> {
     const [[[pages]], [[pageSize]], [[, , path]]] = await Promise.all(
       ["page_count", "page_size", "database_list"].map((name) => source.ask(`PRAGMA ${name}`)),
     ) as [number[][], number[][], string[][]];
-    if (pages === 0) throw notADatabase();
+    if (pages === 0) await failNamingFile(notADatabase(), uri);
     // Another VFS may store pages in any form.
     if (/[?&]vfs=(?!unix|win32)/.test(uri)) return;
     const size = await sizeOf(source, path);
