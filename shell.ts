@@ -9,7 +9,7 @@ import { brand } from "./src/base/copies.ts";
 import { SqliteError } from "./src/base/errors.ts";
 import type { ShellOptions } from "./src/base/options.ts";
 import { CODE } from "./src/base/result_codes.ts";
-import type { CloseOptions, Row } from "./src/base/types.ts";
+import type { BackupOptions, CloseOptions, Row } from "./src/base/types.ts";
 import { openWithLocalProgram } from "./src/binary/mod.ts";
 import {
   type Connection,
@@ -143,11 +143,11 @@ export class Shell extends Queries {
   }
 
   /**
-   * Copies a snapshot of the database to `path`, replacing any database there. It refuses the
-   * database's own file.
+   * Copies a snapshot of the database to `path`, replacing any database there. Refuses the
+   * database's own file. A backup that is stopped or fails leaves what was at `path`.
    */
-  backup(path: string | URL): Promise<void> {
-    return asCall(this.backup, undefined, (call) => this.#scope.submit(backUp(call, path)));
+  backup(path: string | URL, options?: BackupOptions): Promise<void> {
+    return asCall(this.backup, options, (call) => this.#scope.submit(backUp(call, path, options)));
   }
 
   /**

@@ -160,6 +160,24 @@ export interface TransactionOptions {
   timeout?: number;
 }
 
+/** How far a backup has come, in bytes. */
+export interface BackupProgress {
+  /** About how many have been copied. Equal to `total` only once the backup is complete. */
+  copied: number;
+  /** The size of the database. */
+  total: number;
+}
+
+/** Options of `backup`. A backup that is stopped leaves what was at its path. */
+export interface BackupOptions {
+  /** Aborting it stops the backup, which rejects with the signal's `reason`. */
+  signal?: AbortSignal;
+  /** How long the backup may run once it has started, in ms, before `SQLITE_INTERRUPT`. */
+  timeout?: number;
+  /** Called at the start, at the end, and in between. If it throws or rejects, that is ignored. */
+  onProgress?: (progress: BackupProgress) => void;
+}
+
 /** Options of `close`. */
 export interface CloseOptions {
   /**

@@ -2,12 +2,15 @@
 
 import { join } from "node:path";
 import type { Call } from "../base/call.ts";
+import { checkFunction } from "../base/checks.ts";
 import { messageOf, ShellError, SqliteError } from "../base/errors.ts";
 import { isUint8Array } from "../base/realms.ts";
 import { CODE } from "../base/result_codes.ts";
-import { backupCommand, isTransient, restoreCommand, toUri, withMode } from "../cli/mod.ts";
+import type { BackupOptions } from "../base/types.ts";
+import { backupCommand, isTransient, restoreCommand, toUri } from "../cli/mod.ts";
 import type { Connection, Scope, Work } from "../connection/mod.ts";
-import { runtime, WINDOWS } from "../runtime/mod.ts";
+import { runtime } from "../runtime/mod.ts";
+import { copyToFile, inSnapshot } from "./backup_copy.ts";
 import { withSideConnection } from "./side_connection.ts";
 import { checkWholeFile, checkWholeImage } from "./whole_file.ts";
 
@@ -36,20 +39,22 @@ function copying<T>(
   return { call, writes: name === "restore", holdsSnapshot: true, exclusive: true, run };
 }
 
-export function backUp(call: Call, path: unknown): Work<void> {
+export function backUp(call: Call, path: unknown, options?: BackupOptions): Work<void> {
   const uri = fileUri("backup", path);
-  return copying(call, "backup", async (connection) => {
-    if (await isOpenOn(connection, uri)) {
-      throw new SqliteError("cannot backup onto the database's own file", CODE.ERROR);
-    }
-    await copyOut(connection, call, uri);
-  });
+  const onProgress = options?.onProgress;
+  if (onProgress !== undefined) checkFunction("onProgress", onProgress);
+  return copying(
+    call,
+    "backup",
+    (connection) => connection.inSteps(call, () => copyToFile(connection, call, uri, onProgress)),
+  );
 }
 
 export function serialize(call: Call): Work<Uint8Array> {
   return copying(call, "serialize", (connection) =>
     withTemporaryFile(async (path) => {
-      await copyOut(connection, call, fileUri("serialize", path));
+      await inSnapshot(connection, call, () =>
+        connection.command(call, backupCommand(fileUri("serialize", path))));
       // An image in WAL mode can't be opened in memory, nor from a folder that can't be written.
       return (await runtime.files.read(path)).fill(1, ...JOURNAL_BYTES);
     }));
@@ -81,34 +86,6 @@ export function restore(call: Call, source: unknown): Work<void> {
       await runtime.files.write(path, bytes, 0o600).catch(noTemporaryFile);
       await copyIn(connection, fileUri("restore", path));
     }));
-}
-
-async function copyOut(connection: Connection, call: Call, uri: string): Promise<void> {
-  // Without a read transaction, each write by another process would start the copy again.
-  await connection.control(call, "BEGIN");
-  try {
-    await connection.control(call, "SELECT 1 FROM main.sqlite_master LIMIT 1");
-    await connection.command(call, backupCommand(uri));
-  } finally {
-    await connection.abandon(call, undefined);
-  }
-}
-
-/** Whether `uri` is one of the connection's files. SQLite resolves links, which we may not read. */
-async function isOpenOn(connection: Connection, uri: string): Promise<boolean> {
-  const [file, own] = [uri, connection.settings.database].map((each) => each.split("?")[0]);
-  if (file === own) return true;
-  const name = `"sqlite-shell backup"`;
-  try {
-    await connection.ask(`ATTACH '${withMode(uri, "ro").replaceAll("'", "''")}' AS ${name}`);
-  } catch {
-    // It is missing, or no database.
-    return false;
-  }
-  const files = (await connection.ask("PRAGMA database_list"))
-    .map(([, , path]) => WINDOWS ? String(path).toLowerCase() : path);
-  await connection.ask(`DETACH ${name}`);
-  return files.indexOf(files.at(-1)) < files.length - 1;
 }
 
 async function withTemporaryFile<T>(action: (path: string) => Promise<T>): Promise<T> {

@@ -1,18 +1,16 @@
 import { copyFileSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
-import process from "node:process";
-import { writeFile } from "node:fs/promises";
+import { copyFile, writeFile } from "node:fs/promises";
 import { pathToFileURL } from "node:url";
 import {
   assert,
   column,
   denoOnly,
-  exec,
+  extension,
   open,
   openWith,
   Oracle,
   readText,
   rejects,
-  root,
   runScript,
   tempDir,
   test,
@@ -75,27 +73,22 @@ test("a backup or restore that fails loses nothing", async () => {
   assert.deepEqual([await db.value("SELECT a FROM t"), db.inTransaction], [1, false]);
 });
 
-test("an extension loads from any path, and only with unsafe", unixOnly, async () => {
-  using dir = tempDir();
-  const path = `${dir.path}/${AWKWARD[0]}.so`;
-  const headers = `-I${process.env.SQLITE_HEADERS ?? "."}`;
-  const built = await exec("cc", [
-    "-shared",
-    "-fPIC",
-    headers,
-    `${root}tests/extension.c`,
-    "-o",
-    path,
-  ]);
-  assert.equal(built.code, 0, built.stderr);
-  await using safe = await open();
-  await rejects(safe.loadExtension(path), "SQLITE_AUTH", /unsafe/);
-  await using db = await open({ unsafe: true });
-  await rejects(db.loadExtension(`${dir.path}/missing`), "SQLITE_ERROR", /missing/);
-  await rejects(db.loadExtension(path, "no_such_entry"), "SQLITE_ERROR", /no_such_entry/);
-  await db.loadExtension(path, "add_triple");
-  assert.equal(await db.value("SELECT triple(?)", [14]), 42);
-});
+test(
+  "an extension loads from any path, and only with unsafe",
+  { ignore: !extension("triple") },
+  async () => {
+    using dir = tempDir();
+    const path = `${dir.path}/${AWKWARD[0]}.so`;
+    await copyFile(extension("triple"), path);
+    await using safe = await open();
+    await rejects(safe.loadExtension(path), "SQLITE_AUTH", /unsafe/);
+    await using db = await open({ unsafe: true });
+    await rejects(db.loadExtension(`${dir.path}/missing`), "SQLITE_ERROR", /missing/);
+    await rejects(db.loadExtension(path, "no_such_entry"), "SQLITE_ERROR", /no_such_entry/);
+    await db.loadExtension(path, "add_triple");
+    assert.equal(await db.value("SELECT triple(?)", [14]), 42);
+  },
+);
 
 test("an image that was cut short is refused, and the data stays", async () => {
   for (const page_size of [512, 65536]) {
@@ -172,8 +165,9 @@ test("a cut file is found without permission to read, whatever its size", denoOn
 test("without a temporary folder, serialize and restore say what to do", unixOnly, async () => {
   using dir = tempDir();
   const code = `const db = await lib.Shell.create({ sqliteProgram: program });
+    const image = await db.serialize();
     process.env.TMPDIR = ${JSON.stringify(`${dir.path}/missing`)};
-    for (const call of [() => db.serialize(), () => db.restore(new Uint8Array(512))]) {
+    for (const call of [() => db.serialize(), () => db.restore(image)]) {
       await call().catch((error) => console.log(error.code, /Set TMPDIR/.test(error.message)));
     }`;
   const flags = ["--allow-run", "--allow-read", "--allow-write", "--allow-env"];
