@@ -5,6 +5,7 @@ import { messageOf } from "../../src/base/errors.ts";
 import { migrate, type MigrationProgress, rollback, status } from "../migrate.ts";
 import { type CommandLine, HELP, parseCommandLine, withFlags } from "./command_line.ts";
 import { type LoadedMigration, place } from "./migration.ts";
+import { find } from "./plan.ts";
 import { lineOfFormerCut } from "./sections.ts";
 import { loadMigrations } from "./source.ts";
 
@@ -35,8 +36,9 @@ export async function runCommand(args: string[], output: Output): Promise<number
 
 async function run(line: CommandLine, output: Output): Promise<void> {
   const { command, database, folder, options } = line;
-  // Read before the database is opened, so that a mistyped folder creates no database.
+  // Read before the database is opened, so that a mistyped folder or name creates no database.
   const migrations = await loadMigrations(folder, options);
+  if (options.to) find(migrations, options.to, "the one to stop at");
   if (migrations.length === 0) output.error(`sqlite-shell: ${folder} has no migrations\n`);
   const db = await connect(database, {
     ...line.connectOptions,

@@ -63,6 +63,7 @@ test("a mistake in the arguments is named, and creates no database", async () =>
       [["rollback", ...paths], /unable to open/],
       [["migrate", dir.db, `${dir.path}/typo`], /typo/],
       [["migrate", dir.db, `${dir.path}/twice`], /pass --allow-same-number/],
+      [["migrate", ...paths, "--to", "1"], /Is it 1_a.sql\?/],
       [["migrate", "", paths[1]], /needs a database and a folder/],
       [["migrate", dir.db], /needs a database and a folder/],
       [["migrate", ...paths, "1_a.sql"], /"1_a.sql" is one argument too many/],
