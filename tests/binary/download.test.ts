@@ -358,7 +358,8 @@ test("each entry point runs with exactly the flags that the docs give", denoOnly
   const given = `{ databasePath: "${dir.db}", sqliteProgram: program }`;
   const query = (db) => `await using db = await ${db}; console.log(await db.value("SELECT 42"));`;
   const from = (entry) => `(await import("@sqlite-shell/client/${entry}"))`;
-  await writeFile(`${dir.path}/1.sql`, "CREATE TABLE t (a)");
+  await mkdir(`${dir.path}/m`);
+  await writeFile(`${dir.path}/m/1.sql`, "CREATE TABLE t (a)");
   const connect = `lib.connect(":memory:", { download: ${JSON.stringify(options)} })`;
   const runs = [
     ["`Shell.create`", "shell.ts", query(`lib.Shell.create(${given})`)],
@@ -380,7 +381,9 @@ test("each entry point runs with exactly the flags that the docs give", denoOnly
     [
       "`migrate`",
       "shell.ts",
-      `${query(`lib.Shell.create(${given})`)} await ${from("migrate")}.migrate(db, "${dir.path}")`,
+      `${query(`lib.Shell.create(${given})`)} await ${
+        from("migrate")
+      }.migrate(db, "${dir.path}/m")`,
     ],
     [
       "`ShellDialect`",
