@@ -33,7 +33,7 @@ export async function ownExtension(target: Target | undefined): Promise<Record<s
   const inputs = [target ?? "", await Deno.readTextFile(source)];
   const path = await cachedBuild("triple.so", inputs, async (output) => {
     const headers = `-I${await sourcesOf("3.36.0")}`;
-    await compile(target, ["-O2", "-shared", "-fPIC", headers, source], output);
+    await compile(target, ["-O2", "-shared", "-fPIC", headers], [source], output);
   });
   return { SQLITE_EXTENSION_TRIPLE: path };
 }
