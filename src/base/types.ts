@@ -35,10 +35,22 @@ export interface SqlFragment {
   readonly values: readonly SqlValue[];
 }
 
+/** A fragment that carries the type of its rows, as `` sql<T>`…` `` gives. */
+export interface TypedSqlFragment<T> extends SqlFragment {
+  /** Holds the type for the compiler. It is never there at run time. */
+  readonly "~row"?: T;
+}
+
 /** The type of the `sql` tag. */
 export interface SqlTag {
-  /** Builds a fragment. Each `${}` is a bound value, or another fragment to be spliced in. */
-  (strings: TemplateStringsArray, ...values: (SqlValue | SqlFragment)[]): SqlFragment;
+  /**
+   * Builds a fragment. Each `${}` is a bound value, or another fragment to be spliced in. `T` is the
+   * type of its rows, for the methods that run it.
+   */
+  <T = unknown>(
+    strings: TemplateStringsArray,
+    ...values: (SqlValue | SqlFragment)[]
+  ): unknown extends T ? SqlFragment : TypedSqlFragment<T>;
   /** Quotes the name of a table, column or other object. */
   identifier(name: string): SqlFragment;
   /** Gives `(?, ?, …)` with the values bound, as for `IN`. */
@@ -57,7 +69,7 @@ export interface SqlTag {
 }
 
 /** SQL text, or a fragment from the `sql` tag. */
-export type Sql = string | SqlFragment;
+export type Sql<T = unknown> = string | SqlFragment | TypedSqlFragment<T>;
 
 /** `"auto"` gives a number where that is exact and a bigint otherwise. `"bigint"` always a bigint. */
 export type IntegerMode = "auto" | "bigint";
@@ -66,7 +78,7 @@ export type IntegerMode = "auto" | "bigint";
  * Options of one call. They come after the parameters, so pass `[]` or `undefined` if there are
  * none: in the place of the parameters, they are ignored.
  */
-export interface QueryOptions {
+export interface QueryOptions<Json extends string = string> {
   /** Aborting it rejects the call with its `reason`. A call that is still waiting never runs. */
   signal?: AbortSignal;
   /**
@@ -82,8 +94,12 @@ export interface QueryOptions {
    * The columns to pass through `JSON.parse`. NULL stays `null`. Text that is not JSON is a
    * `SyntaxError`. An unknown name is a `RangeError`, unless there are no rows.
    */
-  json?: readonly string[];
+  json?: readonly Json[];
 }
+
+/** The columns that the option `json` names. They are `unknown`, unless the row's type has them. */
+export type ParsedColumns<Json extends string> = string extends Json ? unknown
+  : Record<Json, unknown>;
 
 /** {@linkcode QueryOptions} that ask for rows as arrays. */
 export interface ArrayOptions extends QueryOptions {
@@ -93,6 +109,12 @@ export interface ArrayOptions extends QueryOptions {
 
 /** A row under {@linkcode ArrayOptions}: an array of values, unless the caller names its type. */
 export type ArrayRow<T> = T & (Row extends T ? ColumnValue[] : unknown);
+
+/** Options of `watch`. `timeout` limits each run of the query. */
+export interface WatchOptions<Json extends string = string> extends QueryOptions<Json> {
+  /** How often to look for other processes' commits, in ms. 250 by default. */
+  interval?: number;
+}
 
 /** What a write did. */
 export interface ExecuteResult {
@@ -207,7 +229,7 @@ export interface Queryable {
    */
   execute(sql: Sql, params?: Params, options?: QueryOptions): Promise<ExecuteResult>;
 
-  /** The same as the next, typed for rows that are arrays. */
+  /** With `arrays: true`, gives rows as arrays. */
   query<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Rows<ArrayRow<T>>;
   /**
    * Runs a query, to be streamed with `for await` or collected with `await`.
@@ -222,21 +244,33 @@ export interface Queryable {
    * }
    * ```
    */
-  query<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Rows<T>;
+  query<T = Row, Json extends string = string>(
+    sql: Sql<T>,
+    params?: Params,
+    options?: QueryOptions<Json>,
+  ): Rows<T & ParsedColumns<Json>>;
 
-  /** The same as the next, typed for rows that are arrays. */
+  /** With `arrays: true`, gives rows as arrays. */
   all<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T>[]>;
   /** Gives all rows as objects. */
-  all<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]>;
+  all<T = Row, Json extends string = string>(
+    sql: Sql<T>,
+    params?: Params,
+    options?: QueryOptions<Json>,
+  ): Promise<(T & ParsedColumns<Json>)[]>;
 
-  /** The same as the next, typed for rows that are arrays. */
+  /** With `arrays: true`, gives rows as arrays. */
   get<T = Row>(
     sql: Sql,
     params: Params | undefined,
     options: ArrayOptions,
   ): Promise<ArrayRow<T> | undefined>;
   /** Gives the first row, or undefined. A `SELECT` is not read any further. */
-  get<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined>;
+  get<T = Row, Json extends string = string>(
+    sql: Sql<T>,
+    params?: Params,
+    options?: QueryOptions<Json>,
+  ): Promise<(T & ParsedColumns<Json>) | undefined>;
 
   /** Gives all rows as arrays, which keeps columns that have the same name. */
   values<T = ColumnValue[]>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]>;
@@ -269,19 +303,19 @@ export interface Queryable {
     options?: QueryOptions,
   ): Promise<ExecuteResult>;
 
-  /** The same as the next, typed for rows that are arrays. */
+  /** With `arrays: true`, gives rows as arrays. */
   batch<T = Row>(
     statements: readonly BatchStatement[],
     options: ArrayOptions,
   ): Promise<BatchResult<ArrayRow<T>>[]>;
   /** Runs several statements, all or nothing, and gives the result of each. */
-  batch<T = Row>(
+  batch<T = Row, Json extends string = string>(
     statements: readonly BatchStatement[],
-    options?: QueryOptions,
-  ): Promise<BatchResult<T>[]>;
+    options?: QueryOptions<Json>,
+  ): Promise<BatchResult<T & ParsedColumns<Json>>[]>;
 
   /** Has SQLite check a statement without running it, and gives it back for reuse. */
-  prepare(sql: Sql): Promise<Statement>;
+  prepare<T = Row>(sql: Sql<T>): Promise<Statement<T>>;
 
   /**
    * Runs `fn` in a transaction, which commits if `fn` returns and rolls back if it throws. Calls made
@@ -308,7 +342,7 @@ export interface Queryable {
 
 /**
  * A checked statement. It holds nothing in the `sqlite3` process, so there is nothing to finalize.
- * Its methods are those of {@linkcode Queryable} without the SQL.
+ * Its methods are those of {@linkcode Queryable} without the SQL. `R` is the type of its rows.
  *
  * @example
  * ```ts
@@ -319,7 +353,7 @@ export interface Queryable {
  * console.log(await add.value({ a: 1, b: 2 })); // 3
  * ```
  */
-export interface Statement {
+export interface Statement<R = Row> {
   /** The SQL, as it was given. */
   readonly sql: string;
   /** Whether it leaves the database as it is. */
@@ -329,7 +363,7 @@ export interface Statement {
   /** How many values it takes. A name that is repeated counts once. */
   readonly parameterCount: number;
   /** Gives a new statement with `params` as its values. Throws if they do not fit. */
-  bind(params: Params): Statement;
+  bind(params: Params): Statement<R>;
   /** Gives the columns of its rows, or an empty list if it is no `reader`. It never runs a write. */
   columns(): Promise<ColumnInfo[]>;
   /** Gives the SQL with its values as plain literals, for logs. Throws if they do not fit. */
@@ -343,18 +377,27 @@ export interface Statement {
     paramSets: Iterable<Params> | AsyncIterable<Params>,
     options?: QueryOptions,
   ): Promise<ExecuteResult>;
-  /** The same as the next, typed for rows that are arrays. */
+  /** With `arrays: true`, gives rows as arrays. */
   query<T = Row>(params: Params | undefined, options: ArrayOptions): Rows<ArrayRow<T>>;
   /** Runs it, to be streamed or awaited. */
-  query<T = Row>(params?: Params, options?: QueryOptions): Rows<T>;
-  /** The same as the next, typed for rows that are arrays. */
+  query<T = R, Json extends string = string>(
+    params?: Params,
+    options?: QueryOptions<Json>,
+  ): Rows<T & ParsedColumns<Json>>;
+  /** With `arrays: true`, gives rows as arrays. */
   all<T = Row>(params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T>[]>;
   /** Gives all rows as objects. */
-  all<T = Row>(params?: Params, options?: QueryOptions): Promise<T[]>;
-  /** The same as the next, typed for rows that are arrays. */
+  all<T = R, Json extends string = string>(
+    params?: Params,
+    options?: QueryOptions<Json>,
+  ): Promise<(T & ParsedColumns<Json>)[]>;
+  /** With `arrays: true`, gives rows as arrays. */
   get<T = Row>(params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T> | undefined>;
   /** Gives the first row, or undefined. */
-  get<T = Row>(params?: Params, options?: QueryOptions): Promise<T | undefined>;
+  get<T = R, Json extends string = string>(
+    params?: Params,
+    options?: QueryOptions<Json>,
+  ): Promise<(T & ParsedColumns<Json>) | undefined>;
   /** Gives all rows as arrays. */
   values<T = ColumnValue[]>(params?: Params, options?: QueryOptions): Promise<T[]>;
   /** Gives the first column of the first row, or undefined. */

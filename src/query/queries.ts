@@ -9,6 +9,7 @@ import type {
   ColumnValue,
   ExecuteResult,
   Params,
+  ParsedColumns,
   Queryable,
   QueryOptions,
   Row,
@@ -88,10 +89,14 @@ export class Queries implements Queryable {
     return this.#perform(OWN.execute, options, (db, c) => work.execute(db, c, sql, params));
   }
 
-  /** The same as the next, typed for rows that are arrays. */
+  /** With `arrays: true`, gives rows as arrays. */
   query<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Rows<ArrayRow<T>>;
   /** See {@linkcode Queryable.query}. */
-  query<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Rows<T>;
+  query<T = Row, Json extends string = string>(
+    sql: Sql<T>,
+    params?: Params,
+    options?: QueryOptions<Json>,
+  ): Rows<T & ParsedColumns<Json>>;
   query<T>(sql: Sql, params?: Params, options?: QueryOptions): Rows<T> {
     return this.#stream(OWN.query, () => sql, params, options);
   }
@@ -124,22 +129,30 @@ export class Queries implements Queryable {
     return rows;
   }
 
-  /** The same as the next, typed for rows that are arrays. */
+  /** With `arrays: true`, gives rows as arrays. */
   all<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T>[]>;
   /** See {@linkcode Queryable.all}. */
-  all<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]>;
+  all<T = Row, Json extends string = string>(
+    sql: Sql<T>,
+    params?: Params,
+    options?: QueryOptions<Json>,
+  ): Promise<(T & ParsedColumns<Json>)[]>;
   all<T>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]> {
     return this.#perform(OWN.all, options, (db, c) => work.all(db, c, sql, params, false));
   }
 
-  /** The same as the next, typed for rows that are arrays. */
+  /** With `arrays: true`, gives rows as arrays. */
   get<T = Row>(
     sql: Sql,
     params: Params | undefined,
     options: ArrayOptions,
   ): Promise<ArrayRow<T> | undefined>;
   /** See {@linkcode Queryable.get}. */
-  get<T = Row>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined>;
+  get<T = Row, Json extends string = string>(
+    sql: Sql<T>,
+    params?: Params,
+    options?: QueryOptions<Json>,
+  ): Promise<(T & ParsedColumns<Json>) | undefined>;
   get<T>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined> {
     return this.#perform(OWN.get, options, (db, c) => work.first(db, c, sql, params, false));
   }
@@ -170,16 +183,16 @@ export class Queries implements Queryable {
     });
   }
 
-  /** The same as the next, typed for rows that are arrays. */
+  /** With `arrays: true`, gives rows as arrays. */
   batch<T = Row>(
     statements: readonly BatchStatement[],
     options: ArrayOptions,
   ): Promise<BatchResult<ArrayRow<T>>[]>;
   /** See {@linkcode Queryable.batch}. */
-  batch<T = Row>(
+  batch<T = Row, Json extends string = string>(
     statements: readonly BatchStatement[],
-    options?: QueryOptions,
-  ): Promise<BatchResult<T>[]>;
+    options?: QueryOptions<Json>,
+  ): Promise<BatchResult<T & ParsedColumns<Json>>[]>;
   batch<T>(
     statements: readonly BatchStatement[],
     options?: QueryOptions,
@@ -188,7 +201,7 @@ export class Queries implements Queryable {
   }
 
   /** See {@linkcode Queryable.prepare}. */
-  prepare(sql: Sql): Promise<Statement> {
+  prepare<T = Row>(sql: Sql<T>): Promise<Statement<T>> {
     const host = { queryable: this, database: this.#database, perform: this.#perform.bind(this) };
     return this.#perform(OWN.prepare, undefined, (_, call) => prepare(host, call, sql));
   }
