@@ -9,7 +9,15 @@ import { brand } from "./src/base/copies.ts";
 import { SqliteError } from "./src/base/errors.ts";
 import type { ShellOptions } from "./src/base/options.ts";
 import { CODE } from "./src/base/result_codes.ts";
-import type { BackupOptions, CloseOptions, Row } from "./src/base/types.ts";
+import type {
+  BackupOptions,
+  CloseOptions,
+  Params,
+  ParsedColumns,
+  Row,
+  Sql,
+  WatchOptions,
+} from "./src/base/types.ts";
 import { openWithLocalProgram } from "./src/binary/mod.ts";
 import {
   type Connection,
@@ -28,6 +36,7 @@ import {
   Queries,
   restore,
   serialize,
+  Watchers,
 } from "./src/query/mod.ts";
 import { pragmaSql } from "./src/sql/mod.ts";
 
@@ -58,6 +67,7 @@ export class Shell extends Queries {
   readonly #scope: Scope;
   readonly #connection: Connection;
   readonly #database: Database;
+  readonly #watchers: Watchers;
   #closing: Promise<void> | undefined;
 
   private constructor(scope: Scope, database: Database) {
@@ -65,6 +75,7 @@ export class Shell extends Queries {
     this.#database = database;
     this.#scope = scope;
     this.#connection = scope.connection;
+    this.#watchers = new Watchers(scope, database, () => this.open);
   }
 
   /**
@@ -143,6 +154,31 @@ export class Shell extends Queries {
   }
 
   /**
+   * Gives the rows of a read now, and again whenever a commit has changed them. A slow reader gets the
+   * latest rows, not a backlog. The loop ends when the shell closes, and throws if `signal` aborts.
+   *
+   * @example
+   * ```ts
+   * import { connect } from "@sqlite-shell/client";
+   *
+   * const db = await connect();
+   * await db.execute("CREATE TABLE jobs (name)");
+   * for await (const jobs of db.watch("SELECT name FROM jobs")) {
+   *   if (jobs.length > 0) break;
+   *   await db.execute("INSERT INTO jobs VALUES ('mail')");
+   * }
+   * await db.close();
+   * ```
+   */
+  watch<T = Row, Json extends string = string>(
+    sql: Sql<T>,
+    params?: Params,
+    options?: WatchOptions<Json>,
+  ): AsyncIterableIterator<(T & ParsedColumns<Json>)[]> {
+    return this.#watchers.watch(sql, params, options);
+  }
+
+  /**
    * Copies a snapshot of the database to `path`, replacing any database there. Refuses the
    * database's own file. A backup that is stopped or fails leaves what was at `path`.
    */
@@ -156,7 +192,11 @@ export class Shell extends Queries {
    * folder, which needs write permission.
    */
   restore(path: string | URL | Uint8Array): Promise<void> {
-    return asCall(this.restore, undefined, (call) => this.#scope.submit(restore(call, path)));
+    return asCall(
+      this.restore,
+      undefined,
+      (call) => this.#database.followWrite(this.#scope.submit(restore(call, path))),
+    );
   }
 
   /**
@@ -195,6 +235,7 @@ export class Shell extends Queries {
 
   #close(): Promise<void> {
     if (this.#scope.current !== this.#scope) return Promise.reject(insideTransaction("close()"));
+    this.#watchers.close();
     return this.#closing ??= this.#scope.close(
       "The shell is closed",
       () => this.#connection.close(),

@@ -7,11 +7,21 @@ export class Database {
   readonly settings: Settings;
   readonly exactDecimals: boolean;
   readonly unseenFailures = new UnseenFailures();
+  /** Set while somebody waits for a result of `watch`. */
+  onWrite: (() => void) | undefined;
 
   constructor({ settings, traits }: Connection) {
     this.settings = settings;
     this.exactDecimals = traits.exactDecimals;
   }
+
+  /** Calls {@linkcode onWrite} once some work that may commit has ended. Gives its result back. */
+  followWrite<T>(result: Promise<T>): Promise<T> {
+    result.then(this.#wrote, this.#wrote);
+    return result;
+  }
+
+  readonly #wrote = (): void => this.onWrite?.();
 
   wantsBigints(call: Call): boolean {
     return (call.integers ?? this.settings.integers) === "bigint";

@@ -9,4 +9,5 @@ export { Program } from "./program.ts";
 export { asCall } from "./public_call.ts";
 export { Queries } from "./queries.ts";
 export { type Filled, type Output, SingleStatement } from "./single_statement.ts";
+export { Watchers } from "./watch/watchers.ts";
 export { exclusive } from "./work.ts";

@@ -28,6 +28,7 @@ import { reported } from "./query_events.ts";
 import { RowBuffer } from "./row_buffer.ts";
 import { withErrorsKept } from "./row_source.ts";
 import { QueryRows } from "./rows.ts";
+import { SingleStatement } from "./single_statement.ts";
 import { prepare } from "./statement.ts";
 import { runTransaction } from "./transaction.ts";
 import * as work from "./work.ts";
@@ -70,10 +71,18 @@ export class Queries implements Queryable {
     const result = asCall(
       entry,
       options,
-      () => this.#executor.submit(build(this.#database, call)),
+      () => this.#start(build(this.#database, call)),
       call,
     );
     return onQuery && call.report.runsSql ? reported(result, call, start, onQuery) : result;
+  }
+
+  #start<T>(work: Work<T>): Promise<T> {
+    const result = this.#executor.submit(work);
+    // `COMMIT` counts as local, and not as a write.
+    const mayCommit = work.writes ||
+      (work instanceof SingleStatement && work.compiled.statement.local);
+    return mayCommit ? this.#database.followWrite(result) : result;
   }
 
   /** If the call is a write in a transaction, has that follow it. */
