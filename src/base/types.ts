@@ -60,6 +60,17 @@ export interface SqlTag {
    * bound. The separator is SQL: never pass it a user's input.
    */
   join(items: Iterable<SqlValue | SqlFragment>, separator?: string | SqlFragment): SqlFragment;
+  /**
+   * Gives `("a", "b") VALUES (?, ?), (?, ?)` for an `INSERT`, from one object or several. `columns`
+   * picks the keys, and a missing one gives NULL. Without `columns`, all rows must have the same keys,
+   * and each is written: so name the columns if the object is a user's input.
+   */
+  values(rowOrRows: object | readonly object[], columns?: readonly string[]): SqlFragment;
+  /**
+   * Gives `"a" = ?, "b" = ?` for an `UPDATE`. Keys whose value is `undefined` are left out. `columns`
+   * picks the keys: name them if the object is a user's input.
+   */
+  set(row: object, columns?: readonly string[]): SqlFragment;
   /** Gives `value` as JSON text, to be bound in a template or among `params`. */
   json(value: unknown): SqlValue;
   /** Gives a value that is bound as a REAL even if it is whole. It is good only for binding. */

@@ -2,6 +2,7 @@ import { brand } from "../base/copies.ts";
 import { describe } from "../base/errors.ts";
 import type { SqlFragment, SqlTag, SqlValue } from "../base/types.ts";
 import { Real } from "./literal.ts";
+import { columnsOf, expectRow, valueOf } from "./row_objects.ts";
 
 /** A class, so that a parsed request body with `text` and `values` cannot pass for SQL. */
 export class Fragment implements SqlFragment {
@@ -57,6 +58,32 @@ function expectString(what: string, value: unknown): string {
   throw new TypeError(`${what} takes a string, not ${describe(value)}`);
 }
 
+function quoted(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`;
+}
+
+function insertedValues(rowOrRows: unknown, columns: unknown): Fragment {
+  const what = "sql.values";
+  const given = Array.isArray(rowOrRows) ? rowOrRows : [rowOrRows];
+  if (given.length === 0) throw new RangeError(`${what} needs at least one row`);
+  const rows = Array.from(given, (row) => expectRow(what, row));
+  const names = columnsOf(what, rows, columns);
+  if (names.length === 0) throw new RangeError(`${what} needs at least one column`);
+  const items = rows.flatMap((row) => names.map((name) => valueOf(row, name)));
+  const strings = items.map((_, i): string => (i % names.length === 0 ? "), (" : ", "));
+  strings[0] = `(${names.map(quoted).join(", ")}) VALUES (`;
+  return interleave([...strings, ")"], items);
+}
+
+function assignments(given: unknown, columns: unknown): Fragment {
+  const what = "sql.set";
+  const row = expectRow(what, given);
+  const names = columnsOf(what, [row], columns).filter((name) => valueOf(row, name) !== undefined);
+  if (names.length === 0) throw new RangeError(`${what} needs at least one value that is defined`);
+  const strings = names.map((name, i) => `${i === 0 ? "" : ", "}${quoted(name)} = `);
+  return interleave([...strings, ""], names.map((name) => row[name]));
+}
+
 /**
  * Builds SQL from a template, with each `${}` bound as a value. The fragment can stand in another
  * template, or be passed wherever a method takes SQL.
@@ -76,7 +103,7 @@ export const sql: SqlTag = Object.assign(
     fromTemplate(strings, values),
   {
     identifier(name: string): SqlFragment {
-      return new Fragment(`"${expectString("sql.identifier", name).replaceAll('"', '""')}"`, []);
+      return new Fragment(quoted(expectString("sql.identifier", name)), []);
     },
     list(values: Iterable<unknown>): SqlFragment {
       const items = expectItems("sql.list", values);
@@ -90,6 +117,8 @@ export const sql: SqlTag = Object.assign(
       const items = expectItems("sql.join", values).flatMap((item) => [between, item]).slice(1);
       return interleave(new Array(items.length + 1).fill(""), items);
     },
+    values: insertedValues,
+    set: assignments,
     json(value: unknown): SqlValue {
       const text = JSON.stringify(value);
       if (text !== undefined) return text;

@@ -9,6 +9,7 @@ import { expand } from "./expand.ts";
 import { literal, Real } from "./literal.ts";
 import { ManyDoubles } from "./many_doubles.ts";
 import { namesToKeep } from "./result_columns.ts";
+import { hasKey } from "./row_objects.ts";
 import { concat, PIECE, type Text } from "./text.ts";
 import { type Token, tokenize } from "./tokenizer.ts";
 
@@ -192,10 +193,7 @@ export class Template {
 function valueNamed(values: Record<string, unknown>, name: string): unknown {
   if (name in values) return values[name];
   const key = name.slice(1);
-  // Getters of a class count, but not what every object inherits, such as `constructor`.
-  if (Object.hasOwn(values, key) || (key in values && !(key in Object.prototype))) {
-    return values[key];
-  }
+  if (hasKey(values, key)) return values[key];
   const hint = name[0] === "?" ? "Pass an array for ? placeholders" : `No key is named "${key}"`;
   throw new RangeError(`Parameter ${name} has no value. ${hint}`);
 }

@@ -108,3 +108,44 @@ test("values that are passed wrongly get a hint", async () => {
   await rejects(db.get("SELECT ?", [{ a: 1 }]), "TypeError", /sql\.json/);
   await rejects(db.sql`SELECT 1 IN ${[1, 2]}`, "TypeError", /sql\.list/);
 });
+
+test("sql.values and sql.set write objects, whose keys are only ever names", async () => {
+  const odd = 'x") VALUES (?); --';
+  await using db = await open();
+  await db.execute(sql`CREATE TABLE t (a, b, ${sql.identifier(odd)}, constructor)`);
+  const insert = (...args) => db.values(sql`INSERT INTO t ${sql.values(...args)} RETURNING *`);
+  const update = (...args) =>
+    db.values(sql`UPDATE t SET ${sql.set(...args)} WHERE rowid = ${1} RETURNING *`);
+  const two = sql.values([{ a: 1, b: 2 }, { b: 4, a: 3 }]);
+  assert.deepEqual([two.text, two.values], ['("a", "b") VALUES (?, ?), (?, ?)', [1, 2, 3, 4]]);
+  assert.deepEqual(await insert({ a: sql`1 + ${1}`, [odd]: "'" }), [[2, null, "'", null]]);
+  assert.deepEqual(await insert([{ a: 1, admin: 1 }, { b: 2 }], ["a", "b", "constructor"]), [
+    [1, null, null, null],
+    [null, 2, null, null],
+  ]);
+  assert.equal(sql.set({ a: 1, c: undefined, b: null }).text, '"a" = ?, "b" = ?');
+  assert.deepEqual(await update({ a: sql`a * ${5}`, b: 7, [odd]: undefined }), [[
+    10,
+    7,
+    "'",
+    null,
+  ]]);
+  assert.deepEqual(await update({ a: 0, b: null }, ["b", "constructor"]), [[10, null, "'", null]]);
+  await rejects(update({ a: { text: "a + 1", values: [] } }), "TypeError", /cannot store/);
+});
+
+test("sql.values and sql.set refuse rows that would lose a value or make no SQL", () => {
+  assert.throws(
+    () => sql.values([{ a: 1 }, { a: 1, b: 2 }]),
+    /index 0 and 1 differ in the key "b"/,
+  );
+  assert.throws(() => sql.values([{ a: 1, b: 2 }, { a: 1 }]), /differ in the key "b"/);
+  assert.throws(() => sql.values([]), /at least one row/);
+  assert.throws(() => sql.set({ a: undefined }), /at least one value/);
+  for (const helper of [sql.values, sql.set]) {
+    assert.throws(() => helper({}), RangeError);
+    assert.throws(() => helper({ ROLE: "admin", role: "user" }), /"role" twice/);
+    assert.throws(() => helper({ a: 1 }, "a"), /array of names/);
+    for (const row of [null, "a", [[1]], new Map()]) assert.throws(() => helper(row), TypeError);
+  }
+});
