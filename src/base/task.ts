@@ -10,6 +10,8 @@ export interface TransactionState {
   holdsWriteLock?: boolean;
   /** The connection's copy of every schema is up to date, and so stays until the transaction ends. */
   schemaPinned?: boolean;
+  /** The transaction may have changed a schema, which a rollback would change back. */
+  altersSchema?: boolean;
 }
 
 /** Runs a function in the async context that a call was made in. */

@@ -157,6 +157,14 @@ export interface ColumnInfo {
   type: string | null;
 }
 
+/** All that one statement gave. */
+export interface QueryResult<T = ColumnValue[]> extends ExecuteResult {
+  /** The columns, also when there are no rows. Empty for a statement that gives none. */
+  columns: ColumnInfo[];
+  /** The rows, as arrays. */
+  rows: T[];
+}
+
 /** What it cost to run a statement once. */
 export interface StatementProfile {
   /** How many rows it gave. */
@@ -285,6 +293,13 @@ export interface Queryable {
 
   /** Gives all rows as arrays, which keeps columns that have the same name. */
   values<T = ColumnValue[]>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]>;
+
+  /** Runs any one statement, and gives its rows as arrays, their columns, and what it changed. */
+  result<T = ColumnValue[]>(
+    sql: Sql,
+    params?: Params,
+    options?: QueryOptions,
+  ): Promise<QueryResult<T>>;
 
   /** Gives the first column of the first row, or undefined if there is no row. */
   value<T = ColumnValue>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T | undefined>;

@@ -112,14 +112,14 @@ export class RequestQueue {
     const plainRead = receiver && !writes && !uncancellable;
     const atOnce = plainRead && !this.#sendScheduled && !mayBeCancelled(request, this.#limits);
     if (atOnce) this.#send();
-    else this.#sendSoon();
+    else this.sendSoon();
   }
 
   /** For a `settle` that holds the queue: runs a request before all that wait. */
   pushFollowUp(request: Request): void {
     if (!this.#admit(request)) return;
     (this.#followUps ??= new Fifo()).push(request);
-    this.#sendSoon();
+    this.sendSoon();
   }
 
   /** Queues a request in front of all that wait, in place of one that has to run again. */
@@ -194,7 +194,7 @@ export class RequestQueue {
   }
 
   /** Requests that are made in the same tick share a flight. */
-  #sendSoon(): void {
+  sendSoon(): void {
     if (this.#sendScheduled || this.#state !== "ready") return;
     this.#sendScheduled = true;
     queueMicrotask(() => {

@@ -169,6 +169,21 @@ export class Connection {
     return this.#internal.ask(sql, "in turn");
   }
 
+  /** The version of the main schema. If that can't be read, a value that equals no version. */
+  askSchemaVersion(): Promise<unknown> {
+    return this.ask("PRAGMA schema_version;").then(([[version]]) => version, () => NaN);
+  }
+
+  /** Has the statements that are queued before the caller next awaits go out in one write. */
+  deferSending(): void {
+    this.#queue.sendSoon();
+  }
+
+  /** Nothing is running or waiting to. */
+  get idle(): boolean {
+    return this.#queue.idle;
+  }
+
   /** Resolves once everything that is queued has run. */
   async settled(task: Task): Promise<void> {
     if (!this.#queue.idle) await this.control(task, "");

@@ -14,7 +14,13 @@ import {
   sizeOf,
   toLine,
 } from "../cli/mod.ts";
-import { controlsTransaction, countsChanges, type ParsedStatement, type Text } from "../sql/mod.ts";
+import {
+  controlsTransaction,
+  countsChanges,
+  mayChangeColumns,
+  type ParsedStatement,
+  type Text,
+} from "../sql/mod.ts";
 import { Authorizer } from "./authorizer.ts";
 import { type Attempt, judgeFailure } from "./failure.ts";
 import { databaseNames, type Guard, liftsSafeFlag, runsSchemaCode } from "./guard.ts";
@@ -243,6 +249,7 @@ export class StatementSender {
       };
       const settle: Settle = (outcome, request) => {
         if (outcome.type === "printed") return;
+        if (statements.some(mayChangeColumns)) this.#state.forgetDescriptions();
         if (outcome.type === "done") {
           const changes = this.#succeeded(statement, outcome, receiver);
           if (endsFlight) return this.#followUp(statement).then(() => resolve(changes), fail);

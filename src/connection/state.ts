@@ -1,6 +1,13 @@
 import type { TransactionState } from "../base/task.ts";
+import type { ColumnInfo } from "../base/types.ts";
 import type { Done } from "../cli/mod.ts";
-import type { ParsedStatement } from "../sql/mod.ts";
+import type { Compiled, ParsedStatement } from "../sql/mod.ts";
+
+/** A statement's columns under one version of the main schema. */
+export interface Description {
+  readonly schemaVersion: unknown;
+  readonly columns: readonly ColumnInfo[];
+}
 
 /** What is known of a connection. The CLI cannot be asked, so this follows the statements. */
 export class ConnectionState {
@@ -21,6 +28,7 @@ export class ConnectionState {
   attached = false;
   /** `PRAGMA count_changes` may be on, and then every write gives a row. */
   writesGiveRows = false;
+  descriptions: WeakMap<Compiled, Description> = new WeakMap();
 
   constructor(sharesSchema: boolean) {
     this.sharesSchema = sharesSchema;
@@ -51,6 +59,18 @@ export class ConnectionState {
       this.transaction = { holdsWriteLock: /^begin\s+(immediate|exclusive)\b/i.test(text) };
       this.begunBySavepoint = verb === "SAVEPOINT";
     }
+  }
+
+  /** Keeps a description, unless the version could come to stand for another schema, or misses one. */
+  keepDescription(compiled: Compiled, description: Description): void {
+    if (this.attached || this.transaction?.altersSchema) return;
+    this.descriptions.set(compiled, description);
+  }
+
+  /** For a statement that may have changed what others' columns are, whether it succeeded or not. */
+  forgetDescriptions(): void {
+    this.descriptions = new WeakMap();
+    if (this.transaction) this.transaction.altersSchema = true;
   }
 
   endTransaction(reason: unknown): void {

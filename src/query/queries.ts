@@ -12,6 +12,7 @@ import type {
   ParsedColumns,
   Queryable,
   QueryOptions,
+  QueryResult,
   Row,
   Rows,
   Sql,
@@ -169,6 +170,15 @@ export class Queries implements Queryable {
   /** See {@linkcode Queryable.values}. */
   values<T = ColumnValue[]>(sql: Sql, params?: Params, options?: QueryOptions): Promise<T[]> {
     return this.#perform(OWN.values, options, (db, c) => work.all(db, c, sql, params, true));
+  }
+
+  /** See {@linkcode Queryable.result}. */
+  result<T = ColumnValue[]>(
+    sql: Sql,
+    params?: Params,
+    options?: QueryOptions,
+  ): Promise<QueryResult<T>> {
+    return this.#perform(OWN.result, options, (db, c) => work.result<T>(db, c, sql, params));
   }
 
   /** See {@linkcode Queryable.value}. */

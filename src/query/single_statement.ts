@@ -41,7 +41,6 @@ function parsed(rows: unknown[], json: readonly string[], names: readonly string
 export abstract class SingleStatement<T> implements Work<T>, RowShape {
   readonly call: Call;
   readonly writes: boolean;
-  readonly exclusive = false;
   readonly compiled: Compiled;
   readonly literals: readonly Text[];
   /** The statement with its values written in. */
@@ -72,6 +71,20 @@ export abstract class SingleStatement<T> implements Work<T>, RowShape {
 
   /** Whether all the rows may be gathered for {@linkcode resultOf}, as a pool does in a bundle. */
   get gatherable(): boolean {
+    return true;
+  }
+
+  get exclusive(): boolean {
+    return false;
+  }
+
+  /** Whether a bundle must ask {@linkcode fitsSchema} with the version that the statement ran under. */
+  get needsSchemaVersion(): boolean {
+    return false;
+  }
+
+  /** Whether rows are all that {@linkcode resultOf} needs, under this version of the schema or under any. */
+  fitsSchema(_connection: Connection, _version?: unknown): boolean {
     return true;
   }
 

@@ -3,12 +3,13 @@
 import type { Call } from "../base/call.ts";
 import { checkObject } from "../base/checks.ts";
 import { describe, locate, SqliteError } from "../base/errors.ts";
-import type { BatchResult, BatchStatement, ExecuteResult } from "../base/types.ts";
+import type { BatchResult, BatchStatement, ExecuteResult, QueryResult } from "../base/types.ts";
 import type { Work } from "../connection/mod.ts";
 import { compileIfSingle } from "../sql/mod.ts";
 import { Batch } from "./batch.ts";
 import type { Database } from "./database.ts";
 import { runMany } from "./execute_many.ts";
+import { Result } from "./result.ts";
 import type { RowBuffer } from "./row_buffer.ts";
 import { runScript } from "./script.ts";
 import { All, Execute, executeResult, type Filled, First, Stream } from "./single_statement.ts";
@@ -67,6 +68,16 @@ export function all<T>(
 ): Work<T[]> {
   const input = inputOf(db, call, sql);
   return new All(db, call, input.compiled, input.bind(params, db.exactDecimals), arrays);
+}
+
+export function result<T>(
+  db: Database,
+  call: Call,
+  sql: unknown,
+  params: unknown,
+): Work<QueryResult<T>> {
+  const input = inputOf(db, call, sql);
+  return new Result<T>(db, call, input.compiled, input.bind(params, db.exactDecimals), true);
 }
 
 /** The first row, or with `column` its first column. */

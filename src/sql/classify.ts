@@ -33,6 +33,7 @@ const SYNONYMS = new Map([["VALUES", "SELECT"], ["REPLACE", "INSERT"], ["END", "
 const AFTER_WITH = new Set(["SELECT", "VALUES", "INSERT", "REPLACE", "UPDATE", "DELETE"]);
 const SCHEMA_TABLE = /sqlite_(?:temp_)?(?:master|schema)|sqlite_dbpage/i;
 const GIVE_ROWS = new Set(["SELECT", "INSERT", "UPDATE", "DELETE"]);
+const SCHEMA_VERBS = new Set(["CREATE", "CREATE AS", "ALTER", "DROP", "ATTACH", "DETACH"]);
 const NO_ROWS = { returning: false, star: false };
 const TRANSACTION = new Set(["BEGIN", "COMMIT", "ROLLBACK", "ROLLBACK TO", "SAVEPOINT", "RELEASE"]);
 
@@ -49,6 +50,13 @@ export function dependsOnSchema(statement: ParsedStatement): boolean {
 /** Whether SQLite's count of changed rows is about this statement. */
 export function countsChanges({ verb }: ParsedStatement): boolean {
   return verb === "INSERT" || verb === "UPDATE" || verb === "DELETE";
+}
+
+/** Whether the statement may change the names or types of other statements' columns. */
+export function mayChangeColumns(statement: ParsedStatement): boolean {
+  const { verb, pragma, writesSchemaTable } = statement;
+  if (pragma) return /column_names$|schema/.test(pragma.name) && pragma.value !== undefined;
+  return writesSchemaTable || SCHEMA_VERBS.has(verb);
 }
 
 /** Works out what a statement does. */

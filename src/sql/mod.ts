@@ -6,6 +6,7 @@ export {
   countsChanges,
   dependsOnSchema,
   explain,
+  mayChangeColumns,
   type ParsedStatement,
 } from "./classify.ts";
 export { compile, Compiled, compileIfSingle } from "./compile.ts";

@@ -1,0 +1,105 @@
+/**
+ * `result`: rows with their columns. Describing the columns costs ten point reads, so a connection
+ * keeps each description with the schema's version, and a call only asks whether that has moved.
+ */
+
+import type { ColumnInfo, ColumnValue, QueryResult } from "../base/types.ts";
+import { AllRows, type Changes, type Connection, isCleanFailure } from "../connection/mod.ts";
+import { columnsOf } from "./describe.ts";
+import { executeResult, SingleStatement } from "./single_statement.ts";
+
+type Ran = [rows: AllRows<unknown>, changes: Changes];
+
+export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
+  #columns: readonly ColumnInfo[] = [];
+
+  override get needsSchemaVersion(): boolean {
+    const { verb, returning } = this.compiled.statement;
+    return verb === "SELECT" || returning;
+  }
+
+  /** No later call may change the schema before the columns have been described. */
+  override get exclusive(): boolean {
+    return this.needsSchemaVersion;
+  }
+
+  override fitsSchema(connection: Connection, version?: unknown): boolean {
+    if (!this.needsSchemaVersion) return true;
+    const known = connection.state.descriptions.get(this.compiled);
+    if (!known || (version !== undefined && version !== known.schemaVersion)) return false;
+    this.#columns = known.columns;
+    return true;
+  }
+
+  protected shape(rows: unknown[], changes: Changes): QueryResult<T> {
+    this.call.report.rows = rows.length;
+    const { lastInsertRowId } = executeResult(0, changes?.lastInsertRowId ?? 0, this.bigints);
+    return {
+      columns: this.#columns.map(({ name, type }) => ({ name, type })),
+      rows: rows as T[],
+      changes: changes?.last ?? 0,
+      lastInsertRowId,
+    };
+  }
+
+  protected async runOn(connection: Connection): Promise<QueryResult<T>> {
+    const { call, compiled: { statement } } = this;
+    if (!this.needsSchemaVersion) {
+      const ran = await this.#run(connection);
+      this.#columns = await columnsOf(connection, call, statement);
+      return this.resultOf(...ran);
+    }
+    if (!connection.idle) await connection.settled(call);
+    if (connection.state.transaction) {
+      return this.resultOf(...await this.#runAndDescribe(connection));
+    }
+    if (!this.writes && this.fitsSchema(connection)) {
+      // Versions only go up. So if it is still the same afterwards, the read ran under that one.
+      const [ran, version] = await this.#runAndAskVersion(connection);
+      if (this.fitsSchema(connection, version)) return this.resultOf(...ran);
+    }
+    return this.resultOf(...await this.#runInOwnTransaction(connection));
+  }
+
+  async #run(connection: Connection): Promise<Ran> {
+    const receiver = new AllRows(this);
+    const { call, compiled, text } = this;
+    return [receiver, await connection.run(call, compiled.statement, text, { receiver })];
+  }
+
+  #runAndAskVersion(connection: Connection): Promise<[Ran, unknown]> {
+    connection.deferSending();
+    return Promise.all([this.#run(connection), connection.askSchemaVersion()]);
+  }
+
+  /** In a transaction, the schema that the statement ran under stays until that ends. */
+  async #runAndDescribe(connection: Connection): Promise<Ran> {
+    const [ran, schemaVersion] = await this.#runAndAskVersion(connection);
+    if (this.fitsSchema(connection, schemaVersion)) return ran;
+    const columns = this.#columns = await columnsOf(connection, this.call, this.compiled.statement);
+    connection.state.keepDescription(this.compiled, { schemaVersion, columns });
+    return ran;
+  }
+
+  async #runInOwnTransaction(connection: Connection): Promise<Ran> {
+    const { call } = this;
+    // A write with a `*` would take this lock in any case, to pin the schema.
+    const holdsWriteLock = this.writes && this.compiled.statement.star;
+    call.join({ holdsWriteLock });
+    const begun = connection.control(call, holdsWriteLock ? "BEGIN IMMEDIATE" : "BEGIN");
+    const running = this.#runAndDescribe(connection);
+    try {
+      await Promise.all([
+        begun,
+        running.catch((error) => isCleanFailure(error) ? undefined : running),
+      ]);
+      // After a broken constraint too: `OR FAIL` keeps the rows before it.
+      if (connection.state.transaction) await connection.control(call, "COMMIT");
+    } catch (error) {
+      await running.catch(() => {});
+      await connection.abandon(call, error);
+      throw error;
+    }
+    return await running;
+  }
+}
