@@ -11,6 +11,7 @@ import { pinned } from "./clis.ts";
 import { runDocExamples } from "./doc_examples.ts";
 import { extensions, ownExtension } from "./extensions.ts";
 import { fixtures } from "./fixtures.ts";
+import { unlessUnpublished } from "./npm.ts";
 import { runnable } from "./other_linux.ts";
 import { TARGETS } from "./packaged_cli.ts";
 import { ROOT, TEST_PERMISSIONS } from "./run.ts";
@@ -64,7 +65,8 @@ async function underWine(): Promise<void> {
 }
 
 async function natively(name: RuntimeName): Promise<void> {
-  const program = await runtimeProgram(name, version);
+  const program = await unlessUnpublished(runtimeProgram(name, version));
+  if (!program) return;
   const env = {
     SQLITE_SHELL_PROGRAM: chosen ?? await pinned(),
     ...await fixtures(),

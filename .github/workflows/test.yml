@@ -33,6 +33,7 @@ jobs:
           rm get.ts
           "$program" --version
           echo "SQLITE_SHELL_PROGRAM=$program" >> "$GITHUB_ENV"
+      # Each task skips the tests whose tools npm lacks for this system, and says so.
       - run: deno task test
       - run: deno task test:node
         if: ${{ !cancelled() }}
@@ -41,12 +42,15 @@ jobs:
 
   packages:
     runs-on: ubuntu-latest
-    timeout-minutes: 20
+    # The checks of the arm64 and musl builds install Debian's packages, as root.
+    container: node:22-bookworm
+    timeout-minutes: 40
     steps:
       - uses: actions/checkout@v4
       - uses: denoland/setup-deno@v2
         with:
           deno-version: 2.9.6
-      - run: sudo apt-get update && sudo apt-get install -y sqlite3
+      - run: git config --system --add safe.directory '*'
+      - run: apt-get update && apt-get install -y sqlite3
       - run: deno task check
       - run: deno task test:packages --run-compiled
