@@ -27,6 +27,8 @@ const TABLE = "CREATE TABLE t (n UNIQUE)";
 const QUICK = { pragmas: { synchronous: 0 } };
 const add = (db, n, options?) => db.value("INSERT INTO t VALUES (?) RETURNING n", [n], options);
 const stored = (db) => column(db, "SELECT n FROM t ORDER BY rowid");
+/** As it is sent: its first letter is escaped. */
+const COMMIT = "OMMIT";
 const interrupts = { ignore: !can.interrupt };
 
 test("writes that wait share a commit, unless groupCommit is false", async () => {
@@ -343,7 +345,10 @@ for (const [how, switchOff] of Object.entries(WITHOUT_JOURNAL)) {
   test(`with the journal switched off by ${how}, no write runs twice`, async () => {
     const options = { max: 1 };
     const pragma = switchOff(options);
-    await using pool = await poolWith("CREATE TABLE t (n); INSERT INTO t VALUES (0)", options);
+    await using pool = await poolWith(
+      `CREATE TABLE t AS SELECT 0 AS n, zeroblob(3000) FROM (${upTo(60)})`,
+      options,
+    );
     await Promise.all(
       await together(pool, 1, () => [1, 2].map(() => pool.execute("UPDATE t SET n = n"))),
     );
@@ -351,13 +356,11 @@ for (const [how, switchOff] of Object.entries(WITHOUT_JOURNAL)) {
     // With one page of cache, rows reach the file before the commit.
     await pool.pragma("cache_size = 1");
     const calls = await together(pool, 1, () => [
-      pool.execute(`INSERT INTO t SELECT zeroblob(3000) FROM (${upTo(40)})`),
-      pool.execute("UPDATE t SET n = n + 1 WHERE rowid = 1"),
-      pool.execute("UPDATE t SET n = zeroblob(3001) WHERE rowid > 1"),
+      pool.execute("UPDATE t SET n = n + 1"),
       pool.execute("INSERT INTO t (rowid) VALUES ('x')"),
     ]);
-    assert.equal((await outcomes(calls))[3], "SQLITE_MISMATCH");
-    assert.deepEqual(await pool.values("SELECT count(*), min(n) FROM t"), [[41, 1]]);
+    assert.equal((await outcomes(calls))[1], "SQLITE_MISMATCH");
+    assert.deepEqual(await pool.values("SELECT min(n), max(n) FROM t"), [[1, 1]]);
   });
 }
 
@@ -366,7 +369,7 @@ test("writes to a temporary table with no journal share no commit", async () => 
   const setup = (db) => db.execute("CREATE TEMP TABLE t (n); PRAGMA temp.journal_mode = OFF");
   await using pool = await openPool({ setup });
   await Promise.all(await together(pool, 1, () => range(3).map((n) => add(pool, n))));
-  assert.deepEqual([spy.count("COMMIT"), await stored(pool)], [0, range(3)]);
+  assert.deepEqual([spy.count(COMMIT), await stored(pool)], [0, range(3)]);
 });
 
 const KEYS =
@@ -439,7 +442,7 @@ test("an error that a virtual table ignored is no neighbour's", { ignore: !can.f
   await using pool = await poolWith(schema, { ...QUICK, max: 1 });
   const calls = await together(pool, 1, () => [
     pool.value("INSERT OR IGNORE INTO f (rowid, a) VALUES (1, 'b')"),
-    pool.value("INSERT INTO c VALUES (5)"),
+    pool.value("INSERT INTO c VALUES (5), (6)"),
   ]);
   assert.deepEqual(await outcomes(calls), [undefined, "SQLITE_CONSTRAINT_FOREIGNKEY"]);
 });
@@ -471,7 +474,7 @@ test("batches that wait share a commit", async () => {
   const results = await Promise.all(await together(pool, 1, () => range(30).map(batch)));
   assert.deepEqual(results.map(([, { rows }]) => rows[0].count), range(31).slice(1));
   // On a busy machine the pool may take a statement for slow, and end its group there.
-  assert(spy.count("COMMIT") < 20);
+  assert(spy.count(COMMIT) < 20);
 });
 
 test("batches in groups are all or nothing, with the results and errors of a shell", async () => {
