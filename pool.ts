@@ -85,7 +85,7 @@ export class Pool extends Queries {
     });
   }
 
-  /** False once `close` has been called, or the one process of a pool in memory has ended. */
+  /** False once `close` has been called, or the pool can take no more calls for another reason. */
   get open(): boolean {
     return this.#core.open;
   }

@@ -14,6 +14,7 @@ export const CODE = {
   NOTICE: 27,
   WARNING: 28,
   ABORT_ROLLBACK: 516,
+  IOERR_FSYNC: 1034,
 } as const;
 
 /** Primary names, by code. */

@@ -10,6 +10,7 @@ export {
   insideTransaction,
   outsideTransaction,
   Scope,
+  type ScopeRules,
   type Submit,
   type Work,
 } from "./scope.ts";

@@ -47,6 +47,10 @@ export interface ScopeRules extends Promises {
   beginWrite?(call: Call): Promise<void> | undefined;
   /** Called after any work, with whether it was a write. */
   endWork?(wrote: boolean): void;
+  /** Throws for a statement that must not run here. */
+  screen?(statement: ParsedStatement): void;
+  /** Gives the promise that the caller gets in place of `result`. */
+  holdBack?<T>(call: Call, result: Promise<T>): Promise<T>;
 }
 
 /**
@@ -152,7 +156,7 @@ export class Scope implements Executor {
     scope.#unfinished.add(work);
     const finish = (): void => void scope.#unfinished.delete(work);
     result.then(finish, finish);
-    return result;
+    return scope.rules.holdBack?.(work.call, result) ?? result;
   };
 
   /** For a scope that runs one call at a time, and has nothing to wait for: runs `work` at once. */
@@ -179,6 +183,7 @@ export class Scope implements Executor {
   /** Throws for a statement that would break the promise this scope makes. */
   admit(statement: ParsedStatement, atomic = this.rules.transaction !== undefined): void {
     admit(statement, this.rules, atomic);
+    this.rules.screen?.(statement);
   }
 
   #enqueue<T>(work: Work<T>): Promise<T> {

@@ -29,6 +29,8 @@ export class ConnectionState {
   /** `PRAGMA count_changes` may be on, and then every write gives a row. */
   writesGiveRows = false;
   descriptions: WeakMap<Compiled, Description> = new WeakMap();
+  /** Set if a commit can be seen before it is on disk. Waits for those that can have been seen. */
+  whenDurable: (() => Promise<void> | undefined) | undefined;
 
   constructor(sharesSchema: boolean) {
     this.sharesSchema = sharesSchema;

@@ -22,9 +22,11 @@ import { Bundler } from "./bundler.ts";
 import { CleanState } from "./clean_state.ts";
 import { DatabaseFile } from "./database_file.ts";
 import { IdleConnections } from "./idle_connections.ts";
+import { schemaOf } from "./lasting_pragmas.ts";
 import { PoolLease } from "./lease.ts";
 import type { PoolLimits } from "./options.ts";
 import { Scheduler } from "./scheduler.ts";
+import { SharedSync } from "./shared_sync.ts";
 import { ShellStarter } from "./shell_starter.ts";
 import { type KnownWork, type Need, Ticket } from "./ticket.ts";
 
@@ -36,6 +38,7 @@ export class PoolCore implements Executor {
   readonly sqliteVersion: string;
   readonly scheduler: Scheduler;
   readonly connections: IdleConnections;
+  readonly sharedSync: SharedSync | undefined;
   readonly #starter: ShellStarter;
   readonly #readonly: boolean;
   #wal: boolean;
@@ -52,45 +55,55 @@ export class PoolCore implements Executor {
   #closing: Promise<void> | undefined;
   #onQuiet: (() => void) | undefined;
 
+  /** Closes `first` if the pool can't be opened. */
   static async open(first: Connection, limits: PoolLimits): Promise<PoolCore> {
-    const [[mode]] = await first.ask("PRAGMA journal_mode");
-    const clean = isTransient(first.settings.database) ? await CleanState.of(first) : undefined;
-    const starter = new ShellStarter(first, await DatabaseFile.of(first));
-    return new PoolCore(first, starter, mode === "wal", limits, clean);
+    let core: PoolCore | undefined;
+    try {
+      const [[mode]] = await first.ask("PRAGMA journal_mode");
+      const clean = isTransient(first.settings.database) ? await CleanState.of(first) : undefined;
+      core = new PoolCore(first, await DatabaseFile.of(first), mode === "wal", limits, clean);
+      await core.#prepare(first);
+      // A program that crashed may have left commits that are not on disk yet.
+      await core.sharedSync?.whenDurable();
+      return core;
+    } catch (error) {
+      await (core ?? first).close();
+      throw error;
+    }
   }
 
   private constructor(
     first: Connection,
-    starter: ShellStarter,
+    file: DatabaseFile,
     wal: boolean,
     limits: PoolLimits,
-    clean?: CleanState,
+    clean: CleanState | undefined,
   ) {
     this.sqliteVersion = first.traits.version;
     this.database = new Database(first);
     this.#readonly = first.settings.readonly;
-    this.#starter = starter;
     this.#wal = wal;
     this.#max = limits.max;
     this.scheduler = new Scheduler(limits, {
       serve: (ticket) => this.#serve(ticket),
       change: () => this.#wakeStreams(),
     });
+    this.sharedSync = limits.sharedSync
+      ? new SharedSync(file.path, this.scheduler, (error) => this.#stopCalls(error))
+      : undefined;
     this.#bundler = new Bundler(this.scheduler, limits.groupCommit);
-    this.connections = new IdleConnections(
-      first,
-      starter,
-      limits.idleTimeout,
-      clean,
-      (connection) => {
-        this.#scopes.set(connection, new Scope(connection, { shared: true }));
-        connection.hurryStreamsWhen(() => this.#hasOutsideWaiter(connection));
-      },
-    );
+    this.#starter = new ShellStarter(first, file, (connection) => this.#prepare(connection));
+    this.connections = new IdleConnections(first, this.#starter, limits.idleTimeout, clean);
+  }
+
+  #prepare(connection: Connection): Promise<void> | undefined {
+    this.#scopes.set(connection, new Scope(connection, { shared: true }));
+    connection.hurryStreamsWhen(() => this.#hasOutsideWaiter(connection));
+    return this.sharedSync?.adopt(connection);
   }
 
   get open(): boolean {
-    return !this.#closing && this.connections.canServe;
+    return !this.#closing && this.connections.canServe && !this.sharedSync?.refusal;
   }
 
   /** The lease or transaction of this pool that the caller is inside. */
@@ -102,6 +115,11 @@ export class PoolCore implements Executor {
     const holder = this.current;
     if (holder) return holder.submit(work);
     if (this.#closing) return Promise.reject(poolClosed());
+    const result = this.#schedule(work);
+    return this.sharedSync?.holdBack(work.call, result) ?? result;
+  };
+
+  #schedule<T>(work: Work<T>): Promise<T> {
     const blocksWriters = work.writes || (work.holdsSnapshot && !this.#wal);
     const need = blocksWriters && !this.#readonly ? "both" : "shell";
     if (this.scheduler.takeIfFree(need)) return this.#runAlone(work, need);
@@ -114,7 +132,7 @@ export class PoolCore implements Executor {
     return this.scheduler.wait(new Ticket(need, work.call, undefined)).then(() =>
       this.#runAlone(work, need)
     );
-  };
+  }
 
   async #runAlone<T>(work: Work<T>, need: Need): Promise<T> {
     const taking = this.#takeConnection(need, work.call);
@@ -145,7 +163,9 @@ export class PoolCore implements Executor {
 
   #markRunning(connection: Connection, call: Call): void {
     this.#running.set(connection, call);
-    // The call's shell may have been starting when `close` ran out of time.
+    // The call's shell may have been starting when the others were stopped.
+    const refusal = this.sharedSync?.refusal;
+    if (refusal) call.cancel(refusal);
     if (this.#cancelled) call.cancelForClosing();
   }
 
@@ -154,7 +174,8 @@ export class PoolCore implements Executor {
    * call is cancelled meanwhile: a `setup` may take any time.
    */
   #takeConnection(need: Need, call: Call): Connection | Promise<Connection> {
-    const taking = this.connections.take();
+    const refusal = this.sharedSync?.refusal;
+    const taking = refusal ? Promise.reject(refusal) : this.connections.take();
     if (!(taking instanceof Promise)) return taking;
     return new Promise((resolve, reject) => {
       const stop = (): void => reject(call.cancelled!.reason);
@@ -215,7 +236,7 @@ export class PoolCore implements Executor {
     const { altered } = state;
     const rows = await queries.all<T>(sql);
     state.altered = altered;
-    if (name === "journal_mode") {
+    if (name === "journal_mode" && schemaOf(pragma) === "main") {
       const [[mode]] = await holder.connection.ask("PRAGMA journal_mode");
       this.#wal = mode === "wal";
       this.#starter.dropJournalMode();
@@ -248,7 +269,7 @@ export class PoolCore implements Executor {
       clearTimeout(this.#timer);
       this.#bundler.close();
       return this.connections.closeIdle();
-    }).finally(() => this.database.unseenFailures.reportAll());
+    }).then(() => this.sharedSync?.close()).finally(() => this.database.unseenFailures.reportAll());
     this.#wakeStreams();
     if (this.scheduler.taken === 0) this.#onQuiet!();
     return this.#closing;
@@ -258,10 +279,18 @@ export class PoolCore implements Executor {
   cancelAll(): void {
     this.#cancelled = true;
     this.#bundler.cancelAll();
+    this.sharedSync?.cancelAll();
     this.#starter.starting.cancelForClosing();
     this.scheduler.failAll(closedWhileWaiting);
     for (const call of this.#running.values()) call.cancelForClosing();
     for (const lease of this.#leases) PoolLease.end(lease);
+  }
+
+  /** A sync has failed, so nothing more may be committed. */
+  #stopCalls(error: Error): void {
+    this.scheduler.failAll(() => this.sharedSync!.refusal);
+    for (const call of this.#running.values()) call.cancel(error);
+    for (const lease of this.#leases) PoolLease.cancelCalls(lease, (call) => call.cancel(error));
   }
 
   async #takeShell(call: Call): Promise<Connection> {

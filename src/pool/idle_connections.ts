@@ -12,7 +12,6 @@ export class IdleConnections {
   readonly pragmas: LastingPragmas = new LastingPragmas();
   readonly #starter: ShellStarter;
   readonly #idleTimeout: number;
-  readonly #prepare: (connection: Connection) => void;
   /** The only connection to an in-memory database. A replacement would be silently empty. */
   readonly #only: Connection | undefined;
   #clean: CleanState | undefined;
@@ -25,13 +24,11 @@ export class IdleConnections {
     starter: ShellStarter,
     idleTimeout: number,
     clean: CleanState | undefined,
-    prepare: (connection: Connection) => void,
   ) {
     this.#starter = starter;
     this.#only = clean && first;
     this.#clean = clean;
     this.#idleTimeout = this.#only ? Infinity : idleTimeout;
-    this.#prepare = prepare;
     this.give(this.#adopt(first));
   }
 
@@ -87,7 +84,6 @@ export class IdleConnections {
   }
 
   #adopt(connection: Connection): Connection {
-    this.#prepare(connection);
     connection.onExit.add(() => {
       const at = this.#idle.findIndex((idle) => idle.connection === connection);
       if (at >= 0) this.#idle.splice(at, 1);

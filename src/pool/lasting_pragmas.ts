@@ -3,7 +3,7 @@
 import { Task } from "../base/task.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Connection } from "../connection/mod.ts";
-import { compile } from "../sql/mod.ts";
+import { compile, nameOf, type Pragma, tokenize } from "../sql/mod.ts";
 
 interface Setting {
   readonly sql: string;
@@ -22,10 +22,11 @@ export class LastingPragmas {
 
   /** `sql` is a pragma that sets something. */
   add(sql: string): void {
-    const { name, value, harmless } = compile(sql).statement.pragma!;
-    const schema = harmless.slice(0, harmless.indexOf(" nil ")).toLowerCase().replace(/\s/g, "");
-    this.#settings.delete(schema + name);
-    this.#settings.set(schema + name, { sql, name, value, number: ++this.#count });
+    const pragma = compile(sql).statement.pragma!;
+    const { name, value } = pragma;
+    const key = `${schemaOf(pragma)}.${name}`;
+    this.#settings.delete(key);
+    this.#settings.set(key, { sql, name, value, number: ++this.#count });
   }
 
   /** Has `connection` sent every setting again, since it may have lost some. */
@@ -42,6 +43,12 @@ export class LastingPragmas {
     const missing = [...this.#settings.values()].filter(({ number }) => number > sent);
     return Promise.all(missing.map((setting) => apply(setting, connection)));
   }
+}
+
+/** The database that a pragma names, in lower case, or else the main one. */
+export function schemaOf({ harmless }: Pragma): string {
+  const [, first, second] = tokenize(harmless, 3);
+  return second?.key === "." ? nameOf(harmless, first) : "main";
 }
 
 async function apply({ sql, name, value }: Setting, connection: Connection): Promise<void> {

@@ -1,3 +1,4 @@
+import type { Call } from "../base/call.ts";
 import { Task } from "../base/task.ts";
 import { ShellError } from "../base/errors.ts";
 import type { Queryable } from "../base/types.ts";
@@ -12,6 +13,7 @@ import {
 import { type Database, Queries } from "../query/mod.ts";
 import type { IdleConnections } from "./idle_connections.ts";
 import type { Scheduler } from "./scheduler.ts";
+import type { SharedSync } from "./shared_sync.ts";
 
 /** One of a pool's shells, for one holder. Its writes still take their turn with the pool's. */
 export interface Lease extends Queryable, AsyncDisposable {
@@ -29,6 +31,7 @@ interface Lender {
   readonly database: Database;
   readonly scheduler: Scheduler;
   readonly connections: IdleConnections;
+  readonly sharedSync: SharedSync | undefined;
 }
 
 const RELEASED = "The lease has been released";
@@ -53,7 +56,7 @@ export class PoolLease extends Queries implements Lease {
   /** A lease on a connection. `giveBack` is called when that is clean again. */
   static own(
     connection: Connection,
-    { database, scheduler, connections }: Lender,
+    { database, scheduler, connections, sharedSync }: Lender,
     giveBack: () => void,
   ): PoolLease {
     let writes = 0;
@@ -65,6 +68,7 @@ export class PoolLease extends Queries implements Lease {
       scheduler.give("turn");
     };
     const scope = new Scope(connection, {
+      ...sharedSync?.leaseRules(connection),
       beginWrite(call) {
         writes++;
         if (hasTurn || connection.settings.readonly) return;
@@ -80,6 +84,8 @@ export class PoolLease extends Queries implements Lease {
     connection.onExit.add(endTurn);
     const { pragmas } = connections;
     scope.onCall = () => {
+      const refusal = sharedSync?.refusal;
+      if (refusal) throw refusal;
       // SQLite ignores or refuses some settings inside a transaction, and a write may be beginning one.
       if (writes > 0 || connection.state.transaction) return;
       pragmas.sendTo(connection)?.catch(() => pragmas.forget(connection));
@@ -122,6 +128,10 @@ export class PoolLease extends Queries implements Lease {
     } finally {
       await lease.release();
     }
+  }
+
+  static cancelCalls(lease: PoolLease, cancel: (call: Call) => void): void {
+    lease.#scope.cancelCalls(cancel);
   }
 
   /** Cancels a lease's calls and releases it, whatever its holder is doing. */

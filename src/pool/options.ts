@@ -17,11 +17,18 @@ export interface PoolOptions extends ShellOptions {
   maxWaiting?: number;
   /** If false, each write commits alone. By default, writes that are waiting share one commit. */
   groupCommit?: boolean;
+  /**
+   * If true, transactions that are waiting share one sync to disk. Each is still a transaction of its
+   * own, and resolves only once it is durable. But another process, or the next transaction's
+   * callback, can see a commit one sync early. It needs WAL mode and permission to read the WAL.
+   */
+  sharedSync?: boolean;
 }
 
 export interface PoolLimits extends Limits {
   readonly idleTimeout: number;
   readonly groupCommit: boolean;
+  readonly sharedSync: boolean;
 }
 
 export function toPoolSettings(options: PoolOptions): { settings: Settings; limits: PoolLimits } {
@@ -29,13 +36,14 @@ export function toPoolSettings(options: PoolOptions): { settings: Settings; limi
   const transient = isTransient(plain.database);
   const cores = Math.min(Math.max(runtime.cores, 2), 8);
   const { max = cores, acquireTimeout = 30_000, idleTimeout = 60_000 } = options;
-  const { maxWaiting = 10_000, groupCommit = true } = options;
+  const { maxWaiting = 10_000, groupCommit = true, sharedSync = false } = options;
   checkNumber("max", max, 1);
   if (!Number.isInteger(max)) throw new RangeError(`max must be a whole number, not ${max}`);
   checkNumber("acquireTimeout", acquireTimeout, 0);
   checkNumber("idleTimeout", idleTimeout, 0);
   checkNumber("maxWaiting", maxWaiting, 0);
   checkChoice("groupCommit", groupCommit, [true, false]);
+  checkChoice("sharedSync", sharedSync, [true, false]);
   return {
     settings: transient || plain.readonly ? plain : toSettings(options, { journal_mode: "WAL" }),
     limits: {
@@ -44,6 +52,7 @@ export function toPoolSettings(options: PoolOptions): { settings: Settings; limi
       idleTimeout,
       maxWaiting,
       groupCommit,
+      sharedSync,
     },
   };
 }

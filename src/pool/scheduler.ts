@@ -34,6 +34,7 @@ export class Scheduler {
   readonly #lines: Record<Need, WaitingLine>;
   #taken = 0;
   #writing = false;
+  #turnsEnded = 0;
   #arrivals = 0;
   /** One timer serves all who wait, since all may wait equally long. */
   #timer: Timer | undefined;
@@ -56,6 +57,11 @@ export class Scheduler {
 
   get writing(): boolean {
     return this.#writing;
+  }
+
+  /** How many times the turn to write has been given back. */
+  get turnsEnded(): number {
+    return this.#turnsEnded;
   }
 
   /** How many shells are held. */
@@ -106,7 +112,10 @@ export class Scheduler {
 
   give(need: Need): void {
     if (need !== "turn") this.#taken--;
-    if (need !== "shell") this.#writing = false;
+    if (need !== "shell") {
+      this.#writing = false;
+      this.#turnsEnded++;
+    }
     this.#serveAll();
   }
 

@@ -21,14 +21,20 @@ export class ShellStarter {
   /** Every shell that is running. */
   readonly all = new Set<Connection>();
   readonly #file: DatabaseFile;
+  readonly #prepare: (connection: Connection) => Promise<void> | undefined;
   #settings: Settings;
   /** Each resolves when a shell has the file open, which is before its `setup`, or has failed to. */
   readonly #opening = new Set<Promise<void>>();
   readonly #closing = new Set<Promise<void>>();
 
-  /** Only the first shell may create the file or write to it while opening: it has no rivals. */
-  constructor(connection: Connection, file: DatabaseFile) {
+  /** `connection` is the pool's first. `prepare` is awaited for each later one. */
+  constructor(
+    connection: Connection,
+    file: DatabaseFile,
+    prepare: (connection: Connection) => Promise<void> | undefined,
+  ) {
     const first = connection.settings;
+    // Only the first shell may create the file or write to it while opening: it has no rivals.
     const pragmas = first.pragmas.filter((sql) => {
       const { writes, pragma } = compile(sql).statement;
       return !writes || pragma?.name === "journal_mode";
@@ -36,6 +42,7 @@ export class ShellStarter {
     const database = first.readonly ? file.uri : withMode(file.uri, "rw");
     this.#settings = { ...first, database, pragmas, program: anchored(first.program) };
     this.#file = file;
+    this.#prepare = prepare;
     this.#follow(connection);
   }
 
@@ -61,7 +68,7 @@ export class ShellStarter {
       if (setup) settings.setup = (db) => (onOpened(), setup(db));
       const connection = await openConnection(settings, this.starting);
       this.#follow(connection);
-      await this.#file.check().catch((error) => {
+      await this.#file.check().then(() => this.#prepare(connection)).catch((error) => {
         this.end(connection);
         throw error;
       });

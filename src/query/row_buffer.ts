@@ -23,6 +23,8 @@ export class RowBuffer<T> implements Receiver {
   maxBuffer = Infinity;
   stallTimeout: number | undefined;
   onDrain: (() => void) | undefined;
+  /** Awaited before the reader gets rows of a call that has not succeeded yet. */
+  beforeRows: (() => Promise<void> | undefined) | undefined;
   /** How many times the reader has asked for a row. */
   reads = 0;
   /** Stopping the statement undoes nothing. */
@@ -209,6 +211,8 @@ export class RowBuffer<T> implements Receiver {
     }
     this.clear();
     if (!this.#ended) this.onDrain?.();
+    const succeeded = this.#ended && !this.#error;
+    if (this.beforeRows && rows.length > 0 && !succeeded) await this.beforeRows();
     return rows;
   }
 

@@ -256,6 +256,13 @@ export class Stream<T> extends SingleStatement<unknown> {
   }
 
   protected runOn(connection: Connection): Promise<unknown> {
+    const { whenDurable } = connection.state;
+    if (whenDurable && !this.call.transaction) {
+      // A read has one snapshot, so it waits once. A write commits somewhere among its rows.
+      let first: Promise<void> | undefined;
+      const once = (): Promise<void> => first ??= Promise.resolve(whenDurable());
+      this.#buffer.beforeRows = this.writes ? whenDurable : once;
+    }
     return connection.run(this.call, this.compiled.statement, this.text, { receiver: this.#buffer })
       .then(({ last }) => this.call.report.changes = last);
   }

@@ -60,6 +60,7 @@ export function runTransaction<T>(
   return transact(parent, call, mode, async (scope) => {
     // That takes the snapshot, of every attached database.
     await connection.control(call, RELOAD_SCHEMA);
+    await connection.state.whenDurable?.();
     return await body(scope);
   }, true);
 }

@@ -16,6 +16,10 @@ export function denoRuntime(): Runtime {
       list: (path) => Array.fromAsync(Deno.readDir(path)),
       read: (path) => Deno.readFile(path),
       write: (path, bytes, mode) => Deno.writeFile(path, bytes, { mode }),
+      async openToSync(path) {
+        const file = await Deno.open(path, { read: true, write: windows });
+        return { sync: () => file.syncData(), close: () => file.close() };
+      },
       rename: (from, to) => Deno.rename(from, to),
       remove: (path) => Deno.remove(path, { recursive: true }),
       removeSync: (path) => Deno.removeSync(path, { recursive: true }),

@@ -2,4 +2,11 @@
 
 export { NULL_DEVICE, runtime, WINDOWS } from "./current.ts";
 export { fromHex, setFromHex, toHex } from "./hex.ts";
-export type { Child, ChildListener, ExitStatus, Permission, Platform } from "./runtime.ts";
+export type {
+  Child,
+  ChildListener,
+  ExitStatus,
+  Permission,
+  Platform,
+  SyncableFile,
+} from "./runtime.ts";

@@ -1,6 +1,7 @@
 /** Node, and Bun, which has the same modules. */
 
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { fs, os } from "./builtins.ts";
 import { NodeChild } from "./node_child.ts";
 import type { Runtime } from "./runtime.ts";
@@ -41,6 +42,12 @@ export function nodeRuntime(): Runtime {
         })),
       read: async (path) => new Uint8Array(await files.readFile(path)),
       write: (path, bytes, mode) => files.writeFile(path, bytes, { mode }),
+      // Node complains of a `FileHandle` that is collected as garbage, as that of an unclosed pool is.
+      async openToSync(path) {
+        const { open, fdatasync, closeSync } = fs();
+        const fd = await promisify(open)(path, process.platform === "win32" ? "r+" : "r");
+        return { sync: () => promisify(fdatasync)(fd), close: () => closeSync(fd) };
+      },
       rename: (from, to) => files.rename(from, to),
       remove: (path) => files.rm(path, { recursive: true }),
       removeSync: (path) => fs().rmSync(path, { recursive: true }),

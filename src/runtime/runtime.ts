@@ -66,12 +66,21 @@ export interface FolderEntry {
   readonly isSymlink: boolean;
 }
 
+/** A file that is open only so that it can be synced. */
+export interface SyncableFile {
+  /** `fdatasync`, off the main thread. It covers what any process has written to the file. */
+  sync(): Promise<void>;
+  close(): void;
+}
+
 /** Each method fails with the runtime's own error, such as `Deno.errors.NotFound`. */
 export interface Files {
   stat(path: string): Promise<FileInfo>;
   list(path: string): Promise<FolderEntry[]>;
   read(path: string): Promise<Uint8Array<ArrayBuffer>>;
   write(path: string, bytes: Uint8Array, mode: number): Promise<void>;
+  /** Opens a file for reading, and on Windows, which syncs no other, for writing too. */
+  openToSync(path: string): Promise<SyncableFile>;
   rename(from: string, to: string): Promise<void>;
   /** Removes a file, or a folder with all that it holds. */
   remove(path: string): Promise<void>;
