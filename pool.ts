@@ -6,7 +6,15 @@
  */
 
 import { checkFunction } from "./src/base/checks.ts";
-import type { CloseOptions, Row } from "./src/base/types.ts";
+import type {
+  BackupOptions,
+  CloseOptions,
+  Params,
+  ParsedColumns,
+  Row,
+  Sql,
+  WatchOptions,
+} from "./src/base/types.ts";
 import { openWithLocalProgram } from "./src/binary/mod.ts";
 import {
   type Lease,
@@ -24,6 +32,7 @@ import {
   Queries,
   restore,
   serialize,
+  Watchers,
 } from "./src/query/mod.ts";
 import { compile, pragmaSql } from "./src/sql/mod.ts";
 
@@ -63,10 +72,12 @@ export interface PoolStats {
  */
 export class Pool extends Queries {
   readonly #core: PoolCore;
+  readonly #watchers: Watchers;
 
   private constructor(core: PoolCore) {
     super(core, core.database);
     this.#core = core;
+    this.#watchers = new Watchers(core, core.database, () => this.open);
     offerSetter(this, (sql, params) => core.setOnEveryShell(sql, params));
   }
 
@@ -165,11 +176,24 @@ export class Pool extends Queries {
   }
 
   /**
-   * Copies a snapshot of the database to `path`, replacing any database there. It refuses the
-   * database's own file. In WAL mode, writes go on meanwhile.
+   * Gives the rows of a read now, and again whenever a commit has changed them. A slow reader gets the
+   * latest rows, not a backlog. The loop ends when the pool closes, and throws if `signal` aborts.
    */
-  backup(path: string | URL): Promise<void> {
-    return asCall(this.backup, undefined, (call) => this.#core.submit(backUp(call, path)));
+  watch<T = Row, Json extends string = string>(
+    sql: Sql<T>,
+    params?: Params,
+    options?: WatchOptions<Json>,
+  ): AsyncIterableIterator<(T & ParsedColumns<Json>)[]> {
+    return this.#watchers.watch(sql, params, options);
+  }
+
+  /**
+   * Copies a snapshot of the database to `path`, replacing any database there. It refuses the
+   * database's own file. In WAL mode, writes go on meanwhile. A backup that is stopped or fails
+   * leaves what was at `path`.
+   */
+  backup(path: string | URL, options?: BackupOptions): Promise<void> {
+    return asCall(this.backup, options, (call) => this.#core.submit(backUp(call, path, options)));
   }
 
   /**
@@ -178,7 +202,11 @@ export class Pool extends Queries {
    * folder, which needs write permission.
    */
   restore(path: string | URL | Uint8Array): Promise<void> {
-    return asCall(this.restore, undefined, (call) => this.#core.submit(restore(call, path)));
+    return asCall(
+      this.restore,
+      undefined,
+      (call) => this.#core.database.followWrite(this.#core.submit(restore(call, path))),
+    );
   }
 
   /**
@@ -194,7 +222,13 @@ export class Pool extends Queries {
    * `timeout`, it cancels what is left after that many ms.
    */
   close(options?: CloseOptions): Promise<void> {
-    return closeWithin(options, () => this.#core.close(), () => this.#core.cancelAll());
+    return closeWithin(options, () => this.#close(), () => this.#core.cancelAll());
+  }
+
+  #close(): Promise<void> {
+    // From inside a transaction or lease, closing is refused.
+    if (!this.#core.current) this.#watchers.close();
+    return this.#core.close();
   }
 
   /** The same as {@linkcode Pool.close}, for `await using`. */
