@@ -1,10 +1,11 @@
 import { cpSync } from "node:fs";
-import { assert, root, runScript, test } from "../../helpers.ts";
+import { assert, DENO, root, runScript, test } from "../../helpers.ts";
 import { litestreamProgram, site, withLitestream } from "./helpers.ts";
 
+// Only on Deno: on Node the tests' loader takes seconds to compile a second copy.
 test(
   "a pool that another copy of the library opened is replicated, once",
-  withLitestream,
+  { ignore: withLitestream.ignore || !DENO },
   async () => {
     using at = site();
     for (const name of ["src", "integrations", "mod.ts", "shell.ts", "pool.ts", "download.ts"]) {
