@@ -10,14 +10,16 @@
 import {
   type CreatePoolOptions,
   type ExecuteResult,
+  type Pool,
   type Queryable,
+  type QueryOptions,
   type Shell,
   ShellError,
   SqliteError,
   type TransactionMode,
 } from "../../mod.ts";
 import { anchor, type Connections, isInMemory, SharedFile } from "./files.ts";
-import { partsOf, type Route, routeOf } from "./statements.ts";
+import { batchRoute, partsOf, type Route, routeOf } from "./statements.ts";
 import { GRACE, type Holder, Turns } from "./turns.ts";
 
 /** Runs `sql`, which may stand in for the caller's own, on `db`. */
@@ -58,6 +60,8 @@ export class Session {
   #shell: Shell | undefined;
   /** The shell has something that others lack, so it is kept until the session closes. */
   #private = false;
+  /** The shell has more than data and its profile's settings, so no other can replace it. */
+  #unique = false;
   /** The shell's `changes()` and `last_insert_rowid()` are not left over from another client. */
   #ownCounters = false;
   /** How many calls are on the shell. */
@@ -94,6 +98,7 @@ export class Session {
       const profile = { path: anchor(path), options, settings: new Map() };
       session.#file = await SharedFile.join(profile.path, options);
       session.#connections = session.#file.connections(profile);
+      session.#ownCounters = isInMemory(path);
       session.#patience = options.acquireTimeout ?? PATIENCE;
       try {
         await (isInMemory(path) ? session.#keepShell() : session.#connections.pool());
@@ -117,22 +122,36 @@ export class Session {
    * Has `work` run one statement, on a connection that is right for it. Given a list, `work` may run
    * those statements as one batch.
    */
-  run<T>(sql: string | readonly string[], work: Work<T>): Promise<T> {
+  run<T>(sql: string | Route | readonly string[], work: Work<T>): Promise<T> {
     try {
-      const route = typeof sql === "string" ? routeOf(sql) : batchRoute(sql);
-      const text = typeof sql === "string" ? sql : "";
-      if (route.kind === "read" && this.#mayPass()) return this.#dispatch(route, text, work);
-      return this.#inOrder(this.#groupOf(route), () => this.#dispatch(route, text, work));
+      const routes = Array.isArray(sql) ? sql.map(routeOf) : undefined;
+      const route = routes
+        ? batchRoute(routes)
+        : typeof sql === "string"
+        ? routeOf(sql)
+        : sql as Route;
+      if (route.kind === "read" && this.#mayPass()) return this.#dispatch(route, work);
+      const counted: Work<T> = !routes && !route.changesRows ? work : async (db, sql) => {
+        const result = await work(db, sql);
+        if (!routes) this.#count(route, result);
+        else if (Array.isArray(result)) routes.forEach((route, i) => this.#count(route, result[i]));
+        return result;
+      };
+      return this.#inOrder(this.#groupOf(route), () => this.#dispatch(route, counted));
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
   /** Runs a script up to its first error, with no other call of the session's in between. */
-  script(script: string): Promise<void> {
+  script(script: string, options?: QueryOptions): Promise<void> {
     return this.#inOrder(undefined, async () => {
-      for (const { sql, route } of partsOf(script)) {
-        await this.#dispatch(route, sql, (db, sql) => db.execute(sql));
+      for await (const part of partsOf(script)) {
+        await this.#dispatch(part, async (db, sql) => {
+          const { changes, lastInsertRowId } = await db.execute(sql, undefined, options);
+          if (part.changesRows) this.changes = changes;
+          if (part.inserts) this.lastInsertRowId = lastInsertRowId;
+        });
       }
     });
   }
@@ -153,7 +172,7 @@ export class Session {
     try {
       await tx.#inOrder(undefined, () => {
         const sql = `BEGIN ${mode === "read" ? "deferred" : mode}`;
-        return tx.#dispatch(routeOf(sql), sql, (db) => db.execute(sql), mode !== "read");
+        return tx.#dispatch(routeOf(sql), (db) => db.execute(sql), mode !== "read");
       });
       if (this.#closing) throw closed();
     } catch (error) {
@@ -174,6 +193,41 @@ export class Session {
   backup(path: string): Promise<void> {
     return this.#inOrder(undefined, async () => {
       await (this.#shell ?? await this.#connections.pool()).backup(path);
+    });
+  }
+
+  /** Replaces the database with the one in a file. */
+  restore(path: string): Promise<void> {
+    return this.run(routeOf("VACUUM"), (db) => (db as Shell | Pool).restore(path));
+  }
+
+  /**
+   * Moves the session to connections that have loaded an extension. A shell that is open could load
+   * one only if it were `unsafe`, so a database in memory is copied to a new shell.
+   */
+  loadExtension(path: string): Promise<void> {
+    return this.#inOrder(undefined, async () => {
+      const old = this.#shell;
+      if (this.#unique || old?.inTransaction) {
+        const message = "An extension must be loaded outside a transaction, and before anything " +
+          "that only this connection has, such as a temporary table or an attachment";
+        throw new ShellError(message, "UNSUPPORTED");
+      }
+      const { profile } = this.#connections;
+      const options = {
+        ...profile.options,
+        extensions: [...profile.options.extensions ?? [], path],
+      };
+      const next = this.#file.connections({ ...profile, options });
+      const shell = old ? await next.borrow() : void await next.pool();
+      try {
+        if (isInMemory(profile.path)) await shell!.restore(await old!.serialize());
+      } catch (error) {
+        await shell!.close();
+        throw error;
+      }
+      [this.#connections, this.#shell, this.#ownCounters] = [next, shell, false];
+      await old?.close();
     });
   }
 
@@ -210,26 +264,25 @@ export class Session {
     return result.finally(() => this.#barriers--);
   }
 
-  #dispatch<T>(route: Route, sql: string, work: Work<T>, mayWrite = true): Promise<T> {
+  #dispatch<T>(route: Route, work: Work<T>, mayWrite = true): Promise<T> {
     const { kind } = route;
-    if (kind === "journal") return this.#setJournalMode(route, sql, work);
-    if (kind === "setting") return this.#set(route, sql, work);
-    if (kind === "private") return this.#runPrivately(route, sql, work);
-    if (kind === "transaction") return this.#control(route, sql, work, mayWrite);
-    if (this.#shell) return this.#onShell(route, sql, work);
+    if (kind === "journal") return this.#setJournalMode(route, work);
+    if (kind === "setting") return this.#set(route, work);
+    if (kind === "private") return this.#runPrivately(route, work);
+    if (kind === "transaction") return this.#control(route, work, mayWrite);
+    if (this.#shell) return this.#onShell(route, work);
     const connections = this.#connections;
-    const send = (): Promise<T> => connections.pool().then((pool) => work(pool, sql));
+    const send = (): Promise<T> => connections.pool().then((pool) => work(pool, route.sql));
     if (kind === "read") return send();
-    return this.#file.turns.run(connections, this.#patience, send)
-      .then((result) => this.#count(route, result));
+    return this.#file.turns.run(connections, this.#patience, send);
   }
 
   /** Moves the session to the connections that have the new setting. */
-  async #set<T>(route: Route, sql: string, work: Work<T>): Promise<T> {
+  async #set<T>(route: Route, work: Work<T>): Promise<T> {
     const { text, pragma } = route.statement;
     const { name, value, answers } = pragma!;
     // SQLite ignores this one inside a transaction.
-    if (name === "foreign_keys" && this.inTransaction) return await this.#onShell(route, sql, work);
+    if (name === "foreign_keys" && this.inTransaction) return await this.#onShell(route, work);
     const { profile } = this.#connections;
     const target = text.slice(0, text.toLowerCase().indexOf(name) + name.length);
     const schema = target.includes(".");
@@ -237,36 +290,37 @@ export class Session {
     const next = this.#file.connections({ ...profile, settings: settings.set(name, text) });
     let result: T;
     if (this.#shell || schema || !/^\w+\s+\w+$/.test(target)) {
-      result = await this.#runPrivately(route, sql, work);
+      result = await this.#runPrivately(route, work);
     } else {
       result = await work(await next.pool(), answers ? target : "");
     }
-    if (!schema) this.#connections = next;
+    if (schema) this.#unique = true;
+    else this.#connections = next;
     if (name === "busy_timeout") this.#patience = Number(value) || 0;
     return result;
   }
 
   /** Other connections would keep the file from leaving WAL mode, or go on reporting the old mode. */
-  async #setJournalMode<T>(route: Route, sql: string, work: Work<T>): Promise<T> {
+  async #setJournalMode<T>(route: Route, work: Work<T>): Promise<T> {
     const { local } = route.statement;
-    if (local || await this.#dispatch(JOURNAL_MODE, "PRAGMA journal_mode", firstValue) !== "wal") {
+    if (local || await this.#dispatch(JOURNAL_MODE, firstValue) !== "wal") {
       await this.#file.closeIdle();
     }
-    return await this.#dispatch({ ...route, kind: local ? "private" : "write" }, sql, work);
+    return await this.#dispatch({ ...route, kind: local ? "private" : "write" }, work);
   }
 
-  async #runPrivately<T>(route: Route, sql: string, work: Work<T>): Promise<T> {
+  async #runPrivately<T>(route: Route, work: Work<T>): Promise<T> {
     const { pragma, local } = route.statement;
     // This one ends with the transaction.
     if (pragma?.name !== "defer_foreign_keys" || !this.inTransaction) await this.#keepShell();
+    this.#unique ||= local && route.kind !== "setting" && pragma?.name !== "defer_foreign_keys";
     if (!local && !this.#ownCounters) await this.#restoreCounters();
-    return await this.#onShell(route, sql, work);
+    return await this.#onShell(route, work);
   }
 
   async #keepShell(): Promise<void> {
     this.#shell ??= await this.#connections.borrow();
     this.#private = true;
-    this.#ownCounters ||= isInMemory(this.#connections.profile.path);
   }
 
   /** SQL has no way to set the counters but to make the same number of changes. */
@@ -288,7 +342,7 @@ export class Session {
    * for another's commit. SQLite itself lets deferred ones overlap, and a program may rely on that. So
    * behind an idle transaction a deferred one goes on without the turn, until it writes.
    */
-  async #control<T>(route: Route, sql: string, work: Work<T>, mayWrite: boolean): Promise<T> {
+  async #control<T>(route: Route, work: Work<T>, mayWrite: boolean): Promise<T> {
     const begins = /^(BEGIN|SAVEPOINT)$/.test(route.statement.verb) && !this.inTransaction;
     if (begins && route.writes) await this.#takeTurn(this.#patience);
     else if (begins && mayWrite && !this.#connections.profile.options.readonly) {
@@ -300,21 +354,21 @@ export class Session {
       this.#endTurn();
       throw error;
     }
-    return await this.#onShell(route, sql, work);
+    return await this.#onShell(route, work);
   }
 
-  async #onShell<T>(route: Route, sql: string, work: Work<T>): Promise<T> {
+  async #onShell<T>(route: Route, work: Work<T>): Promise<T> {
     const shell = this.#shell!;
-    const send = (): Promise<T> => work(shell, sql);
+    const send = (): Promise<T> => work(shell, route.sql);
     this.#running++;
     try {
       if (!route.writes) return await send();
       if (!this.#turn && !shell.inTransaction) {
-        return this.#count(route, await this.#file.turns.run(shell, this.#patience, send));
+        return await this.#file.turns.run(shell, this.#patience, send);
       }
       await this.#takeTurn(this.#patience);
       this.#hasWritten = true;
-      return this.#count(route, await send());
+      return await send();
     } finally {
       if (--this.#running === 0 && !(shell.inTransaction && shell.open)) await this.#leaveShell();
     }
@@ -397,23 +451,13 @@ export class Session {
     }
   }
 
-  #count<T>({ changesRows, statement }: Route, result: T): T {
+  #count({ changesRows, statement }: Route, result: unknown): void {
     const { changes, lastInsertRowId } = (result ?? {}) as Partial<ExecuteResult>;
-    if (!changesRows || changes === undefined) return result;
+    if (!changesRows || changes === undefined) return;
     this.changes = changes;
     // After anything else, the rowid is that of whoever last inserted on the shell.
     if (statement.verb === "INSERT" && changes > 0) this.lastInsertRowId = lastInsertRowId!;
-    return result;
   }
-}
-
-/** A batch goes where its most demanding statement has to. */
-function batchRoute(statements: readonly string[]): Route {
-  const routes = statements.map(routeOf);
-  const writes = routes.some((route) => route.writes);
-  const special = routes.find(({ kind }) => kind !== "read" && kind !== "write");
-  const kind = special ? "private" : writes ? "write" : "read";
-  return { statement: (special ?? routeOf("")).statement, kind, writes, changesRows: false };
 }
 
 function closed(): ShellError {

@@ -1,10 +1,12 @@
 /** Where a client's statement has to run. */
 
-import { compileIfSingle, type ParsedStatement } from "../../src/sql/mod.ts";
+import { TimeSlice } from "../../src/base/time_slice.ts";
 import {
   classify,
+  compileIfSingle,
   controlsTransaction,
   countsChanges,
+  type ParsedStatement,
   splitStatements,
 } from "../../src/sql/mod.ts";
 
@@ -28,6 +30,8 @@ export interface Route {
    * - `private`: makes or reads something that only one connection has, such as a temporary table.
    */
   readonly kind: "read" | "write" | "setting" | "journal" | "transaction" | "private";
+  /** The SQL to send. */
+  readonly sql: string;
   readonly statement: ParsedStatement;
   /** Whether it writes or takes the write lock. A deferred `BEGIN` does neither. */
   readonly writes: boolean;
@@ -39,19 +43,27 @@ const routes = new WeakMap<ParsedStatement, Route>();
 
 /** The route of the first statement in `sql`. */
 export function routeOf(sql: string): Route {
-  const statement = compileIfSingle(sql)?.statement ??
-    classify(splitStatements(sql).next().value!);
+  const statement = compileIfSingle(sql)?.statement;
+  if (!statement) return toRoute(classify(splitStatements(sql).next().value!));
   let route = routes.get(statement);
-  if (!route) routes.set(statement, route = toRoute(statement));
+  if (!route) routes.set(statement, route = toRoute(statement, sql));
   return route;
 }
 
-function toRoute(statement: ParsedStatement): Route {
+function toRoute(statement: ParsedStatement, sql = statement.text): Route {
   const kind = kindOf(statement);
   const writes = kind === "transaction"
     ? /^begin\s+(immediate|exclusive)\b/i.test(statement.text)
     : statement.writes;
-  return { kind, statement, writes, changesRows: countsChanges(statement) };
+  return { kind, sql, statement, writes, changesRows: countsChanges(statement) };
+}
+
+/** A batch goes where its most demanding statement has to. */
+export function batchRoute(routes: readonly Route[]): Route {
+  const writes = routes.some((route) => route.writes);
+  const special = routes.find(({ kind }) => kind !== "read" && kind !== "write");
+  const kind = special ? "private" : writes ? "write" : "read";
+  return { ...special ?? routeOf(""), kind, sql: "", writes, changesRows: false };
 }
 
 function kindOf(statement: ParsedStatement): Route["kind"] {
@@ -63,18 +75,32 @@ function kindOf(statement: ParsedStatement): Route["kind"] {
   return writes ? "write" : "read";
 }
 
-/** Cuts a script into runs of plain statements, and the single statements between those. */
-export function* partsOf(script: string): Generator<{ sql: string; route: Route }> {
-  let run: { start: number; route: Route } | undefined;
+/** A piece of a script that can be sent as a whole. */
+export interface Part extends Route {
+  /** Whether any of its statements is an insert. */
+  readonly inserts: boolean;
+}
+
+/**
+ * Cuts a script into runs of plain statements, and the single statements between those. A run also
+ * ends after its last statement that changes rows, since a script gives the counts of its last.
+ */
+export async function* partsOf(script: string): AsyncGenerator<Part> {
+  const slice = new TimeSlice();
+  let run: Part | undefined;
+  let start = 0;
   for (const text of splitStatements(script)) {
     const route = toRoute(classify(text));
-    if (route.kind === "read" || route.kind === "write") {
-      run = { start: run?.start ?? text.start, route: run?.route.writes ? run.route : route };
-      continue;
+    const plain = route.kind === "read" || route.kind === "write";
+    if (run && (!plain || (run.changesRows && !route.changesRows))) {
+      yield { ...run, sql: script.slice(start, text.start) };
+      run = undefined;
     }
-    if (run) yield { sql: script.slice(run.start, text.start), route: run.route };
-    run = undefined;
-    yield { sql: text.text, route };
+    const inserts = run?.inserts || route.statement.verb === "INSERT";
+    if (!run) start = text.start;
+    if (plain) run = { ...run?.writes && !route.writes ? run : route, inserts };
+    else yield { ...route, inserts };
+    if (slice.due) await slice.rest();
   }
-  if (run) yield { sql: script.slice(run.start), route: run.route };
+  if (run) yield { ...run, sql: script.slice(start) };
 }
