@@ -15,11 +15,38 @@ const ENTRY_POINTS = {
     ],
     [],
   ],
-  "shell.ts": [["Shell", "ShellError", "SqliteError", "outsideTransaction", "sql"], []],
-  "pool.ts": [["Pool", "ShellError", "SqliteError", "outsideTransaction", "sql"], []],
+  "shell.ts": [[
+    "Shell",
+    "ShellError",
+    "SqliteError",
+    "outsideTransaction",
+    "sql",
+  ], []],
+  "pool.ts": [[
+    "Pool",
+    "ShellError",
+    "SqliteError",
+    "outsideTransaction",
+    "sql",
+  ], []],
   "download.ts": [["DownloadError", "download"], []],
-  "integrations/migrate.ts": [["MigrationError", "migrate", "rollback", "status"], []],
-  "integrations/replica.ts": [["openReplica", "replicate", "restoreIfMissing"], []],
+  "integrations/migrate.ts": [[
+    "MigrationError",
+    "migrate",
+    "rollback",
+    "status",
+  ], []],
+  "integrations/replica.ts": [
+    ["openReplica", "replicate", "restoreIfMissing"],
+    [],
+  ],
+  "integrations/sqlite3.ts": [
+    [
+      ...["Backup", "Database", "Statement", "cached", "default", "verbose"],
+      ...Object.keys(await import("../../integrations/sqlite3/constants.ts")),
+    ].sort(),
+    [],
+  ],
   "integrations/kysely.ts": [["ShellDialect"], ["kysely"]],
   "integrations/drizzle.ts": [["drizzleCallbacks"], [
     "drizzle-orm/sqlite-proxy",
@@ -33,9 +60,13 @@ async function packagesLoadedBy(file) {
     (await exec(execPath, ["info", "--json", file], { cwd: root })).stdout,
   );
   const loaded = graph.modules.flatMap(({ dependencies = [] }) => dependencies)
-    .filter(({ code, isDynamic }) => code && !isDynamic).map(({ specifier }) => specifier);
+    .filter(({ code, isDynamic }) => code && !isDynamic).map(({ specifier }) =>
+      specifier
+    );
   assert(!loaded.includes("node:sqlite"));
-  return [...new Set(loaded.filter((specifier) => !/^(\.|node:)/.test(specifier)))];
+  return [
+    ...new Set(loaded.filter((specifier) => !/^(\.|node:)/.test(specifier))),
+  ];
 }
 
 for (const [file, [names, packages]] of Object.entries(ENTRY_POINTS)) {

@@ -1,0 +1,175 @@
+/** Runs SQL as the `sqlite3` package does, for one `Database` and its statements. */
+
+import type { EventEmitter } from "node:events";
+import {
+  type ExecuteResult,
+  type Queryable,
+  type Row,
+  ShellError,
+  SqliteError,
+  type SqlValue,
+} from "../../shell.ts";
+import type { Session } from "../shared/session.ts";
+import { type Route, routeOf } from "../shared/statements.ts";
+import { ERROR, MISUSE } from "./constants.ts";
+import { Scheduler } from "./scheduler.ts";
+import { expand, placeholdersOf, statementsOf } from "./sql_text.ts";
+import { type Bindings, toDriverRow, toParams } from "./values.ts";
+
+/** What a statement gave. It has counts only if it changes rows. */
+export interface Result extends Partial<ExecuteResult> {
+  readonly rows: Row[];
+  readonly inserts?: boolean;
+}
+
+/** How much of a statement's result is wanted. */
+export type Wanted = "nothing" | "first" | "all" | Reader;
+
+/** Is given a function that starts a read, and resolves once it has taken all the rows. */
+type Reader = (start: () => AsyncIterable<Row>) => Promise<void>;
+
+/** The connection of each `Database`. */
+export const connections: WeakMap<object, Connection> = new WeakMap();
+
+export class Connection {
+  readonly session: Session;
+  readonly scheduler: Scheduler;
+  /** SQLite's counters as of the latest callback. The session's own may be some calls ahead. */
+  changes = 0;
+  lastID = 0;
+  readonly #events: EventEmitter;
+
+  constructor(session: Session, events: EventEmitter) {
+    this.session = session;
+    this.#events = events;
+    this.scheduler = new Scheduler((error) => events.emit("error", error));
+  }
+
+  get #traced(): boolean {
+    return this.#events.listenerCount("trace") +
+        this.#events.listenerCount("profile") > 0;
+  }
+
+  /** Has SQLite compile the first statement of `sql`, and not run it. */
+  async check(sql: string): Promise<void> {
+    const { text } = routeOf(sql).statement;
+    await this.session.run("", (db) => db.prepare(text)).catch((error) => {
+      // A pool refuses to prepare what only makes sense on one connection.
+      if (!(error instanceof ShellError && error.code === "UNSUPPORTED")) {
+        throw error;
+      }
+    });
+  }
+
+  /** Rejects if a value has no placeholder. */
+  // deno-lint-ignore require-await
+  async checkBindings(sql: string, bindings: Bindings): Promise<void> {
+    toParams(bindings, placeholdersOf(routeOf(sql).statement));
+  }
+
+  /** Runs the first statement of `sql`. */
+  query(
+    sql: string,
+    bindings: Bindings,
+    wanted: Wanted,
+    signal: AbortSignal,
+  ): Promise<Result> {
+    let route: Route;
+    let params: SqlValue[];
+    try {
+      route = routeOf(sql);
+      if (route.statement.verb === "") {
+        throw new SqliteError("not an error", MISUSE);
+      }
+      params = toParams(bindings, placeholdersOf(route.statement));
+    } catch (error) {
+      // A fault in the SQL comes before one in its values.
+      return this.check(sql).then(() => Promise.reject(error));
+    }
+    return this.session.run(route, (db, sql) => {
+      const result = send(db, route, sql, params, wanted, signal);
+      return this.#traced
+        ? this.#trace(route.statement.text, params, result)
+        : result;
+    });
+  }
+
+  async exec(script: string, signal: AbortSignal): Promise<void> {
+    try {
+      if (!this.#traced) return await this.session.script(script, { signal });
+      for (const sql of statementsOf(script)) {
+        await this.query(sql, [], "all", signal);
+      }
+    } finally {
+      this.changes = this.session.changes;
+      this.lastID = Number(this.session.lastInsertRowId);
+    }
+  }
+
+  /** Takes in a result, just before its callback runs. */
+  count({ changes, lastInsertRowId, inserts }: Result): void {
+    if (changes === undefined) return;
+    this.changes = changes;
+    if (inserts && changes > 0) this.lastID = Number(lastInsertRowId);
+  }
+
+  #trace(
+    sql: string,
+    params: SqlValue[],
+    result: Promise<Result>,
+  ): Promise<Result> {
+    const start = performance.now();
+    const emit = (): void =>
+      queueMicrotask(() => {
+        this.#events.emit("trace", expand(sql, params));
+        this.#events.emit(
+          "profile",
+          sql,
+          Math.round(performance.now() - start),
+        );
+      });
+    // A statement that does not compile never runs.
+    result.then(
+      emit,
+      (error) =>
+        error instanceof SqliteError && error.errcode !== ERROR && emit(),
+    );
+    return result;
+  }
+}
+
+async function send(
+  db: Queryable,
+  { changesRows, writes, statement }: Route,
+  sql: string,
+  params: SqlValue[],
+  wanted: Wanted,
+  signal: AbortSignal,
+): Promise<Result> {
+  const options = { signal };
+  if (changesRows) {
+    const inserts = statement.verb === "INSERT";
+    if (wanted === "nothing" || !statement.returning) {
+      const { changes, lastInsertRowId } = await db.execute(
+        sql,
+        params,
+        options,
+      );
+      return { rows: [], changes, lastInsertRowId, inserts };
+    }
+    const [{ rows, changes, lastInsertRowId }] = await db.batch([{
+      sql,
+      params,
+    }], options);
+    return { rows: rows.map(toDriverRow), changes, lastInsertRowId, inserts };
+  }
+  if (wanted === "nothing" || wanted === "first") {
+    const row = await db.get(sql, params, options);
+    return { rows: row ? [toDriverRow(row)] : [] };
+  }
+  if (wanted === "all" || writes) {
+    return { rows: (await db.all(sql, params, options)).map(toDriverRow) };
+  }
+  await wanted(() => db.query(sql, params, options));
+  return { rows: [] };
+}

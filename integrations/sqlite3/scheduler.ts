@@ -1,0 +1,216 @@
+/**
+ * Starts a database's calls, and runs their callbacks, in the order that the `sqlite3` package does.
+ * That has one statement in flight at a time after `serialize()`, which here would cost a round trip
+ * and a commit each. So a call is sent before its turn whenever no callback could get ahead of it.
+ */
+
+import { AsyncResource } from "node:async_hooks";
+import { SqliteError } from "../../shell.ts";
+import { Fifo } from "../../src/base/fifo.ts";
+import { INTERRUPT } from "./constants.ts";
+import { callSite, misuse, toDriverError } from "./errors.ts";
+
+export interface Task<T> {
+  /**
+   * - `barrier`: waits for every call before it, and runs alone, as `exec` and `close` do.
+   * - `early`: may be sent before its turn, since nothing shows of it until `finish`.
+   */
+  readonly kind?: "barrier" | "early";
+  /** Whether `finish` runs a callback, which may make calls. */
+  readonly hasCallback: boolean;
+  send(job: Job<T>): Promise<T>;
+  finish(error: Error | null, result: T): void;
+}
+
+export class Job<T = unknown> {
+  readonly task: Task<T>;
+  /** It was queued under `serialize()`, or is a barrier. */
+  exclusive = false;
+  /** Calls that its callback makes would start ahead of those that are queued. */
+  overtakes = false;
+  outcome: { readonly error: Error | null; readonly result?: T } | undefined;
+  /** Set by a task that has to know when the callbacks of all calls before it have run. */
+  onFirst: (() => void) | undefined;
+  aborter: AbortController | undefined;
+  readonly site: Error | undefined = callSite();
+  readonly #context: AsyncResource | undefined;
+
+  constructor(task: Task<T>) {
+    this.task = task;
+    if (task.hasCallback) this.#context = new AsyncResource("sqlite3");
+  }
+
+  /** Aborted by `interrupt()`. */
+  get signal(): AbortSignal {
+    return this.aborter!.signal;
+  }
+
+  /** Runs a callback in its caller's async context. What it throws is an uncaught exception. */
+  call(callback: () => void): void {
+    try {
+      if (this.#context) this.#context.runInAsyncScope(callback);
+      else callback();
+    } catch (error) {
+      queueMicrotask(() => {
+        throw error;
+      });
+    }
+  }
+}
+
+/** How many `AbortController`s are kept for reuse. Making one costs more than a point read. */
+const SPARE_ABORTERS = 256;
+
+export class Scheduler {
+  phase: "opening" | "open" | "closing" | "closed" = "opening";
+  /** Whether calls are being made under `serialize()`. */
+  serializing = false;
+  /** How many prepared statements there are. Their calls start at once, whatever is queued. */
+  statements = 0;
+  /** The calls that have started, in the order of their callbacks. */
+  readonly #started = new Fifo<Job>();
+  /** The queue: first the calls that were sent early, and then the rest. */
+  readonly #sent = new Fifo<Job>();
+  readonly #unsent = new Fifo<Job>();
+  /** The latest call to start was exclusive, so new ones queue behind it. */
+  #locked = false;
+  #overtakers = 0;
+  #inCallback = false;
+  #openError: Error | undefined;
+  readonly #aborters: AbortController[] = [];
+  readonly #report: (error: Error) => void;
+
+  /** `report` is given the errors of calls that were refused and have no callback. */
+  constructor(report: (error: Error) => void) {
+    this.#report = report;
+  }
+
+  /** Runs `announce` and then the calls that were made meanwhile, or fails those with `error`. */
+  opened(error: Error | undefined, announce: () => void): void {
+    this.phase = error ? "closed" : "open";
+    this.#openError = error;
+    this.#callBack(new Job({ hasCallback: false } as Task<unknown>), announce);
+    this.#advance();
+  }
+
+  /** For a call on the database. */
+  schedule<T>(task: Task<T>): void {
+    const job = new Job(task) as Job;
+    const barrier = task.kind === "barrier";
+    if (this.phase === "closed") {
+      this.#refuse([job], this.#openError ?? misuse("Database is closed"));
+    } else if (
+      this.phase === "opening" ||
+      ((this.#locked || barrier || this.serializing) && this.#started.size > 0)
+    ) {
+      job.exclusive = barrier || this.serializing;
+      this.#unsent.push(job);
+      this.#sendEarly();
+    } else {
+      this.#locked = barrier;
+      this.#start(job);
+    }
+  }
+
+  /** For a call on a prepared statement or a backup. */
+  startNow<T>(task: Task<T>): void {
+    this.#start(new Job(task) as Job);
+  }
+
+  /** Stops the oldest call that is running. */
+  interrupt(): void {
+    const jobs = this.#started.takeAll();
+    this.#started.unshift(jobs);
+    jobs.find((job) => !job.outcome)?.aborter?.abort(
+      new SqliteError("interrupted", INTERRUPT),
+    );
+  }
+
+  /** Runs the callbacks that are due, and starts the calls whose turn has come. */
+  #advance(): void {
+    for (
+      this.#startQueued();
+      this.#started.first?.outcome;
+      this.#startQueued()
+    ) {
+      const job = this.#started.first;
+      const { task, outcome } = job;
+      // A barrier is over before its callback runs, and any other call only after.
+      if (task.kind === "barrier") this.#started.shift();
+      this.#callBack(job, () => task.finish(outcome!.error, outcome!.result));
+      if (task.kind !== "barrier") this.#started.shift();
+      if (job.overtakes) this.#overtakers--;
+    }
+    this.#started.first?.onFirst?.();
+    this.#sendEarly();
+    if (this.phase !== "closed" || this.#unsent.size === 0) return;
+    const [jobs, error] = [this.#unsent.takeAll(), this.#openError];
+    jobs[0].call(() =>
+      this.#refuse(jobs, error ?? misuse("Database handle is closed"))
+    );
+  }
+
+  #callBack(job: Job, callback: () => void): void {
+    this.#inCallback = true;
+    job.call(callback);
+    this.#inCallback = false;
+  }
+
+  #startQueued(): void {
+    while (this.phase === "open") {
+      const queue = this.#sent.size > 0 ? this.#sent : this.#unsent;
+      const job = queue.first;
+      if (!job || (this.#started.size > 0 && (this.#locked || job.exclusive))) {
+        return;
+      }
+      this.#locked = job.exclusive;
+      if (queue === this.#sent) this.#started.push(queue.shift()!);
+      else this.#start(queue.shift()!);
+    }
+  }
+
+  #sendEarly(): void {
+    if (this.phase !== "open" || this.#inCallback || this.statements > 0) {
+      return;
+    }
+    if (this.#started.first?.task.kind === "barrier") return;
+    while (this.#unsent.first?.task.kind === "early") {
+      const job = this.#unsent.first;
+      if (job.exclusive && this.#overtakers > 0) return;
+      this.#sent.push(this.#unsent.shift()!);
+      this.#send(job, job.exclusive);
+    }
+  }
+
+  #start(job: Job): void {
+    this.#started.push(job);
+    this.#send(job, this.#locked);
+    if (this.#started.size === 1) job.onFirst?.();
+  }
+
+  #send(job: Job, locked: boolean): void {
+    job.overtakes = job.task.hasCallback && !locked;
+    if (job.overtakes) this.#overtakers++;
+    const aborter = job.aborter = this.#aborters.pop() ?? new AbortController();
+    const settle = (error: Error | null, result?: unknown): void => {
+      job.outcome = { error, result };
+      if (!aborter.signal.aborted && this.#aborters.length < SPARE_ABORTERS) {
+        this.#aborters.push(aborter);
+      }
+      if (job === this.#started.first) this.#advance();
+    };
+    job.task.send(job).then(
+      (result) => settle(null, result),
+      (error) => settle(toDriverError(error, job.site)),
+    );
+  }
+
+  #refuse(jobs: readonly Job[], error: Error): void {
+    const listening = jobs.filter(({ task }) => task.hasCallback);
+    for (const { task } of listening) task.finish(error, undefined);
+    // An error of opening has been reported already.
+    if (listening.length === 0 && error !== this.#openError) {
+      this.#report(error);
+    }
+  }
+}
