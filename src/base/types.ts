@@ -135,7 +135,7 @@ export interface ExecuteResult {
   lastInsertRowId: number | bigint;
 }
 
-/** One statement of a batch. */
+/** One statement of a batch, with its values. A batch also takes plain SQL and fragments. */
 export interface BatchStatement {
   /** One statement. */
   sql: Sql;
@@ -331,12 +331,12 @@ export interface Queryable {
 
   /** With `arrays: true`, gives rows as arrays. */
   batch<T = Row>(
-    statements: readonly BatchStatement[],
+    statements: readonly (Sql | BatchStatement)[],
     options: ArrayOptions,
   ): Promise<BatchResult<ArrayRow<T>>[]>;
   /** Runs several statements, all or nothing, and gives the result of each. */
   batch<T = Row, Json extends string = string>(
-    statements: readonly BatchStatement[],
+    statements: readonly (Sql | BatchStatement)[],
     options?: QueryOptions<Json>,
   ): Promise<BatchResult<T & ParsedColumns<Json>>[]>;
 

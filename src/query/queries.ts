@@ -204,16 +204,16 @@ export class Queries implements Queryable {
 
   /** With `arrays: true`, gives rows as arrays. */
   batch<T = Row>(
-    statements: readonly BatchStatement[],
+    statements: readonly (Sql | BatchStatement)[],
     options: ArrayOptions,
   ): Promise<BatchResult<ArrayRow<T>>[]>;
   /** See {@linkcode Queryable.batch}. */
   batch<T = Row, Json extends string = string>(
-    statements: readonly BatchStatement[],
+    statements: readonly (Sql | BatchStatement)[],
     options?: QueryOptions<Json>,
   ): Promise<BatchResult<T & ParsedColumns<Json>>[]>;
   batch<T>(
-    statements: readonly BatchStatement[],
+    statements: readonly (Sql | BatchStatement)[],
     options?: QueryOptions,
   ): Promise<BatchResult<T>[]> {
     return this.#perform(OWN.batch, options, (db, c) => work.batch(db, c, statements));

@@ -3,9 +3,15 @@
 import type { Call } from "../base/call.ts";
 import { checkObject } from "../base/checks.ts";
 import { describe, locate, SqliteError } from "../base/errors.ts";
-import type { BatchResult, BatchStatement, ExecuteResult, QueryResult } from "../base/types.ts";
+import type {
+  BatchResult,
+  BatchStatement,
+  ExecuteResult,
+  QueryResult,
+  Sql,
+} from "../base/types.ts";
 import type { Work } from "../connection/mod.ts";
-import { compileIfSingle } from "../sql/mod.ts";
+import { compileIfSingle, Fragment } from "../sql/mod.ts";
 import { Batch } from "./batch.ts";
 import type { Database } from "./database.ts";
 import { runMany } from "./execute_many.ts";
@@ -129,12 +135,14 @@ export function executeMany(
 export function batch<T>(
   db: Database,
   call: Call,
-  statements: readonly BatchStatement[],
+  statements: readonly (Sql | BatchStatement)[],
 ): Work<BatchResult<T>[]> {
   if (!Array.isArray(statements)) {
-    throw new TypeError(`batch takes an array of { sql, params }, not ${describe(statements)}`);
+    throw new TypeError(`batch takes an array of statements, not ${describe(statements)}`);
   }
-  const items = Array.from(statements, (item: BatchStatement, index) => {
+  const items = Array.from(statements, (given: unknown, index) => {
+    const isSql = typeof given === "string" || given instanceof Fragment;
+    const item = (isSql ? { sql: given } : given) as BatchStatement;
     checkObject(`The batch's statement at index ${index}`, item);
     try {
       return fill(db, SqlInput.from(item.sql, db.exactDecimals), item.params);

@@ -1,4 +1,5 @@
 import { Readable } from "node:stream";
+import { sql } from "../../mod.ts";
 import {
   agree,
   assert,
@@ -156,7 +157,7 @@ test("batch gives each statement's rows and counts, all or nothing", async () =>
   await db.transaction((tx) => rejects(tx.batch(failing), "SQLITE_CONSTRAINT_UNIQUE"));
   await rejects(db.batch([failing[0], { sql: "COMMIT" }, failing[1]]), "UNSUPPORTED");
   await rejects(db.batch([failing[0], { sql: "SELECT readfile('x')" }, failing[2]]), "SQLITE_AUTH");
-  await rejects(db.batch([failing[0], INSERT]), "TypeError", /index 1/);
+  await rejects(db.batch([failing[0], 42]), "TypeError", /index 1/);
   assert.deepEqual(await db.batch([]), []);
   assert.deepEqual(await column(db, "SELECT n FROM t"), [1, 2, 3]);
 });
@@ -223,4 +224,21 @@ test("stallTimeout ends executeMany when its source stalls, but not when SQLite 
   }
   const slow = `INSERT INTO t SELECT ? WHERE (SELECT count(*) FROM (${upTo(150_000)})) <> ?`;
   assert.equal((await db.executeMany(slow, large())).changes, 4);
+});
+
+test("batch takes strings and fragments as items, but nothing that only looks like one", async () => {
+  await using db = await openWith(SCHEMA);
+  const [, second, third] = await db.batch([
+    { sql: INSERT, params: [1] },
+    sql`INSERT INTO t VALUES (${2})`,
+    "SELECT sum(n) AS sum FROM t",
+  ]);
+  assert.deepEqual([second.changes, third.rows], [1, [{ sum: 3 }]]);
+  await rejects(
+    db.batch(["SELECT 1", { text: "DELETE FROM t", values: [] }]),
+    "TypeError",
+    /index 1/,
+  );
+  await rejects(db.batch(["DELETE FROM t; SELECT 1"]), "RangeError", /more than one statement/);
+  assert.deepEqual(await column(db, "SELECT n FROM t"), [1, 2]);
 });
