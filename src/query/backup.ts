@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import type { Call } from "../base/call.ts";
-import { checkFunction } from "../base/checks.ts";
+import { checkFunction, checkSpelling } from "../base/checks.ts";
 import { messageOf, ShellError, SqliteError } from "../base/errors.ts";
 import { isUint8Array } from "../base/realms.ts";
 import { CODE } from "../base/result_codes.ts";
@@ -41,6 +41,7 @@ function copying<T>(
 
 export function backUp(call: Call, path: unknown, options?: BackupOptions): Work<void> {
   const uri = fileUri("backup", path);
+  checkSpelling(options ?? {}, ["onProgress"]);
   const onProgress = options?.onProgress;
   if (onProgress !== undefined) checkFunction("onProgress", onProgress);
   return copying(

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Call } from "../base/call.ts";
-import { checkChoice, checkFunction, checkObject } from "../base/checks.ts";
+import { checkFunction, checkTransactionOptions } from "../base/checks.ts";
 import type {
   ArrayOptions,
   ArrayRow,
@@ -233,9 +233,8 @@ export class Queries implements Queryable {
     const { signal, timeout } = options ?? {};
     return this.#perform(OWN.transaction, { signal, timeout }, (db, call) => {
       checkFunction("The transaction's callback", fn);
-      checkObject("options", options);
+      checkTransactionOptions(options, db.settings.readonly);
       const { mode } = options;
-      checkChoice("mode", mode, ["immediate", "deferred", "exclusive", "read"]);
       const writes = call.report.mayWrite = mode !== "read";
       call.startClock();
       const run = (scope: Scope): Promise<T> =>

@@ -1,5 +1,6 @@
 /** The `sql` and `params` arguments of a call, in all their forms. */
 
+import { checkNotOptions } from "../base/checks.ts";
 import { describe } from "../base/errors.ts";
 import { compile, type Compiled, Fragment, type Text } from "../sql/mod.ts";
 
@@ -16,6 +17,7 @@ export class SqlInput {
 
   /** The literals for one call. They are made now, so later changes to `params` have no effect. */
   bind(params: unknown, exactDecimals: boolean): readonly Text[] {
+    if (this.literals || this.compiled.template.parameterCount === 0) checkNotOptions(params);
     if (!this.literals) return this.compiled.template.bind(params, exactDecimals);
     if (params === undefined || (Array.isArray(params) && params.length === 0)) {
       return this.literals;

@@ -1,4 +1,5 @@
 import { describe } from "../base/errors.ts";
+import { respelling } from "../base/misspellings.ts";
 import { splitStatements } from "./split.ts";
 import { nameOf, tokenize } from "./tokenizer.ts";
 
@@ -46,6 +47,15 @@ const ALWAYS_ANSWER = new Set(
 );
 const SILENT = new Set(["case_sensitive_like", "incremental_vacuum", "shrink_memory"]);
 
+/** The settings whose names hold an underscore. SQLite ignores any other spelling in silence. */
+const COMPOUND_NAMES =
+  ("analysis_limit application_id auto_vacuum automatic_index busy_timeout cache_size cache_spill " +
+    "case_sensitive_like cell_size_check checkpoint_fullfsync defer_foreign_keys foreign_keys " +
+    "hard_heap_limit ignore_check_constraints journal_mode journal_size_limit legacy_alter_table " +
+    "locking_mode max_page_count mmap_size page_size query_only read_uncommitted recursive_triggers " +
+    "reverse_unordered_selects schema_version secure_delete soft_heap_limit temp_store " +
+    "trusted_schema user_version wal_autocheckpoint writable_schema").split(" ");
+
 /** Takes apart a statement that begins with `PRAGMA`. */
 export function parsePragma(text: string): Pragma {
   const tokens = tokenize(text, 8);
@@ -84,6 +94,11 @@ export function pragmaStatements(...layers: Readonly<Record<string, unknown>>[])
       throw new TypeError(`pragmas: ${JSON.stringify(name)} is not the name of a pragma`);
     }
     if (value === undefined) continue;
+    const bare = name.slice(name.indexOf(".") + 1);
+    const meant = respelling(bare, COMPOUND_NAMES);
+    if (meant && meant !== bare.toLowerCase()) {
+      throw new TypeError(`pragmas: there is no pragma "${bare}". Did you mean "${meant}"?`);
+    }
     const key = name.toLowerCase().replace(/^main\./, "");
     statements.set(key, `PRAGMA ${name} = ${pragmaValue(name, value)}`);
   }

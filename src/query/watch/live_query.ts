@@ -1,7 +1,7 @@
 /** The arguments of `watch`, checked, and the results of running them. */
 
 import { AsyncLocalStorage } from "node:async_hooks";
-import { checkNumber, checkQueryOptions } from "../../base/checks.ts";
+import { checkNumber, checkQueryOptions, checkSpelling } from "../../base/checks.ts";
 import type { Sql, WatchOptions } from "../../base/types.ts";
 import type { Scope } from "../../connection/mod.ts";
 import { toHex } from "../../runtime/mod.ts";
@@ -37,6 +37,7 @@ export function toLiveQuery(
 ): LiveQuery {
   const options = (given ?? {}) as WatchOptions;
   checkQueryOptions(options);
+  checkSpelling(options, ["interval"]);
   const { signal, interval = 250, timeout, integers, arrays } = options;
   checkNumber("interval", interval, 1);
   const input = SqlInput.from(sql, db.exactDecimals);
