@@ -19,6 +19,7 @@
 import { Pool, type PoolOptions } from "./pool.ts";
 import { Shell, type ShellOptions } from "./shell.ts";
 import { checkObject } from "./src/base/checks.ts";
+import { nearest } from "./src/base/misspellings.ts";
 import { checkDownloadOptions, type DownloadOptions, openWithProgram } from "./src/binary/mod.ts";
 import { toSettings } from "./src/connection/mod.ts";
 import { toPoolSettings } from "./src/pool/mod.ts";
@@ -88,7 +89,8 @@ async function open<T>(
   create: (options: PoolOptions) => Promise<T>,
 ): Promise<T> {
   checkObject("options", options);
-  if ("databasePath" in options) {
+  const namesPath = (key: string): boolean => nearest(key, ["databasePath", "path"]) !== undefined;
+  if ("databasePath" in options || Object.keys(options).some(namesPath)) {
     throw new TypeError("The database's path is the first argument, not an option");
   }
   const { download = {}, sqliteProgram } = options;

@@ -5,6 +5,7 @@ import { fileURLToPath } from "node:url";
 import { checkChoice, checkFunction, checkName, checkNumber, checkObject } from "../base/checks.ts";
 import { describe } from "../base/errors.ts";
 import { MAX_MS } from "../base/limits.ts";
+import { nearest } from "../base/misspellings.ts";
 import type { Extension, ShellOptions } from "../base/options.ts";
 import { isUrl } from "../base/realms.ts";
 import type { IntegerMode } from "../base/types.ts";
@@ -28,7 +29,7 @@ export interface Settings extends CliSettings {
   readonly authorize: ShellOptions["authorize"];
 }
 
-/** Those of every way to open a database, so that one object can serve them all. */
+/** The options of every way to open a database, so that one object can serve them all. */
 const KNOWN = [
   ...["databasePath", "sqliteProgram", "readonly", "create", "busyTimeout", "queryTimeout"],
   ...["pragmas", "doubleQuotedStrings", "maxBuffer", "integers", "unsafe", "download"],
@@ -42,7 +43,8 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
   // A misspelt `readOnly` must not pass in silence.
   const unknown = Object.keys(options).find((key) => !KNOWN.includes(key));
   if (unknown !== undefined) {
-    throw new TypeError(`Unknown option "${unknown}". The options are ${KNOWN.join(", ")}`);
+    const meant = nearest(unknown, KNOWN);
+    throw new TypeError(`Unknown option "${unknown}"${meant ? `. Did you mean "${meant}"?` : ""}`);
   }
   for (const flag of ["readonly", "create", "doubleQuotedStrings", "unsafe"] as const) {
     checkChoice(flag, options[flag], [true, false]);

@@ -16,6 +16,10 @@ import { type Token, tokenize } from "./tokenizer.ts";
 /** The highest `?NNN` that any common build of SQLite accepts. */
 const MAX_INDEX = 250_000;
 
+const IN_QUOTES =
+  "A ? or ${…} inside quotes is only text. Leave out the quotes, and bind the whole " +
+  'string, as in LIKE ${"%" + text + "%"}. For a name, use sql.identifier';
+
 /** In other statements a placeholder is an error, which is left for SQLite to report. */
 const BINDS = new Set(
   ["SELECT", "INSERT", "UPDATE", "DELETE", "CREATE AS", "ATTACH", "DETACH", "VACUUM"],
@@ -159,7 +163,13 @@ export class Template {
     const fault = given < names.length
       ? `Too few values: parameter ${names[given]} has none`
       : `Too many values: there is no parameter ?${names.length + 1}`;
-    return new RangeError(`${fault}. The statement takes ${names.length}, and got ${given}`);
+    const sql = this.#sql;
+    const inQuotes = given > names.length &&
+      tokenize(sql).some(({ kind, start, end }) =>
+        (kind === "string" || kind === "name") && sql.slice(start, end).includes("?")
+      );
+    const hint = inQuotes ? `. ${IN_QUOTES}` : "";
+    return new RangeError(`${fault}. The statement takes ${names.length}, and got ${given}${hint}`);
   }
 
   /** For logs: `sql`, which is the statement as it was written, with plain literals. */

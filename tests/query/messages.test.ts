@@ -1,5 +1,5 @@
 import { writeFileSync } from "node:fs";
-import { sql } from "../../mod.ts";
+import { connect, sql } from "../../mod.ts";
 import { assert, open, openPool, rejects, tempDir, test } from "../helpers.ts";
 
 test("an error on opening a file names its path, and a missing folder", async () => {
@@ -64,4 +64,31 @@ test("keys that are not meant for the library are let through", async () => {
     assert.equal(await db.value("SELECT 1", params), 1);
   }
   assert.equal(await db.value("SELECT :timeout", { timeout: 5 }), 5);
+});
+
+test("an unknown option of opening gets the nearest name, and no list", async () => {
+  const meant = {
+    readOnly: "readonly",
+    pragma: "pragmas",
+    busyTimeuot: "busyTimeout",
+    maxSize: "max",
+  };
+  for (const [key, name] of Object.entries(meant)) {
+    await rejects(
+      open({ [key]: 1 }),
+      "TypeError",
+      `Unknown option "${key}". Did you mean "${name}"?`,
+    );
+  }
+  await rejects(open({ verbose: true }), "TypeError", 'Unknown option "verbose"');
+  for (const key of ["path", "database_path"]) {
+    await rejects(connect(":memory:", { [key]: "a" }), "TypeError", /first argument/);
+  }
+});
+
+test("a value inside quotes is named as the cause of too many values", async () => {
+  await using db = await open();
+  await rejects(db.sql`SELECT 'abc' LIKE '%${"b"}%'`, "RangeError", /inside quotes/);
+  await rejects(db.all('SELECT 1 AS "?"', ["a"]), "RangeError", /inside quotes/);
+  await rejects(db.all("SELECT 'a', ?", [1, 2]), "RangeError", /and got 2$/);
 });
