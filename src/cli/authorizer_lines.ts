@@ -6,8 +6,8 @@ import { utf8 } from "./decode/characters.ts";
 import { MAX_PRINTED } from "./terminal.ts";
 
 /** Its query shows whether the calls are really printed. Under `-safe` they are not. */
-export const START_AUTHORIZER: Command = { input: ".auth on\nSELECT 1;\n", permitted: false };
-export const STOP_AUTHORIZER: Command = { input: ".auth off\n", permitted: false };
+export const START_AUTHORIZER: Command = { input: ".auth on\nSELECT 1;\n", liftsSafe: false };
+export const STOP_AUTHORIZER: Command = { input: ".auth off\n", liftsSafe: false };
 
 const ARGUMENT = String.raw` (NULL|"(?:[^"\\]|\\.)*")`;
 const CALL = new RegExp(`^authorizer: ([A-Z_]+)${ARGUMENT.repeat(4)}\r?$`, "s");

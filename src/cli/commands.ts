@@ -9,27 +9,27 @@ import { withMode } from "./uri.ts";
 export interface Command {
   readonly input: Text;
   /** `-safe` must be lifted for it. */
-  readonly permitted: boolean;
+  readonly liftsSafe: boolean;
 }
 
 export function backupCommand(uri: string): Command {
-  return { input: `.backup main ${toArgument(uri)}\n`, permitted: true };
+  return { input: `.backup main ${toArgument(uri)}\n`, liftsSafe: true };
 }
 
 /** Read-only, or the CLI would create a missing file and restore its emptiness. */
 export function restoreCommand(uri: string): Command {
-  return { input: `.restore main ${toArgument(withMode(uri, "ro"))}\n`, permitted: true };
+  return { input: `.restore main ${toArgument(withMode(uri, "ro"))}\n`, liftsSafe: true };
 }
 
 export function loadCommand(path: string, entryPoint: string | undefined): Command {
   const args = entryPoint === undefined ? [path] : [path, entryPoint];
-  return { input: `.load ${args.map(toArgument).join(" ")}\n`, permitted: true };
+  return { input: `.load ${args.map(toArgument).join(" ")}\n`, liftsSafe: true };
 }
 
 /** Of all the CLI's output, only these statistics give columns' declared types. */
-export const DESCRIBE_COLUMNS: Command = { input: ".stats 2\n", permitted: false };
-export const START_STATISTICS: Command = { input: ".stats on\n", permitted: false };
-export const STOP_STATISTICS: Command = { input: ".stats off\n", permitted: false };
+export const DESCRIBE_COLUMNS: Command = { input: ".stats 2\n", liftsSafe: false };
+export const START_STATISTICS: Command = { input: ".stats on\n", liftsSafe: false };
+export const STOP_STATISTICS: Command = { input: ".stats off\n", liftsSafe: false };
 
 /** Reads the columns from what a statement printed after {@linkcode DESCRIBE_COLUMNS}. */
 export function readColumns(lines: string[]): ColumnInfo[] {
@@ -66,9 +66,9 @@ export function readCounters(lines: string[]): Omit<StatementProfile, "rows" | "
 }
 
 /** Prints 1 if the database's file has been renamed or deleted since it was opened, and otherwise 0. */
-export const HAS_MOVED: Command = { input: ".filectrl has_moved\n", permitted: true };
+export const HAS_MOVED: Command = { input: ".filectrl has_moved\n", liftsSafe: true };
 
 /** The CLI's only way to delete a file. It then fails to open the file, and is left with no database. */
 export function deleteCommand(path: string): Command {
-  return { input: `.open --new --readonly ${toArgument(path)}\n`, permitted: true };
+  return { input: `.open --new --readonly ${toArgument(path)}\n`, liftsSafe: true };
 }

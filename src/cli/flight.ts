@@ -27,7 +27,7 @@ const QUIET_PIN = `${QUIET}${PIN}\n${LOUD}`;
 
 /** The bytes that a flight adds to a request of several lines. */
 export const GROUP_OVERHEAD: number = QUIET.length + LOUD.length;
-/** The most bytes that a flight adds to a pinned request, with a permit. */
+/** The most bytes that a flight adds to a pinned request, with the line that lifts `-safe`. */
 export const PIN_OVERHEAD: number = QUIET_PIN.length + UNPIN.length + 32;
 
 export interface FlightLimits {
@@ -58,9 +58,9 @@ function mayFollow(previous: Request, request: Request, limits: FlightLimits): b
 
 /** For batch mode, where it runs even if the read before it fails, and is then run again. */
 function mayReadAhead(request: Request, limits: FlightLimits): boolean {
-  const { repeatable, receiver, needsPermit } = request.options;
+  const { repeatable, receiver, liftsSafe } = request.options;
   return repeatable === true && !request.alone && !receiver?.streaming && !receiver?.line &&
-    !needsPermit?.() && timeLeft(request, limits.queryTimeout) === undefined;
+    !liftsSafe && timeLeft(request, limits.queryTimeout) === undefined;
 }
 
 /** Puts a flight's input together. */
@@ -85,12 +85,12 @@ export class FlightWriter {
     const terminal = this.#terminal;
     const { inputBuffer } = this.#limits;
     if (inputBuffer === 0 && request.lines.length === 1) return this.#addInBatchMode(request);
-    const { lines, options: { pinned, needsPermit } } = request;
+    const { lines, options: { pinned, liftsSafe } } = request;
     // Neighbours share one pin.
     const pin = pinned && !previous?.options.pinned ? QUIET_PIN : "";
-    const permit = needsPermit?.() ? terminal.permit : "";
+    const nonceLine = liftsSafe ? terminal.nonceLine : "";
     const group = lines.length > 1 ? QUIET + lines.slice(0, -1).join("") + LOUD : "";
-    const before = pin + permit + group;
+    const before = pin + nonceLine + group;
     const line = lines[lines.length - 1];
     const size = this.#size + sizeOf(before, inputBuffer) + sizeOf(line, inputBuffer) +
       (pin ? UNPIN.length : 0);
@@ -100,7 +100,7 @@ export class FlightWriter {
     this.#size = size;
     this.#previous = request;
     request.exceedsInputBuffer = size > inputBuffer && before !== "";
-    request.firstLine = terminal.lines + (pin ? 3 : 0) + (permit ? 1 : 0) + (group ? 2 : 1);
+    request.firstLine = terminal.lines + (pin ? 3 : 0) + (nonceLine ? 1 : 0) + (group ? 2 : 1);
     terminal.lines = request.firstLine + lines.length - (group ? 0 : 1);
     return true;
   }
@@ -109,7 +109,7 @@ export class FlightWriter {
   #addInBatchMode(request: Request): boolean {
     const previous = this.#previous;
     const limits = this.#limits;
-    const { lines: [line], options: { needsPermit } } = request;
+    const { lines: [line], options: { liftsSafe } } = request;
     const size = this.#size + sizeOf(line, READ_AHEAD) + SEPARATOR.length;
     if (previous) {
       const fits = size <= READ_AHEAD && !this.#terminal.launch.nested;
@@ -118,8 +118,8 @@ export class FlightWriter {
     }
     const limited = limits.takesDeadlines && mayHaveDeadline(request);
     const left = limited ? timeLeft(request, limits.queryTimeout) : undefined;
-    const permit = needsPermit?.() ? this.#terminal.permit : "";
-    this.#input += left === undefined ? permit : setDeadline(left) + permit;
+    const nonceLine = liftsSafe ? this.#terminal.nonceLine : "";
+    this.#input += left === undefined ? nonceLine : setDeadline(left) + nonceLine;
     this.#latestLine = left === undefined ? line : concat([line, CLEAR_DEADLINE]);
     this.#size = size;
     this.#previous = request;

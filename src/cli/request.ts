@@ -62,8 +62,8 @@ export interface RequestOptions {
   readonly receiver?: Receiver;
   /** Its output is text, not rows. */
   readonly command?: boolean;
-  /** Whether `-safe` must be lifted for it. Asked just before it is sent. */
-  readonly needsPermit?: () => boolean;
+  /** Whether `-safe` must be lifted for it. */
+  readonly liftsSafe?: boolean;
   /** It keeps the connection in order, so it runs even if its call is cancelled. */
   readonly uncancellable?: boolean;
   /** Its outcome decides what runs next, so nothing is sent along behind it. */

@@ -61,7 +61,7 @@ export class Terminal {
   readonly output: Output;
   readonly launch: Launch;
   /** The line that lifts `-safe` for the line after it. */
-  readonly permit: string;
+  readonly nonceLine: string;
   /** How many lines the nested level has been sent, which is how the CLI numbers its errors. */
   lines = 0;
   /** What has come on stderr since it was last cleared. */
@@ -76,7 +76,7 @@ export class Terminal {
   constructor(launch: Launch) {
     const nonce = randomHex(6);
     this.launch = launch;
-    this.permit = launch.safe ? `.nonce ${nonce}\n` : "";
+    this.nonceLine = launch.safe ? `.nonce ${nonce}\n` : "";
     this.output = new Output({
       sink: () => this.listener?.sink(),
       acknowledge: (changes, total) => this.listener?.acknowledge(changes, total),
@@ -152,7 +152,7 @@ export class Terminal {
   /** From the outer level, starts a nested one. Nothing more may be sent until this resolves. */
   descend(): Promise<string[]> {
     // The outer level may read ahead, so the marker comes first: it shows that this write was taken.
-    return this.ask("", this.launch.nested ? `${this.permit}.read /dev/stdin\n` : "");
+    return this.ask("", this.launch.nested ? `${this.nonceLine}.read /dev/stdin\n` : "");
   }
 
   /** Makes a fresh level ready for statements. Any line also puts `-safe` back in force. */

@@ -195,9 +195,9 @@ export class Connection {
   }
 
   /** Runs a command, and gives what it printed. */
-  command(task: Task, { input, permitted }: Command): Promise<string[]> {
+  command(task: Task, { input, liftsSafe }: Command): Promise<string[]> {
     return new Promise((resolve, reject) => {
-      const options = { command: true, uncancellable: true, needsPermit: () => permitted };
+      const options = { command: true, uncancellable: true, liftsSafe };
       this.#queue.push(
         new Request(task, [input], options, (outcome) => {
           if (outcome.type === "printed") resolve(outcome.lines);

@@ -32,8 +32,8 @@ export class InternalQueries {
   /** Runs one statement, and gives its rows. */
   ask(sql: string, turn: Turn): Promise<unknown[][]> {
     const { statement } = compile(sql);
-    const needsPermit = (): boolean => liftsSafeFlag(statement);
-    return this.#send(new Task(), toLine(sql, statement.plain) as string, turn, { needsPermit });
+    const liftsSafe = liftsSafeFlag(statement);
+    return this.#send(new Task(), toLine(sql, statement.plain) as string, turn, { liftsSafe });
   }
 
   /** Brings `lastInsertRowId` up to date. If the process is gone, the write before it still counts. */

@@ -225,14 +225,14 @@ export class StatementSender {
     const control = controlsTransaction(statement);
     const writes = control || statement.writes || statements.some((each) => each.writes);
     const endsFlight = this.#needsFollowUp(statement);
-    const needsPermit = (): boolean => liftsSafeFlag(statement);
+    const liftsSafe = liftsSafeFlag(statement);
     const repeatable = !writes && statement.verb === "SELECT";
     const options = {
       receiver,
       uncancellable,
       writes,
       endsFlight,
-      needsPermit,
+      liftsSafe,
       pinned,
       repeatable,
     };

@@ -72,7 +72,7 @@ export async function columnsOf(
   for (let i = 0;; i++) {
     const commands = [
       DESCRIBE_COLUMNS,
-      { input: toLine(queries[i], false), permitted: false },
+      { input: toLine(queries[i], false), liftsSafe: false },
       STOP_STATISTICS,
     ];
     const send = (): Promise<string[][]> =>
