@@ -36,6 +36,8 @@ export interface ShellOptions {
   unsafe?: boolean;
   /** SQLite extensions to load into every shell. They need no `unsafe`, and SQL still can't load one. */
   extensions?: readonly Extension[];
+  /** Variables to add to the environment of each `sqlite3` process, for extensions that read them. */
+  env?: Readonly<Record<string, string | undefined>>;
   /**
    * Prepares each new shell, as with `ATTACH` or a temporary view. It is awaited after `extensions`
    * and `pragmas`, before the shell takes calls. If it throws or leaves a transaction open, the

@@ -26,6 +26,10 @@ export function loadCommand(path: string, entryPoint: string | undefined): Comma
   return { input: `.load ${args.map(toArgument).join(" ")}\n`, liftsSafe: true };
 }
 
+export function openCommand(uri: string, readonly: boolean): Command {
+  return { input: `.open ${readonly ? "--readonly " : ""}${toArgument(uri)}\n`, liftsSafe: true };
+}
+
 /** Of all the CLI's output, only these statistics give columns' declared types. */
 export const DESCRIBE_COLUMNS: Command = { input: ".stats 2\n", liftsSafe: false };
 export const START_STATISTICS: Command = { input: ".stats on\n", liftsSafe: false };

@@ -1,5 +1,6 @@
 /** Reads SQLite's message and extended code out of what the CLI prints on stderr. */
 
+import { ShellError, SqliteError } from "../base/errors.ts";
 import { CODE, primaryCode } from "../base/result_codes.ts";
 
 /** A failed statement, as the CLI reported it. */
@@ -94,6 +95,18 @@ export function readCommandFailure(stderr: string): Omit<Failure, "line"> | unde
   const message = /^Error: (.*)/ms.exec(stderr)?.[1].trim();
   if (message === undefined) return undefined;
   return { message, errcode: knownCode(message) ?? CODE.ERROR };
+}
+
+/** The error to give a caller for a failure. */
+export function toError({ message, errcode }: Omit<Failure, "line">, sql?: string): Error {
+  if (!/^unknown command or invalid arguments: +"load"/.test(message)) {
+    return new SqliteError(message, errcode, { sql });
+  }
+  return new ShellError(
+    "This sqlite3 was built without extensions, as the one that comes with macOS is. " +
+      "Name another with the sqliteProgram option, or let connect() download one",
+    "UNSUPPORTED",
+  );
 }
 
 /** What a process that exited had to say, without the log, which quotes SQL with its values. */

@@ -13,6 +13,7 @@ import {
 import { WINDOWS } from "../runtime/mod.ts";
 import { asArithmetic } from "../sql/mod.ts";
 import { DEADLINE_PROBE, isDeadlineNotice } from "./batch_mode.ts";
+import type { Command } from "./commands.ts";
 import { InsertRows } from "./decode/insert_rows.ts";
 import { JsonRows } from "./decode/json_rows.ts";
 import { Output } from "./decode/output.ts";
@@ -22,6 +23,7 @@ import { lastWords, readFailure } from "./error_text.ts";
 import { toLine } from "./line.ts";
 import { Process } from "./process.ts";
 import { Gone, type Launch, MARKER_SIZE, Terminal } from "./terminal.ts";
+import { mayNeedExtension, openThroughExtension } from "./vfs.ts";
 import { watchOver } from "./watchdog.ts";
 
 export interface CliSettings {
@@ -32,6 +34,9 @@ export interface CliSettings {
   readonly unsafe: boolean;
   readonly doubleQuotedStrings: boolean;
   readonly busyTimeout: number;
+  readonly env: Readonly<Record<string, string>>;
+  /** The commands that load the extensions. */
+  readonly extensions: readonly Command[];
 }
 
 /** What a CLI has been found to do. */
@@ -95,9 +100,17 @@ function spelt(row: unknown[]): string {
 
 /** Starts with all that a CLI may offer, and again with less for each thing that it turns down. */
 export async function start(settings: CliSettings): Promise<Started> {
-  const { program, database, readonly } = settings;
-  const nested = !WINDOWS;
-  let launch: Launch = { program, database, readonly, nested, safe: !settings.unsafe };
+  const { program, readonly, env } = settings;
+  const opensLate = mayNeedExtension(settings.database, settings.extensions);
+  const database = opensLate ? ":memory:" : settings.database;
+  let launch: Launch = {
+    program,
+    database,
+    readonly,
+    env,
+    nested: !WINDOWS,
+    safe: !settings.unsafe,
+  };
   while (true) {
     const terminal = new Terminal(launch);
     let silent = false;
@@ -108,6 +121,7 @@ export async function start(settings: CliSettings): Promise<Started> {
     try {
       await terminal.descend();
       watchdog.left += settings.busyTimeout;
+      if (opensLate) await openThroughExtension(terminal, settings, () => silent);
       const found = await configure(terminal, settings);
       const inputBuffer = launch.nested ? await measureInputBuffer(terminal) : 0;
       const takesDeadlines = !launch.nested && found.printsJson && await probeDeadline(terminal);

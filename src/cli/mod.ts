@@ -14,6 +14,7 @@ export {
   START_STATISTICS,
   STOP_STATISTICS,
 } from "./commands.ts";
+export { toError } from "./error_text.ts";
 export { GROUP_OVERHEAD, PIN_OVERHEAD } from "./flight.ts";
 export { type CliSettings, type CliTraits, start, type Started } from "./handshake.ts";
 export { followedBy, sizeOf, toLine } from "./line.ts";

@@ -18,6 +18,7 @@ export interface Launch {
   readonly program: string;
   readonly database: string;
   readonly readonly: boolean;
+  readonly env: Readonly<Record<string, string>>;
   /** On two levels. Otherwise in batch mode, where an error skips nothing and SIGINT is fatal. */
   readonly nested: boolean;
   /** With `-safe`. */
@@ -91,7 +92,7 @@ export class Terminal {
       // Last, since the CLI skips the argument after the nonce.
       ...(launch.safe ? ["-safe", "-nonce", nonce] : []),
     ];
-    this.process = new Process(launch.program, args, ENVIRONMENT, {
+    this.process = new Process(launch.program, args, { ...launch.env, ...ENVIRONMENT }, {
       stdout: (bytes) => {
         this.output.push(bytes);
         this.listener?.read();

@@ -1,13 +1,13 @@
 /** The library's own questions to a connection. Their effects are not followed. */
 
 import { Task } from "../base/task.ts";
-import { SqliteError } from "../base/errors.ts";
 import {
   type Failed,
   type Refused,
   Request,
   type RequestOptions,
   type RequestQueue,
+  toError,
   toLine,
 } from "../cli/mod.ts";
 import { compile } from "../sql/mod.ts";
@@ -72,9 +72,7 @@ export class InternalQueries {
   }
 
   errorOf(outcome: Failed | Refused, sql?: string): unknown {
-    if (outcome.type === "refused") return outcome.reason;
-    const { message, errcode } = outcome.failure;
-    return new SqliteError(message, errcode, { sql });
+    return outcome.type === "refused" ? outcome.reason : toError(outcome.failure, sql);
   }
 
   #send(task: Task, line: string, turn: Turn, options?: RequestOptions): Promise<unknown[][]> {

@@ -22,8 +22,6 @@ export interface Settings extends CliSettings {
   readonly maxBuffer: number;
   readonly stallTimeout: number | undefined;
   readonly integers: IntegerMode;
-  /** The commands that load the extensions. */
-  readonly extensions: readonly Command[];
   readonly setup: ShellOptions["setup"];
   readonly onQuery: ShellOptions["onQuery"];
   readonly authorize: ShellOptions["authorize"];
@@ -82,10 +80,25 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
     stallTimeout: stallTimeout > MAX_MS ? undefined : stallTimeout,
     integers,
     extensions: extensions.map(toLoadCommand),
+    env: toVariables(options.env ?? {}),
     setup,
     onQuery,
     authorize,
   };
+}
+
+function toVariables(env: NonNullable<ShellOptions["env"]>): Record<string, string> {
+  checkObject("env", env);
+  const entries = Object.entries(env).filter(([, value]) => value !== undefined);
+  for (const [name, value] of entries) {
+    if (!/^[^=\0]+$/.test(name)) {
+      throw new TypeError(`env: ${JSON.stringify(name)} is not the name of a variable`);
+    }
+    if (typeof value !== "string" || value.includes("\0")) {
+      throw new TypeError(`env.${name} must be a string without U+0000, not ${describe(value)}`);
+    }
+  }
+  return Object.fromEntries(entries) as Record<string, string>;
 }
 
 export function toLoadCommand(extension: Extension): Command {
