@@ -34,7 +34,8 @@ export async function warmUp(read) {
 export function spyOnShells() {
   const { spawn } = runtime;
   const spy = {
-    pids: [],
+    /** The ids of the processes, oldest first. */
+    running: [],
     input: "",
     /** How many times `text` has been sent since the last count. */
     count(text) {
@@ -48,7 +49,8 @@ export function spyOnShells() {
     const child = spawn(...args);
     const write = child.write.bind(child);
     child.write = (text) => (spy.input += text, write(text));
-    spy.pids.push(child.pid);
+    spy.running.push(child.pid);
+    child.exited.then(() => spy.running.splice(spy.running.indexOf(child.pid), 1));
     return child;
   };
   return spy;
