@@ -6,6 +6,7 @@
  */
 
 import { checkFunction } from "./src/base/checks.ts";
+import { brand } from "./src/base/copies.ts";
 import type {
   BackupOptions,
   CloseOptions,
@@ -71,6 +72,10 @@ export interface PoolStats {
  * ```
  */
 export class Pool extends Queries {
+  static {
+    brand(this, "Pool");
+  }
+
   readonly #core: PoolCore;
   readonly #watchers: Watchers;
 

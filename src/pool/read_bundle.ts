@@ -3,8 +3,9 @@
  * an answer are put back. The shell may still run them, and nobody takes their rows.
  */
 
-import { AllRows, type ResultRows, sizeAmongPointReads } from "../connection/mod.ts";
+import { AllRows, type ResultRows, type RowShape, sizeAmongPointReads } from "../connection/mod.ts";
 import type { SingleStatement } from "../query/mod.ts";
+import { compile, type Compiled, type Text } from "../sql/mod.ts";
 import { Bundle, CUT_SHORT } from "./bundle.ts";
 import { explainPointRead, readPoints } from "./point_reads.ts";
 import type { StatementHistory } from "./statement_history.ts";
@@ -17,10 +18,13 @@ const OVERDUE = 4;
 /** A statement is worth an `EXPLAIN` once its bundles may be this large. */
 const WORTH_EXPLAINING = 8;
 
+const SCHEMA_VERSION = compile("PRAGMA schema_version;");
+
 type Read = Ticket<SingleStatement<unknown>>;
 
 export class ReadBundle extends Bundle<SingleStatement<unknown>> {
   #checks = 0;
+  #answered = 0;
   /** For the first of a run of point reads, the index past their end. A run is answered as one. */
   readonly #runEnds = new Map<number, number>();
 
@@ -29,9 +33,8 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
     const answers: Promise<void>[] = [];
     for (const ticket of tickets) this.#learnAbout(ticket);
     for (let start = 0, end; start < tickets.length; start = end) {
-      end = this.#endOfPointReads(start);
-      if (end - start > 1) answers.push(this.#readPoints(start, end));
-      else answers.push(this.#read(start)), end = start + 1;
+      end = Math.max(this.#endOfPointReads(start), start + 1);
+      answers.push(this.#read(start, end));
     }
     await Promise.all(answers);
     this.putBack(tickets);
@@ -75,45 +78,59 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
     return end;
   }
 
-  async #read(index: number): Promise<void> {
-    const ticket = this.tickets[index];
-    const work = ticket.work;
-    const receiver = new AllRows(work);
-    try {
-      const options = { receiver, sharesSnapshot: !this.connection.state.attached };
-      await this.connection.run(this.task, work.compiled.statement, work.text, options);
-    } catch {
-      return this.#failed(index, index + 1);
-    }
-    this.#advance(index + 1);
-    if (this.holds(ticket)) ticket.answer(() => work.resultOf(receiver, undefined));
-  }
-
-  async #readPoints(start: number, end: number): Promise<void> {
+  /** Runs one read, or a run of point reads. */
+  async #read(start: number, end: number): Promise<void> {
+    const { connection } = this;
     const tickets = this.tickets.slice(start, end);
-    this.#runEnds.set(start, end);
+    const reads = tickets.map(({ work }) => work);
+    const isRun = reads.length > 1;
+    if (isRun) this.#runEnds.set(start, end);
+    const asksVersion = reads.some((read) => read.needsSchemaVersion);
+    if (asksVersion) connection.deferSending();
+    const reading = isRun
+      ? readPoints(connection, this.task, reads, this.#historyOf(tickets[0]))
+      : this.#send(reads[0].compiled, reads[0].text, reads[0]);
+    // Versions only go up. So if the version is still the same behind the reads, they ran under it.
+    const asking = asksVersion &&
+      this.#send(SCHEMA_VERSION, SCHEMA_VERSION.sql).then(([{ rows }]) => rows[0][0], () => NaN);
     let results: ResultRows[];
     try {
-      const reads = tickets.map(({ work }) => work);
-      results = await readPoints(this.connection, this.task, reads, this.#historyOf(tickets[0]));
+      results = await reading;
     } catch {
-      for (const ticket of tickets) this.#historyOf(ticket).forgetPlan();
+      if (isRun) { for (const ticket of tickets) this.#historyOf(ticket).forgetPlan(); }
       return this.#failed(start, end);
     }
-    this.#advance(end);
+    const version = asking ? await asking : undefined;
+    const changes = { last: 0, total: 0, lastInsertRowId: connection.state.lastInsertRowId };
+    for (const ticket of asking ? tickets : []) {
+      if (ticket.work.fitsSchema(connection, version) || !this.holds(ticket)) continue;
+      ticket.alone = true;
+      this.putBack([ticket]);
+    }
+    this.#answered += end - start;
+    this.head = Math.max(this.head, end);
+    if (this.#answered === this.tickets.length) this.#finish();
     tickets.forEach((ticket, i) => {
-      if (this.holds(ticket)) ticket.answer(() => ticket.work.resultOf(results[i], undefined));
+      if (this.holds(ticket)) ticket.answer(() => reads[i].resultOf(results[i], changes));
     });
   }
 
-  #advance(head: number): void {
+  async #send(
+    { statement }: Compiled,
+    text: Text,
+    shape?: RowShape,
+  ): Promise<[AllRows<unknown[]>]> {
+    const { connection } = this;
+    const receiver = new AllRows<unknown[]>(shape);
+    const options = { receiver, sharesSnapshot: !connection.state.attached };
+    await connection.run(this.task, statement, text, options);
+    return [receiver];
+  }
+
+  #finish(): void {
     const { tickets } = this;
-    this.head = head;
-    if (head < tickets.length) return;
     if (this.#checks <= QUICK) {
-      for (const ticket of tickets) {
-        this.#historyOf(ticket).wasQuick(head);
-      }
+      for (const ticket of tickets) this.#historyOf(ticket).wasQuick(tickets.length);
     }
     this.pool.free();
   }

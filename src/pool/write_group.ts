@@ -132,6 +132,10 @@ export class WriteGroup extends Bundle {
       await this.#writeFromHead(plans);
     }
     if (!plans.keepOnly(schemaVersion)) this.#spoilt = true;
+    const misfit = tickets.findIndex(({ work }) =>
+      !(work instanceof Batch || work.fitsSchema(connection, schemaVersion))
+    );
+    if (misfit >= 0) this.#cutAt(misfit);
   }
 
   /** Gives the schema's version. If this fails, nothing more of the task runs. */

@@ -508,3 +508,18 @@ test("a batch whose rows are not the JSON that it asked for is undone", async ()
   await outcomes(await together(pool, 1, () => ["1", "{", "2"].map(batch)));
   assert.deepEqual(await stored(pool), ["1", "2"]);
 });
+
+test("result() shares a commit, with the columns of the schema that it ran under", async () => {
+  using spy = spyOnShells();
+  await using pool = await poolWith("CREATE TABLE t (n)", { ...QUICK, max: 1 });
+  await using other = await open({ databasePath: pool.dir.db });
+  const insert = (n) => pool.result("INSERT INTO t (n) VALUES (?) RETURNING *", [n]);
+  const insertAll = async () =>
+    (await Promise.all(await together(pool, 1, () => range(20).map(insert))))
+      .map(({ columns, rows }) => [columns.map(({ name }) => name), rows]);
+  assert.deepEqual(await insertAll(), range(20).map((n) => [["n"], [[n]]]));
+  assert(spy.count(COMMIT) < 15);
+  await other.execute("ALTER TABLE t ADD COLUMN m");
+  assert.deepEqual(await insertAll(), range(20).map((n) => [["n", "m"], [[n, null]]]));
+  assert.equal((await stored(pool)).length, 40);
+});

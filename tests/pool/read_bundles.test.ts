@@ -305,3 +305,22 @@ test("close with a timeout ends a read that is running in a bundle", interrupts,
   await rejects(calls[1], "SQLITE_INTERRUPT", /close\(\) timed out/);
   await rejects(calls[2], "CLOSED");
 });
+
+test("result() is folded too, with the columns of the schema that it ran under", async () => {
+  using spy = spyOnShells();
+  await using pool = await poolWith(SCHEMA, { max: 1 });
+  await using other = await open({ databasePath: pool.dir.db });
+  for (const [sql, sign] of [["id = ?", FOLDED], ["id > ? LIMIT 2", "schema_version"]]) {
+    const ask = (db) =>
+      range(10).map((id) =>
+        db.result(`SELECT * FROM t WHERE ${sql}`, [id]).then(({ columns, rows }) => [columns, rows])
+      );
+    assert.deepEqual(
+      await optimised(pool, spy, sign, () => ask(pool)),
+      await Promise.all(ask(other)),
+    );
+    await other.execute(`ALTER TABLE t ADD COLUMN "${sql}" REAL`);
+    const results = await Promise.all(await together(pool, 1, () => ask(pool)));
+    assert.deepEqual(results, await Promise.all(ask(other)));
+  }
+});
