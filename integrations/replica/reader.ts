@@ -119,6 +119,7 @@ class Reader implements Replica {
   readonly get = this.#forward("get");
   readonly values = this.#forward("values");
   readonly value = this.#forward("value");
+  readonly result = this.#forward("result");
   readonly batch = this.#forward("batch");
 
   readonly prepare: Queryable["prepare"] = async (sql, ...rest) =>

@@ -76,6 +76,7 @@ test(
     assert.deepEqual(await replica.sql`SELECT n FROM t WHERE n = ${7}`, [{ n: 7n }]);
     assert.deepEqual(await replica.get("SELECT ? AS a", [1], { integers: "auto" }), { a: 1 });
     assert.deepEqual((await replica.batch([{ sql: "SELECT 1 AS a" }]))[0].rows, [{ a: 1n }]);
+    assert.deepEqual((await replica.result("SELECT 1")).rows, [[1n]]);
     await rejects(replica.execute("DELETE FROM t"), "SQLITE_READONLY");
     await rejects(replica.executeMany("DELETE FROM t WHERE n = ?", [[1]]), "SQLITE_READONLY");
     advance();
