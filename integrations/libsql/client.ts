@@ -1,0 +1,151 @@
+import { splitStatements } from "../../src/sql/mod.ts";
+import { anchor } from "../shared/files.ts";
+import { Session } from "../shared/session.ts";
+import { type ClientSettings, syncNotSupported } from "./config.ts";
+import { LibsqlError, toLibsqlError } from "./errors.ts";
+import { execute, executeBatch } from "./execute.ts";
+import { bind, checkSql, type StatementInput } from "./statement.ts";
+import { ShellTransaction } from "./transaction.ts";
+import type {
+  Client,
+  InArgs,
+  InStatement,
+  Replicated,
+  ResultSet,
+  Transaction,
+  TransactionMode,
+} from "./types.ts";
+
+/** By path, the clients that are still closing. `close` can't be awaited, so the next client waits. */
+const closing = new Map<string, Promise<unknown>>();
+
+export class ShellClient implements Client {
+  closed = false;
+  protocol = "file";
+  readonly #settings: ClientSettings;
+  readonly #transactions = new Set<ShellTransaction>();
+  #session: Promise<Session>;
+
+  constructor(settings: ClientSettings) {
+    this.#settings = { ...settings, path: anchor(settings.path) };
+    this.#session = this.#open();
+  }
+
+  async execute(stmt: InStatement, args?: InArgs): Promise<ResultSet> {
+    this.#checkOpen();
+    const { intMode } = this.#settings;
+    const statement = bind(typeof stmt === "string" ? [stmt, args] : stmt, intMode);
+    return await this.#inOrder((session) => execute(session, statement, intMode));
+  }
+
+  async batch(stmts: StatementInput[], mode: TransactionMode = "deferred"): Promise<ResultSet[]> {
+    this.#checkOpen();
+    const { intMode } = this.#settings;
+    const options = { intMode, readOnly: toMode(mode) === "read" };
+    const statements = stmts.map((stmt) => bind(stmt, intMode));
+    return await this.#inOrder((session) => executeBatch(session, statements, options));
+  }
+
+  async migrate(stmts: InStatement[]): Promise<ResultSet[]> {
+    this.#checkOpen();
+    const { intMode } = this.#settings;
+    const statements = stmts.map((stmt) => bind(stmt, intMode));
+    let wereOff = false;
+    const options = { intMode, withoutForeignKeys: (wereOn: boolean) => wereOff = !wereOn };
+    try {
+      return await this.#inOrder((session) => executeBatch(session, statements, options));
+    } finally {
+      if (wereOff && !this.closed) await this.execute("PRAGMA foreign_keys = ON");
+    }
+  }
+
+  async transaction(mode: TransactionMode = "write"): Promise<Transaction> {
+    this.#checkOpen();
+    const ownMode = toMode(mode);
+    const begun = await this.#inOrder((session) => session.begin(ownMode));
+    return new ShellTransaction(begun, this.#settings.intMode, this.#transactions);
+  }
+
+  async executeMultiple(sql: string): Promise<void> {
+    this.#checkOpen();
+    checkSql(sql);
+    await this.#inOrder((session) => runScript(session, sql));
+  }
+
+  sync(): Promise<Replicated> {
+    return Promise.reject(this.closed ? clientClosed() : syncNotSupported());
+  }
+
+  close(): void {
+    if (this.closed) return;
+    this.closed = true;
+    const { path } = this.#settings;
+    const transactions = [...this.#transactions].map((tx) => (tx.close(), tx.settled));
+    const closed = this.#session.then(async (session) => {
+      await Promise.all(transactions);
+      await session.close();
+    });
+    // Nobody can be told of a failure, and each call has had its own error.
+    const all = Promise.allSettled([closing.get(path), closed]).then(() => {
+      if (closing.get(path) === all) closing.delete(path);
+    });
+    closing.set(path, all);
+  }
+
+  /** Closes the client, and waits until its processes have ended. `@libsql/client` lacks this. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.close();
+    await closing.get(this.#settings.path);
+  }
+
+  reconnect(): Promise<void> {
+    this.close();
+    this.#session = this.#open();
+    this.closed = false;
+    return Promise.resolve();
+  }
+
+  async #open(): Promise<Session> {
+    const { path, busyTimeout } = this.#settings;
+    await closing.get(path);
+    const options = { busyTimeout, acquireTimeout: busyTimeout };
+    return Session.open(path, options, { readsPass: true });
+  }
+
+  /** Every call goes through the one promise, and so reaches the session in the order it was made. */
+  #inOrder<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    return this.#session.then(work).catch((error) => {
+      const ended = this.closed && error?.code === "CLOSED";
+      throw ended ? clientClosed() : toLibsqlError(error);
+    });
+  }
+
+  #checkOpen(): void {
+    if (this.closed) throw clientClosed();
+  }
+}
+
+/** Runs a script, and rolls back a transaction that it leaves open. */
+async function runScript(session: Session, script: string): Promise<void> {
+  const mayBegin = /begin|savepoint/i.test(script) &&
+    splitStatements(script).some(({ first }) => first === "BEGIN" || first === "SAVEPOINT");
+  const ran = session.script(script);
+  // Queued at once: a later call that came in between would be rolled back too.
+  const rolledBack = mayBegin &&
+    session.run("ROLLBACK", async (db, sql) => session.inTransaction && await db.execute(sql));
+  await Promise.allSettled([ran, rolledBack]);
+  await ran;
+  await rolledBack;
+}
+
+function toMode(mode: TransactionMode): "immediate" | "deferred" | "read" {
+  if (mode === "write") return "immediate";
+  if (mode === "read" || mode === "deferred") return mode;
+  throw new RangeError(
+    'Unknown transaction mode, supported values are "write", "read" and "deferred"',
+  );
+}
+
+function clientClosed(): LibsqlError {
+  return new LibsqlError("The client is closed", "CLIENT_CLOSED");
+}
