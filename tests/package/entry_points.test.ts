@@ -47,6 +47,8 @@ const ENTRY_POINTS = {
     ].sort(),
     [],
   ],
+  "integrations/libsql.ts": [["LibsqlBatchError", "LibsqlError", "createClient"], []],
+  "integrations/prisma.ts": [["PrismaShell"], []],
   "integrations/kysely.ts": [["ShellDialect"], ["kysely"]],
   "integrations/drizzle.ts": [["drizzleCallbacks"], [
     "drizzle-orm/sqlite-proxy",
