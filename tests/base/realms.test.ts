@@ -1,6 +1,7 @@
+import { pathToFileURL } from "node:url";
 import { runInNewContext } from "node:vm";
 import { sql } from "../../mod.ts";
-import { assert, column, open, openWith, rejects, RUNAWAY, test } from "../helpers.ts";
+import { assert, column, open, openWith, rejects, RUNAWAY, tempDir, test } from "../helpers.ts";
 
 /** A new context has no web classes, so this stands in for those of a test runner's DOM. */
 function foreign(real, members) {
@@ -41,4 +42,14 @@ test("a signal from another realm cancels a call", async () => {
   const running = db.value(RUNAWAY, [], { signal: foreign(controller.signal, members) });
   controller.abort();
   assert.equal(await running.catch((error) => error), controller.signal.reason);
+});
+
+test("a URL from another realm names a file", async () => {
+  using dir = tempDir();
+  const url = (name) => foreign(pathToFileURL(`${dir.path}/${name}`), ["href", "protocol"]);
+  await using db = await openWith("CREATE TABLE t (a)", { databasePath: url("a b") });
+  await db.backup(url("copy"));
+  await db.restore(url("copy"));
+  assert.deepEqual([db.path.endsWith("a b"), dir.list()], [true, ["a b", "copy"]]);
+  await rejects(open({ extensions: [url("none")] }), "SQLITE_ERROR", /none/);
 });
