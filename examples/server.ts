@@ -2,14 +2,14 @@
  * A small REST API on a pool: `deno task server [database] [port] [replica URL]`.
  *
  *     POST /accounts {name, balance}    GET, PUT, DELETE /accounts/:id
- *     POST /transfers {from, to, amount}    GET /export    GET /report
+ *     POST /transfers {from, to, amount}    GET /export    GET /report    GET /totals
  *
  * With a URL, such as s3://bucket/accounts, it restores a missing database from there and replicates
- * to it. That needs `litestream` on PATH, and credentials in Litestream's environment variables.
+ * to it. Replicating needs `litestream` on PATH, and credentials in Litestream's environment variables.
  */
 
-import { replicate, restoreIfMissing } from "../integrations/replica.ts";
-import { createPool, SqliteError } from "../mod.ts";
+import { replicate, restoreIfMissing } from "@sqlite-shell/client/replica";
+import { createPool, SqliteError } from "@sqlite-shell/client";
 
 const [path = "accounts.db", port = "8000", replicaUrl] = Deno.args;
 const REPORT_TIMEOUT = 1000;
@@ -24,6 +24,8 @@ await pool.execute(`CREATE TABLE IF NOT EXISTS accounts (
   balance INTEGER NOT NULL CHECK (balance BETWEEN 0 AND 1e15)
 )`);
 const replication = replicaUrl ? await replicate(path, replicaUrl) : undefined;
+/** Aborted at shutdown, which would otherwise wait for the streams of events. */
+const stopping = new AbortController();
 
 class HttpError extends Error {
   constructor(readonly status: number, message: string) {
@@ -74,7 +76,26 @@ function exportAll(): Response {
   return new Response(ReadableStream.from(lines()), { headers });
 }
 
-/** Quadratic on purpose. It takes one shell, and other requests go on beside it. */
+/** Server-sent events: the totals now, and whenever they change. All clients share one query. */
+function streamTotals(): Response {
+  const sql = "SELECT count(*) AS accounts, total(balance) AS balance FROM accounts";
+  const results = pool.watch(sql, [], { signal: stopping.signal });
+  const events = new ReadableStream<string>({
+    async pull(controller) {
+      const { value, done } = await results.next().catch((error) => {
+        if (stopping.signal.aborted) return { value: [], done: true };
+        throw error;
+      });
+      if (done) controller.close();
+      else controller.enqueue(`data: ${JSON.stringify(value[0])}\n\n`);
+    },
+    cancel: async () => void await results.return?.(),
+  });
+  const headers = { "content-type": "text/event-stream", "cache-control": "no-store" };
+  return new Response(events.pipeThrough(new TextEncoderStream()), { headers });
+}
+
+/** Quadratic on purpose. The query takes one shell, and other requests go on beside it. */
 async function report(): Promise<Response> {
   const sql = "SELECT avg(abs(a.balance - b.balance)) AS meanGap FROM accounts a, accounts b";
   return Response.json(await pool.get(sql, [], { timeout: REPORT_TIMEOUT }));
@@ -105,6 +126,8 @@ async function route(request: Request): Promise<Response> {
       return exportAll();
     case "GET /report":
       return await report();
+    case "GET /totals":
+      return streamTotals();
     default:
       throw new HttpError(404, "No such route");
   }
@@ -133,6 +156,7 @@ const server = Deno.serve({
 
 // Requests under way finish first. A client that never finishes must not keep the server up.
 const shutDown = (): void => {
+  stopping.abort();
   server.shutdown();
   Deno.unrefTimer(setTimeout(() => Deno.exit(1), 10_000));
 };

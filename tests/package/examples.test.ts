@@ -115,10 +115,31 @@ test("the server creates, reads, updates, deletes and transfers", denoOnly, asyn
   assert.deepEqual(await send("GET", "/export"), [200, { id: 2, name: "c", balance: 30 }]);
 });
 
+const withSignals = { ignore: !DENO || WINDOWS };
+
+test("the server sends its totals as events, until it shuts down", withSignals, async () => {
+  using dir = tempDir();
+  await using server = await startServer(dir);
+  const [staying, leaving] = await Promise.all(
+    range(2).map(async () => {
+      const { body } = await fetch(`${server.url}/totals`);
+      const events = body.pipeThrough(new TextDecoderStream()).getReader();
+      assert.equal((await events.read()).value, 'data: {"accounts":0,"balance":0}\n\n');
+      return events;
+    }),
+  );
+  await leaving.cancel();
+  await server.send("POST", "/accounts", { name: "a", balance: 30 });
+  assert.equal((await staying.read()).value, 'data: {"accounts":1,"balance":30}\n\n');
+  server.child.kill("SIGTERM");
+  assert.equal((await staying.read()).done, true);
+  assert.equal((await server.child.status).code, 0);
+});
+
 for (const signal of ["SIGINT", "SIGTERM"]) {
   test(
     `the server stops exports and reports, and shuts down cleanly on ${signal}`,
-    { ignore: !DENO || WINDOWS },
+    withSignals,
     async () => {
       using dir = tempDir();
       await using server = await startServer(dir);
