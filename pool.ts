@@ -14,6 +14,7 @@ import type {
   ParsedColumns,
   Row,
   Sql,
+  TypedSqlFragment,
   WatchOptions,
 } from "./src/base/types.ts";
 import { openWithLocalProgram } from "./src/binary/mod.ts";
@@ -185,7 +186,7 @@ export class Pool extends Queries {
    * latest rows, not a backlog. The loop ends when the pool closes, and throws if `signal` aborts.
    */
   watch<T = Row, Json extends string = string>(
-    sql: Sql<T>,
+    sql: Sql | TypedSqlFragment<T>,
     params?: Params,
     options?: WatchOptions<Json>,
   ): AsyncIterableIterator<(T & ParsedColumns<Json>)[]> {

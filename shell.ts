@@ -16,6 +16,7 @@ import type {
   ParsedColumns,
   Row,
   Sql,
+  TypedSqlFragment,
   WatchOptions,
 } from "./src/base/types.ts";
 import { openWithLocalProgram } from "./src/binary/mod.ts";
@@ -171,7 +172,7 @@ export class Shell extends Queries {
    * ```
    */
   watch<T = Row, Json extends string = string>(
-    sql: Sql<T>,
+    sql: Sql | TypedSqlFragment<T>,
     params?: Params,
     options?: WatchOptions<Json>,
   ): AsyncIterableIterator<(T & ParsedColumns<Json>)[]> {

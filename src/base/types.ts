@@ -80,7 +80,7 @@ export interface SqlTag {
 }
 
 /** SQL text, or a fragment from the `sql` tag. */
-export type Sql<T = unknown> = string | SqlFragment | TypedSqlFragment<T>;
+export type Sql = string | SqlFragment;
 
 /** `"auto"` gives a number where that is exact and a bigint otherwise. `"bigint"` always a bigint. */
 export type IntegerMode = "auto" | "bigint";
@@ -113,7 +113,7 @@ export type ParsedColumns<Json extends string> = string extends Json ? unknown
   : Record<Json, unknown>;
 
 /** {@linkcode QueryOptions} that ask for rows as arrays. */
-export interface ArrayOptions extends QueryOptions {
+export interface ArrayOptions<Json extends string = string> extends QueryOptions<Json> {
   /** Rows are arrays. */
   arrays: true;
 }
@@ -249,7 +249,11 @@ export interface Queryable {
   execute(sql: Sql, params?: Params, options?: QueryOptions): Promise<ExecuteResult>;
 
   /** With `arrays: true`, gives rows as arrays. */
-  query<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Rows<ArrayRow<T>>;
+  query<T = Row, Json extends string = string>(
+    sql: Sql,
+    params: Params | undefined,
+    options: ArrayOptions<Json>,
+  ): Rows<ArrayRow<T>>;
   /**
    * Runs a query, to be streamed with `for await` or collected with `await`.
    *
@@ -264,29 +268,33 @@ export interface Queryable {
    * ```
    */
   query<T = Row, Json extends string = string>(
-    sql: Sql<T>,
+    sql: Sql | TypedSqlFragment<T>,
     params?: Params,
     options?: QueryOptions<Json>,
   ): Rows<T & ParsedColumns<Json>>;
 
   /** With `arrays: true`, gives rows as arrays. */
-  all<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T>[]>;
+  all<T = Row, Json extends string = string>(
+    sql: Sql,
+    params: Params | undefined,
+    options: ArrayOptions<Json>,
+  ): Promise<ArrayRow<T>[]>;
   /** Gives all rows as objects. */
   all<T = Row, Json extends string = string>(
-    sql: Sql<T>,
+    sql: Sql | TypedSqlFragment<T>,
     params?: Params,
     options?: QueryOptions<Json>,
   ): Promise<(T & ParsedColumns<Json>)[]>;
 
   /** With `arrays: true`, gives rows as arrays. */
-  get<T = Row>(
+  get<T = Row, Json extends string = string>(
     sql: Sql,
     params: Params | undefined,
-    options: ArrayOptions,
+    options: ArrayOptions<Json>,
   ): Promise<ArrayRow<T> | undefined>;
   /** Gives the first row, or undefined. A `SELECT` is not read any further. */
   get<T = Row, Json extends string = string>(
-    sql: Sql<T>,
+    sql: Sql | TypedSqlFragment<T>,
     params?: Params,
     options?: QueryOptions<Json>,
   ): Promise<(T & ParsedColumns<Json>) | undefined>;
@@ -330,9 +338,9 @@ export interface Queryable {
   ): Promise<ExecuteResult>;
 
   /** With `arrays: true`, gives rows as arrays. */
-  batch<T = Row>(
+  batch<T = Row, Json extends string = string>(
     statements: readonly (Sql | BatchStatement)[],
-    options: ArrayOptions,
+    options: ArrayOptions<Json>,
   ): Promise<BatchResult<ArrayRow<T>>[]>;
   /** Runs several statements, all or nothing, and gives the result of each. */
   batch<T = Row, Json extends string = string>(
@@ -341,7 +349,7 @@ export interface Queryable {
   ): Promise<BatchResult<T & ParsedColumns<Json>>[]>;
 
   /** Has SQLite check a statement without running it, and gives it back for reuse. */
-  prepare<T = Row>(sql: Sql<T>): Promise<Statement<T>>;
+  prepare<T = Row>(sql: Sql | TypedSqlFragment<T>): Promise<Statement<T>>;
 
   /**
    * Runs `fn` in a transaction, which commits if `fn` returns and rolls back if it throws. Calls made
@@ -404,21 +412,30 @@ export interface Statement<R = Row> {
     options?: QueryOptions,
   ): Promise<ExecuteResult>;
   /** With `arrays: true`, gives rows as arrays. */
-  query<T = Row>(params: Params | undefined, options: ArrayOptions): Rows<ArrayRow<T>>;
+  query<T = Row, Json extends string = string>(
+    params: Params | undefined,
+    options: ArrayOptions<Json>,
+  ): Rows<ArrayRow<T>>;
   /** Runs it, to be streamed or awaited. */
   query<T = R, Json extends string = string>(
     params?: Params,
     options?: QueryOptions<Json>,
   ): Rows<T & ParsedColumns<Json>>;
   /** With `arrays: true`, gives rows as arrays. */
-  all<T = Row>(params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T>[]>;
+  all<T = Row, Json extends string = string>(
+    params: Params | undefined,
+    options: ArrayOptions<Json>,
+  ): Promise<ArrayRow<T>[]>;
   /** Gives all rows as objects. */
   all<T = R, Json extends string = string>(
     params?: Params,
     options?: QueryOptions<Json>,
   ): Promise<(T & ParsedColumns<Json>)[]>;
   /** With `arrays: true`, gives rows as arrays. */
-  get<T = Row>(params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T> | undefined>;
+  get<T = Row, Json extends string = string>(
+    params: Params | undefined,
+    options: ArrayOptions<Json>,
+  ): Promise<ArrayRow<T> | undefined>;
   /** Gives the first row, or undefined. */
   get<T = R, Json extends string = string>(
     params?: Params,

@@ -20,6 +20,7 @@ import type {
   SqlValue,
   Statement,
   TransactionOptions,
+  TypedSqlFragment,
 } from "../base/types.ts";
 import { type Executor, type Scope, watched, type Work } from "../connection/mod.ts";
 import { fromTemplate } from "../sql/mod.ts";
@@ -100,10 +101,14 @@ export class Queries implements Queryable {
   }
 
   /** With `arrays: true`, gives rows as arrays. */
-  query<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Rows<ArrayRow<T>>;
+  query<T = Row, Json extends string = string>(
+    sql: Sql,
+    params: Params | undefined,
+    options: ArrayOptions<Json>,
+  ): Rows<ArrayRow<T>>;
   /** See {@linkcode Queryable.query}. */
   query<T = Row, Json extends string = string>(
-    sql: Sql<T>,
+    sql: Sql | TypedSqlFragment<T>,
     params?: Params,
     options?: QueryOptions<Json>,
   ): Rows<T & ParsedColumns<Json>>;
@@ -140,10 +145,14 @@ export class Queries implements Queryable {
   }
 
   /** With `arrays: true`, gives rows as arrays. */
-  all<T = Row>(sql: Sql, params: Params | undefined, options: ArrayOptions): Promise<ArrayRow<T>[]>;
+  all<T = Row, Json extends string = string>(
+    sql: Sql,
+    params: Params | undefined,
+    options: ArrayOptions<Json>,
+  ): Promise<ArrayRow<T>[]>;
   /** See {@linkcode Queryable.all}. */
   all<T = Row, Json extends string = string>(
-    sql: Sql<T>,
+    sql: Sql | TypedSqlFragment<T>,
     params?: Params,
     options?: QueryOptions<Json>,
   ): Promise<(T & ParsedColumns<Json>)[]>;
@@ -152,14 +161,14 @@ export class Queries implements Queryable {
   }
 
   /** With `arrays: true`, gives rows as arrays. */
-  get<T = Row>(
+  get<T = Row, Json extends string = string>(
     sql: Sql,
     params: Params | undefined,
-    options: ArrayOptions,
+    options: ArrayOptions<Json>,
   ): Promise<ArrayRow<T> | undefined>;
   /** See {@linkcode Queryable.get}. */
   get<T = Row, Json extends string = string>(
-    sql: Sql<T>,
+    sql: Sql | TypedSqlFragment<T>,
     params?: Params,
     options?: QueryOptions<Json>,
   ): Promise<(T & ParsedColumns<Json>) | undefined>;
@@ -203,9 +212,9 @@ export class Queries implements Queryable {
   }
 
   /** With `arrays: true`, gives rows as arrays. */
-  batch<T = Row>(
+  batch<T = Row, Json extends string = string>(
     statements: readonly (Sql | BatchStatement)[],
-    options: ArrayOptions,
+    options: ArrayOptions<Json>,
   ): Promise<BatchResult<ArrayRow<T>>[]>;
   /** See {@linkcode Queryable.batch}. */
   batch<T = Row, Json extends string = string>(
@@ -220,7 +229,7 @@ export class Queries implements Queryable {
   }
 
   /** See {@linkcode Queryable.prepare}. */
-  prepare<T = Row>(sql: Sql<T>): Promise<Statement<T>> {
+  prepare<T = Row>(sql: Sql | TypedSqlFragment<T>): Promise<Statement<T>> {
     const host = { queryable: this, database: this.#database, perform: this.#perform.bind(this) };
     return this.#perform(OWN.prepare, undefined, (_, call) => prepare(host, call, sql));
   }
