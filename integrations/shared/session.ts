@@ -20,7 +20,7 @@ import {
 } from "../../mod.ts";
 import { anchor, type Connections, isInMemory, SharedFile } from "./files.ts";
 import { batchRoute, partsOf, type Route, routeOf } from "./statements.ts";
-import { GRACE, type Holder, Turns } from "./turns.ts";
+import { type Holder, type Patience, Turns } from "./turns.ts";
 
 /** Runs `sql`, which may stand in for the caller's own, on `db`. */
 export type Work<T> = (db: Queryable, sql: string) => Promise<T>;
@@ -346,7 +346,7 @@ export class Session {
     const begins = /^(BEGIN|SAVEPOINT)$/.test(route.statement.verb) && !this.inTransaction;
     if (begins && route.writes) await this.#takeTurn(this.#patience);
     else if (begins && mayWrite && !this.#connections.profile.options.readonly) {
-      await this.#takeTurn(GRACE).catch(() => {});
+      await this.#takeTurn("optional").catch(() => {});
     }
     try {
       this.#shell ??= await this.#connections.borrow();
@@ -374,10 +374,14 @@ export class Session {
     }
   }
 
-  #takeTurn(patience: number): Promise<unknown> {
+  #takeTurn(patience: Patience): Promise<unknown> {
     const holder: Holder = {
-      isIdle: () => this.#running === 0 && this.inTransaction,
-      stepAside: () => !this.#hasWritten && (this.#endTurn(), true),
+      isIdle: () => this.#running === 0 && this.#shell !== undefined,
+      stepAside: () => {
+        if (this.#hasWritten && this.#shell!.open) return false;
+        this.#endTurn();
+        return true;
+      },
     };
     return this.#turn ??= this.#file.turns.hold(holder, patience).catch((error) => {
       this.#turn = undefined;

@@ -8,6 +8,7 @@ import {
   countsChanges,
   type ParsedStatement,
   splitStatements,
+  tokenize,
 } from "../../src/sql/mod.ts";
 
 /** Pragmas that a new connection can be given again, with the same effect. */
@@ -18,8 +19,6 @@ const SETTINGS = new Set(
     "recursive_triggers reverse_unordered_selects secure_delete synchronous temp_store threads " +
     "trusted_schema wal_autocheckpoint").split(" "),
 );
-
-const COUNTERS = /\b(?:last_insert_rowid|changes|total_changes)\s*\(|data_version/i;
 
 export interface Route {
   /**
@@ -67,12 +66,23 @@ export function batchRoute(routes: readonly Route[]): Route {
 }
 
 function kindOf(statement: ParsedStatement): Route["kind"] {
-  const { local, pragma, verb, text, writes } = statement;
+  const { local, pragma, verb, writes } = statement;
   if (controlsTransaction(statement)) return "transaction";
   if (pragma?.value && /^(journal|locking)_mode$/.test(pragma.name)) return "journal";
   if (local) return pragma && SETTINGS.has(pragma.name) ? "setting" : "private";
-  if (verb !== "CREATE" && COUNTERS.test(text)) return "private";
+  if (verb !== "CREATE" && readsCounters(statement)) return "private";
   return writes ? "write" : "read";
+}
+
+/** Whether it asks for a number that each connection keeps for itself. */
+function readsCounters({ text, pragma }: ParsedStatement): boolean {
+  if (pragma) return pragma.name === "data_version";
+  if (!/last_insert_rowid|changes|pragma_data_version/i.test(text)) return false;
+  return tokenize(text).some(({ key }, i, tokens) =>
+    /^(LAST_INSERT_ROWID|(TOTAL_)?CHANGES)$/.test(key)
+      ? tokens[i + 1]?.key === "(" && tokens[i + 2]?.key === ")"
+      : key === "PRAGMA_DATA_VERSION"
+  );
 }
 
 /** A piece of a script that can be sent as a whole. */

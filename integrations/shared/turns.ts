@@ -7,7 +7,7 @@ import { clearTimeout, setTimeout, type Timer } from "../../src/base/timers.ts";
 /** How often the waiters look at the holder, in ms. */
 const TICK = 50;
 /** How long a holder may be idle before it is asked to step aside, in ms. */
-export const GRACE = 1000;
+const GRACE = 1000;
 const SQLITE_BUSY = 5;
 
 /** An open transaction, which keeps the turn between its calls. */
@@ -18,12 +18,20 @@ export interface Holder {
   stepAside(): boolean;
 }
 
+/**
+ * How long to wait behind an idle holder, in ms. An `optional` waiter can do without the turn. It gives
+ * up after a short time, unless that is the first holder to step aside for the line.
+ */
+export type Patience = number | "optional";
+
 interface Waiter {
   readonly group: unknown;
-  readonly patience: number;
+  readonly patience: Patience;
   /** The holder that it saw last, and for how many ms it has seen that one idle. */
   behind?: Holder;
   stalled: number;
+  /** A holder has stepped aside while it waited, and still its turn has not come. */
+  disappointed?: boolean;
   start(): void;
   reject(error: unknown): void;
 }
@@ -45,7 +53,7 @@ export class Turns {
    * with `SQLITE_BUSY` after one {@linkcode Holder} has been idle for `patience` ms. A line that moves
    * is waited for however long it is.
    */
-  run<T>(group: unknown, patience: number, work: () => Promise<T>): Promise<T> {
+  run<T>(group: unknown, patience: Patience, work: () => Promise<T>): Promise<T> {
     if (this.#line.size === 0 && this.#admits(group)) return this.#start(group, work);
     return new Promise((resolve, reject) => {
       const start = (): void => void this.#start(group, work).then(resolve, reject);
@@ -55,7 +63,7 @@ export class Turns {
   }
 
   /** Takes the turn alone, and gives the function that ends it. */
-  hold(holder: Holder, patience: number): Promise<() => void> {
+  hold(holder: Holder, patience: Patience): Promise<() => void> {
     return new Promise((resolve, reject) => {
       const work = (): Promise<void> =>
         new Promise((end) => {
@@ -104,8 +112,12 @@ export class Turns {
     for (const waiter of holder.isIdle() ? this.#line.takeAll() : []) {
       waiter.stalled = (waiter.behind === holder ? waiter.stalled : 0) + TICK;
       waiter.behind = holder;
-      if (waiter.stalled >= Math.min(waiter.patience, GRACE)) steppedAside ||= holder.stepAside();
-      if (steppedAside || waiter.stalled < waiter.patience) this.#line.push(waiter);
+      const optional = waiter.patience === "optional";
+      const patience = optional ? GRACE : waiter.patience;
+      if (waiter.stalled >= Math.min(patience, GRACE)) steppedAside ||= holder.stepAside();
+      const hopeful = steppedAside && !(optional && waiter.disappointed);
+      waiter.disappointed ||= steppedAside;
+      if (hopeful || waiter.stalled < patience) this.#line.push(waiter);
       else waiter.reject(new SqliteError("database is locked", SQLITE_BUSY));
     }
     this.#watch();

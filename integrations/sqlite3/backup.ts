@@ -92,9 +92,7 @@ export class Backup extends EventEmitter {
     if (this.failed) throw misuse("Backup has failed");
     const { session } = this.#connection;
     if (pages !== 0) {
-      await (this.#toFile
-        ? session.backup(this.filename)
-        : session.restore(this.filename));
+      await (this.#toFile ? session.backup(this.filename) : session.restore(this.filename));
       this.completed = true;
     }
     this.pageCount = Number(
@@ -110,9 +108,7 @@ export class Backup extends EventEmitter {
   ): this {
     const start = (): void => {
       if (this.#finished) {
-        return this.#next(() =>
-          tell(this, callback, misuse("Backup is already finished"))
-        );
+        return this.#next(() => tell(this, callback, misuse("Backup is already finished")));
       }
       this.#connection.scheduler.startNow({
         hasCallback: callback !== undefined,

@@ -88,9 +88,7 @@ export class Connection {
     }
     return this.session.run(route, (db, sql) => {
       const result = send(db, route, sql, params, wanted, signal);
-      return this.#traced
-        ? this.#trace(route.statement.text, params, result)
-        : result;
+      return this.#traced ? this.#trace(route.statement.text, params, result) : result;
     });
   }
 
@@ -131,8 +129,7 @@ export class Connection {
     // A statement that does not compile never runs.
     result.then(
       emit,
-      (error) =>
-        error instanceof SqliteError && error.errcode !== ERROR && emit(),
+      (error) => error instanceof SqliteError && error.errcode !== ERROR && emit(),
     );
     return result;
   }
@@ -157,11 +154,11 @@ async function send(
       );
       return { rows: [], changes, lastInsertRowId, inserts };
     }
-    const [{ rows, changes, lastInsertRowId }] = await db.batch([{
-      sql,
-      params,
-    }], options);
-    return { rows: rows.map(toDriverRow), changes, lastInsertRowId, inserts };
+    const { columns, rows, changes, lastInsertRowId } = await db.result(sql, params, options);
+    const named = rows.map((row) =>
+      Object.fromEntries(columns.map(({ name }, i) => [name, row[i]]))
+    );
+    return { rows: named.map(toDriverRow), changes, lastInsertRowId, inserts };
   }
   if (wanted === "nothing" || wanted === "first") {
     const row = await db.get(sql, params, options);

@@ -5,21 +5,8 @@ import { Session } from "../shared/session.ts";
 import { Backup } from "./backup.ts";
 import { Connection, connections } from "./connection.ts";
 import * as C from "./constants.ts";
-import {
-  checkCallback,
-  checkString,
-  misuse,
-  tell,
-  toDriverError,
-  unsupported,
-} from "./errors.ts";
-import {
-  type Complete,
-  ONCE,
-  type RowCallback,
-  type RunResult,
-  Statement,
-} from "./statement.ts";
+import { checkCallback, checkString, misuse, tell, toDriverError, unsupported } from "./errors.ts";
+import { type Complete, ONCE, type RowCallback, type RunResult, Statement } from "./statement.ts";
 
 /** Is given an error, or null. */
 export type Callback<This> = (this: This, error: Error | null) => void;
@@ -51,9 +38,7 @@ export class Database extends EventEmitter {
       filename: { value: filename },
       mode: { value: flags },
     });
-    const path = filename.startsWith("file:") && !(flags & C.OPEN_URI)
-      ? `./${filename}`
-      : filename;
+    const path = filename.startsWith("file:") && !(flags & C.OPEN_URI) ? `./${filename}` : filename;
     const refusal = refusalOf(path, flags);
     const session = refusal ? undefined : Session.open(path, optionsOf(flags));
     const { scheduler } = this.#connection = new Connection(session!, this);
@@ -236,8 +221,7 @@ export class Database extends EventEmitter {
     scheduler.schedule({
       kind: "early",
       hasCallback: false,
-      send: () =>
-        session.script(`PRAGMA busy_timeout = ${Math.max(value | 0, 0)}`),
+      send: () => session.script(`PRAGMA busy_timeout = ${Math.max(value | 0, 0)}`),
       finish: (error) => tell(this, undefined, error),
     });
     return this;

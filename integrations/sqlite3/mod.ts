@@ -6,12 +6,7 @@ import * as sqlite3 from "./mod.ts";
 export { Backup } from "./backup.ts";
 export * from "./constants.ts";
 export { type Callback, Database } from "./database.ts";
-export {
-  type Complete,
-  type RowCallback,
-  type RunResult,
-  Statement,
-} from "./statement.ts";
+export { type Complete, type RowCallback, type RunResult, Statement } from "./statement.ts";
 
 /** Opens a file once, and gives the same {@linkcode Database} after that. `new` is optional. */
 export interface CachedDatabase {

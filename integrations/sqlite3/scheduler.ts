@@ -145,9 +145,7 @@ export class Scheduler {
     this.#sendEarly();
     if (this.phase !== "closed" || this.#unsent.size === 0) return;
     const [jobs, error] = [this.#unsent.takeAll(), this.#openError];
-    jobs[0].call(() =>
-      this.#refuse(jobs, error ?? misuse("Database handle is closed"))
-    );
+    jobs[0].call(() => this.#refuse(jobs, error ?? misuse("Database handle is closed")));
   }
 
   #callBack(job: Job, callback: () => void): void {

@@ -1,11 +1,6 @@
 /** What SQLite's C interface would tell about a statement's text. */
 
-import {
-  compile,
-  type ParsedStatement,
-  splitStatements,
-  tokenize,
-} from "../../src/sql/mod.ts";
+import { compile, type ParsedStatement, splitStatements, tokenize } from "../../src/sql/mod.ts";
 
 const placeholders = new WeakMap<ParsedStatement, string[]>();
 

@@ -181,15 +181,12 @@ export class Statement extends EventEmitter {
   /** Runs it to its end. An error is emitted. */
   each(...params: unknown[]): this;
   each(...args: unknown[]): this {
-    const complete = typeof args.at(-2) === "function"
-      ? takeCallback(args)
-      : undefined;
+    const complete = typeof args.at(-2) === "function" ? takeCallback(args) : undefined;
     const once = this.#phase === "once";
     let count = 0;
     let ran = false;
     return this.#call<Result>(args, (callback) => {
-      const give = (row: Row): void =>
-        void (callback && (count++, callback.call(this, null, row)));
+      const give = (row: Row): void => void (callback && (count++, callback.call(this, null, row)));
       const send = async (job: Job<Result>): Promise<Result> => {
         this.#cursor = exhausted();
         const first = new Promise<void>((resolve) => job.onFirst = resolve);
@@ -357,8 +354,7 @@ export class Statement extends EventEmitter {
         ([first, all]) => {
           if (first.rows.length === 0) return first;
           if (isDeepStrictEqual(first.rows[0], all.rows[0])) return all;
-          const message =
-            "the rows have changed since the first get(). Use bind(), and then get()";
+          const message = "the rows have changed since the first get(). Use bind(), and then get()";
           throw new SqliteError(message, ABORT);
         },
       );

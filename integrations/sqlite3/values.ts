@@ -6,8 +6,7 @@ import { isDate } from "../../src/base/realms.ts";
 import { RANGE } from "./constants.ts";
 
 /** Values by the number of their placeholder, from 1, or by its name with the prefix. */
-export type Bindings =
-  readonly (readonly [place: number | string, value: SqlValue])[];
+export type Bindings = readonly (readonly [place: number | string, value: SqlValue])[];
 
 const isRegExp = (value: unknown): boolean =>
   Object.prototype.toString.call(value) === "[object RegExp]";

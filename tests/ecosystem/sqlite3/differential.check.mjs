@@ -9,9 +9,7 @@ import native from "sqlite3";
 import { newFile, range, runProgram } from "./helpers.mjs";
 
 const plain = (value) =>
-  value instanceof Error
-    ? { message: value.message, code: value.code, errno: value.errno }
-    : value;
+  value instanceof Error ? { message: value.message, code: value.code, errno: value.errno } : value;
 
 async function record(sqlite3, scenario, path) {
   const lines = [];
@@ -22,17 +20,13 @@ async function record(sqlite3, scenario, path) {
       log(
         name,
         ...args,
-        ...args[0] === null && this?.lastID !== undefined
-          ? [this.lastID, this.changes]
-          : [],
+        ...args[0] === null && this?.lastID !== undefined ? [this.lastID, this.changes] : [],
       );
       then?.apply(this, args);
     };
   /** Makes a call, and logs what it calls back with. */
   const step = (target, method, ...args) =>
-    new Promise((resolve) =>
-      target[method](...args, note(`${method} ${args[0]}`, resolve))
-    );
+    new Promise((resolve) => target[method](...args, note(`${method} ${args[0]}`, resolve)));
   const attempt = (fn) => {
     try {
       fn();
@@ -169,8 +163,7 @@ same(
   async ({ open, step }) => {
     const db = open();
     const positional = "SELECT ? AS a, ? AS b";
-    const named =
-      "SELECT $a AS a, :b AS b, @c AS c, $a AS again, ?7 AS d, ? AS e, $1 AS f";
+    const named = "SELECT $a AS a, :b AS b, @c AS c, $a AS again, ?7 AS d, ? AS e, $1 AS f";
     for (
       const args of [[], [1], [1, 2], [[1, 2]], [[1], 2], [1, 2, 3], [
         1,
@@ -239,6 +232,8 @@ same("lastID and changes follow the connection", async ({ open, step }) => {
   for (const sql of statements) await step(db, "run", sql);
   await step(db, "all", "INSERT INTO t (v) VALUES (x'01'), (5) RETURNING *");
   await step(db, "run", "SELECT 3");
+  await step(db, "all", "INSERT OR FAIL INTO t (v) VALUES (50), (5) RETURNING *");
+  await step(db, "all", "DELETE FROM t WHERE v = 50 RETURNING v, v, v + ?", 1);
   await step(db, "get", "INSERT INTO t (v) VALUES (6), (7) RETURNING *");
   await step(db, "all", "UPDATE t SET v = 8 WHERE v = 7");
   await step(
@@ -254,8 +249,7 @@ same("lastID and changes follow the connection", async ({ open, step }) => {
 
 same("the defaults are the same", async ({ open, step }) => {
   const db = open();
-  const names =
-    "foreign_keys journal_mode busy_timeout synchronous recursive_triggers";
+  const names = "foreign_keys journal_mode busy_timeout synchronous recursive_triggers";
   for (const name of names.split(" ")) await step(db, "get", `PRAGMA ${name}`);
   await step(db, "exec", `CREATE TABLE t (a DEFAULT "x", CHECK (a <> "y"))`);
   await step(db, "run", "INSERT INTO t VALUES ('y')");
@@ -429,9 +423,7 @@ same("each and map give the same calls", async ({ open, step, note }) => {
     ],
   ];
   for (const sql of queries) {
-    await new Promise((resolve) =>
-      db.each(sql, note("row"), note("complete", resolve))
-    );
+    await new Promise((resolve) => db.each(sql, note("row"), note("complete", resolve)));
     await step(db, "map", sql);
   }
   await step(db, "each", "SELECT * FROM missing");
@@ -443,8 +435,7 @@ same("each reports a late error, and completes", async ({ open, log }) => {
   const seen = [];
   await new Promise((resolve) => {
     // The real package gives the last two in either order.
-    const add = (...args) =>
-      seen.push(JSON.stringify(args.map(plain))) === 4 && resolve();
+    const add = (...args) => seen.push(JSON.stringify(args.map(plain))) === 4 && resolve();
     db.each(
       "SELECT abs(column1) FROM (VALUES (1), (2), (-9223372036854775808))",
       add,
@@ -565,9 +556,7 @@ sameOnFile(
     ) await opening(path, mode);
     await opening(`${path}/below`, OPEN_READWRITE | OPEN_CREATE);
     await opening(`file:${path}`, OPEN_READWRITE | OPEN_CREATE);
-    await new Promise((resolve) =>
-      open(`${path}/below`).on("error", note("event", resolve))
-    );
+    await new Promise((resolve) => open(`${path}/below`).on("error", note("event", resolve)));
     log(existsSync(path));
     await step(
       await opening(`file:${path}`, OPEN_READWRITE | OPEN_CREATE | OPEN_URI),
@@ -613,9 +602,7 @@ sameOnFile(
         ) === first,
       );
     });
-    await new Promise((resolve) =>
-      sqlite3.cached.Database(path, note("third", resolve))
-    );
+    await new Promise((resolve) => sqlite3.cached.Database(path, note("third", resolve)));
     log(
       sqlite3.cached.objects[path] === first,
       first instanceof sqlite3.Database,
@@ -728,8 +715,7 @@ same(
   "calls made from callbacks come before close",
   async ({ open, step, note }) => {
     const db = open();
-    const insert = (v, then) =>
-      db.run("INSERT INTO t (v) VALUES (?)", v, note(v, then));
+    const insert = (v, then) => db.run("INSERT INTO t (v) VALUES (?)", v, note(v, then));
     db.exec(TABLE, () => insert(1, () => insert(2, () => insert(3))));
     await step(db, "close");
   },
@@ -759,8 +745,7 @@ same(
   async ({ open, step, note }) => {
     const db = open();
     await step(db, "exec", TABLE);
-    const insert = (v, then) =>
-      db.run("INSERT INTO t (v) VALUES (?)", v, note(v, then));
+    const insert = (v, then) => db.run("INSERT INTO t (v) VALUES (?)", v, note(v, then));
     await new Promise((resolve) =>
       db.serialize(() => {
         insert("a", () => insert("from a"));

@@ -15,8 +15,7 @@ export const newFile = () => join(mkdtempSync(join(root, "db-")), "app.db");
 export const range = (n) => Array.from({ length: n }, (_, i) => i);
 
 /** Calls a method with a callback, and gives its result. */
-export const call = (target, method, ...args) =>
-  promisify(target[method]).apply(target, args);
+export const call = (target, method, ...args) => promisify(target[method]).apply(target, args);
 
 /** Runs a program that must end by itself, and gives what it printed. `path` is a new file. */
 export async function runProgram(code, type = "module") {

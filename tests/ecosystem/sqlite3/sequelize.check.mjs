@@ -139,8 +139,7 @@ async function raceTransactions(t, mode, options) {
       })
     ),
   );
-  const committed =
-    results.filter(({ status }) => status === "fulfilled").length;
+  const committed = results.filter(({ status }) => status === "fulfilled").length;
   assert.equal((await User.findByPk(1)).visits, committed);
   return committed;
 }

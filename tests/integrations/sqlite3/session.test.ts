@@ -1,7 +1,11 @@
 import { rmSync } from "node:fs";
+import process from "node:process";
 import { Session } from "../../../integrations/shared/session.ts";
+import { routeOf } from "../../../integrations/shared/statements.ts";
+import { Turns } from "../../../integrations/shared/turns.ts";
 import {
   assert,
+  eventually,
   open,
   outcomes,
   program,
@@ -15,8 +19,7 @@ import {
 
 const TABLE = "CREATE TABLE t (id INTEGER PRIMARY KEY, n)";
 const value = (session, sql) => session.run(sql, (db, sql) => db.value(sql));
-const write = (session, sql) =>
-  session.run(sql, (db, sql) => db.execute(sql, []));
+const write = (session, sql) => session.run(sql, (db, sql) => db.execute(sql, []));
 
 /** Opens sessions on one new file, and closes them all at the end. */
 function clients() {
@@ -59,8 +62,7 @@ test("a setting holds for its session alone, whose writes still share a commit",
     [0, 0, 1],
   );
   await tx.commit();
-  const commits = async () =>
-    new DataView((await readBytes(file.dir.db)).buffer).getUint32(24);
+  const commits = async () => new DataView((await readBytes(file.dir.db)).buffer).getUint32(24);
   const before = await commits();
   await Promise.all(
     range(50).map((n) => write(a, `INSERT INTO t (n) VALUES (${n})`)),
@@ -132,11 +134,38 @@ test("a write behind an idle transaction runs if that has not written, or else i
   assert.equal(await value(b, "SELECT group_concat(id) FROM t"), "1,4");
 });
 
-test("deferred transactions may all be open at once", async () => {
+test("idle deferred transactions may all be open at once, and do not wait one by one", async () => {
+  const turns = new Turns();
+  const waits = range(30).map(() => {
+    let end;
+    const holder = { isIdle: () => true, stepAside: () => (end(), true) };
+    return turns.hold(holder, "optional").then((ending) => (end = ending, "had the turn"));
+  });
+  const without = (await outcomes(waits)).filter((outcome) => outcome === "SQLITE_BUSY");
+  assert.equal(without.length, 28);
+});
+
+test("text that looks like a counter's name does not take a session off its pool", () => {
+  const kinds = [
+    "SELECT 'changes()', data_version FROM t",
+    "INSERT INTO changes (n) VALUES (1)",
+    "SELECT Changes ( )",
+    "PRAGMA data_version",
+    "SELECT * FROM pragma_data_version",
+  ].map((sql) => routeOf(sql).kind);
+  assert.deepEqual(kinds, ["read", "write", "private", "private", "private"]);
+});
+
+test("a transaction whose shell has died does not hold up the others", unixOnly, async () => {
   await using file = clients();
-  const all = range(4).map(() => file.open({ max: 1 }));
-  await Promise.all(all.map((db) => db.script("BEGIN")));
-  assert(all.every((db) => db.inTransaction));
+  const [a, b] = [file.open(), file.open({ acquireTimeout: 50 })];
+  await a.script(`${TABLE}; BEGIN; INSERT INTO t VALUES (1, 0)`);
+  const shell = await a.run("", (db) => Promise.resolve(db));
+  process.kill(shell.pid, "SIGKILL");
+  await eventually(() => !shell.open);
+  await write(b, "INSERT INTO t VALUES (2, 0)");
+  await rejects(write(a, "INSERT INTO t VALUES (3, 0)"), "EXITED");
+  assert.equal(await value(a, "SELECT group_concat(id) FROM t"), "2");
 });
 
 for (const where of ["a file", "memory"]) {
@@ -147,9 +176,7 @@ for (const where of ["a file", "memory"]) {
     const tx = await db.begin("immediate", { foreign_keys: 0 });
     assert.equal(await value(tx, "PRAGMA foreign_keys"), 0);
     const beside = write(db, "INSERT INTO t VALUES (2, 0)");
-    const inside = [1, 1, 3].map((id) =>
-      write(tx, `INSERT OR ROLLBACK INTO t VALUES (${id}, 0)`)
-    );
+    const inside = [1, 1, 3].map((id) => write(tx, `INSERT OR ROLLBACK INTO t VALUES (${id}, 0)`));
     assert.deepEqual((await outcomes([...inside, tx.commit()])).slice(1), [
       "SQLITE_CONSTRAINT_PRIMARYKEY",
       "CLOSED",

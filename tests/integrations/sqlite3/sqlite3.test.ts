@@ -19,8 +19,7 @@ import {
 
 process.env.SQLITE_SHELL_PROGRAM = program;
 
-const call = (target, method, ...args) =>
-  promisify(target[method]).apply(target, args);
+const call = (target, method, ...args) => promisify(target[method]).apply(target, args);
 
 function open(path = ":memory:") {
   const db = new sqlite3.Database(path);
@@ -67,8 +66,7 @@ test("serialized writes share commits, and call back in order", async () => {
   using dir = tempDir();
   await using db = open(dir.db);
   await call(db, "exec", "CREATE TABLE t (n)");
-  const commits = async () =>
-    new DataView((await readBytes(dir.db)).buffer).getUint32(24);
+  const commits = async () => new DataView((await readBytes(dir.db)).buffer).getUint32(24);
   const before = await commits();
   const ids = [];
   db.serialize(() => {
