@@ -40,7 +40,7 @@ async function read({ User }, n) {
 const write = ({ User }, n) => User.create({ name: `new ${n}`, visits: 0 });
 
 await compare({
-  title: "Sequelize, in WAL mode with synchronous = FULL",
+  title: "Sequelize 6, in WAL mode with synchronous = FULL",
   drivers: { "sqlite-shell": () => open(ours), "sqlite3": () => open(native) },
   workloads: {
     "reads by key": read,
