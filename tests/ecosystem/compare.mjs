@@ -52,8 +52,12 @@ export async function compare({ title, drivers, workloads, ...defaults }) {
         `${whole(median(all))} (${whole(Math.min(...all))}–${whole(Math.max(...all))})`
       );
       const ratios = rates[0].map((rate, round) => rate / rates[1][round]);
-const [mid, low, high] = [median(rates[0]) / median(rates[1]), Math.min(...ratios), Math.max(...ratios)].map((n) => n.toFixed(2));
-const ratio = `${mid} (${low}–${high})`;
+      const [mid, low, high] = [
+        median(rates[0]) / median(rates[1]),
+        Math.min(...ratios),
+        Math.max(...ratios),
+      ].map((n) => n.toFixed(2));
+      const ratio = `${mid} (${low}–${high})`;
       const cpu = samples.map((all) => whole(median(all.map(({ cpu }) => cpu))));
       console.log(`| ${label} | ${cells.join(" | ")} | ${ratio} | ${cpu.join(", ")} |`);
     }

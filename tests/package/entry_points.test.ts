@@ -62,9 +62,7 @@ async function packagesLoadedBy(file) {
     (await exec(execPath, ["info", "--json", file], { cwd: root })).stdout,
   );
   const loaded = graph.modules.flatMap(({ dependencies = [] }) => dependencies)
-    .filter(({ code, isDynamic }) => code && !isDynamic).map(({ specifier }) =>
-      specifier
-    );
+    .filter(({ code, isDynamic }) => code && !isDynamic).map(({ specifier }) => specifier);
   assert(!loaded.includes("node:sqlite"));
   return [
     ...new Set(loaded.filter((specifier) => !/^(\.|node:)/.test(specifier))),
