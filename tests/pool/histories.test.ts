@@ -50,11 +50,18 @@ const KINDS = {
 /** Mostly the calls that a pool bundles. */
 const MIX = [...Object.keys(KINDS), ...range(4).flatMap(() => ["execute", "batch", "get", "get"])];
 
-async function runClients(pool, seed, killShell) {
+async function runClients(pool, seed, spy) {
   const next = random(seed);
   const pick = (n) => Math.floor(next() * n);
   const history = [];
   let [clock, values] = [0, 0];
+  // Some calls are aborted just as their append is sent, and the rest at any time.
+  const abortOnSending = new Map();
+  spy.onInput = (text) => {
+    for (const [, value] of text.matchAll(/\|\| ' ' \|\|\W*(\d+)/g)) {
+      Promise.resolve().then(abortOnSending.get(Number(value)));
+    }
+  };
   await Promise.all(
     range(CLIENTS).map(async () => {
       while (history.length < CALLS) {
@@ -62,14 +69,20 @@ async function runClients(pool, seed, killShell) {
         history.push(call);
         const a = pick(LISTS);
         const controller = pick(8) === 0 ? new AbortController() : undefined;
-        const aborting = controller &&
-          sleep(pick(20)).then(() => controller.abort(new RangeError()));
-        if (pick(100) === 0) await killShell?.();
+        const abort = () => controller?.abort(new RangeError());
+        const aborting = controller && pick(2) === 0 && sleep(pick(20)).then(abort);
+        const victim = pick(100) === 0 && !WINDOWS && spy.running[0];
+        if (victim) await resultOf(() => kill(victim));
+        const append = (id) => {
+          call.appends.push({ id, value: ++values });
+          if (!aborting) abortOnSending.set(values, abort);
+          return [values, id];
+        };
         await KINDS[call.kind](pool, {
           a,
           b: (a + 1 + pick(LISTS - 1)) % LISTS,
           options: { signal: controller?.signal },
-          append: (id) => (call.appends.push({ id, value: ++values }), [values, id]),
+          append,
           saw: (row) => call.reads.push({ id: row.id, items: parse(row) }),
         }).catch((error) => call.error = error.code ?? error.name);
         call.end = clock++;
@@ -139,8 +152,7 @@ async function historyOf(seed, options) {
      INSERT INTO lists VALUES ${range(LISTS).map((id) => `(${id}, '')`)}`,
     { pragmas: { synchronous: "NORMAL" }, acquireTimeout: 180_000, ...options },
   );
-  const killShell = () => resultOf(() => spy.running.length > 0 && kill(spy.running[0]));
-  const history = await runClients(pool, seed, WINDOWS ? undefined : killShell);
+  const history = await runClients(pool, seed, spy);
   let rows;
   while (!Array.isArray(rows)) rows = await resultOf(() => pool.all("SELECT * FROM lists"));
   return [history, rows.map(parse)];

@@ -46,7 +46,8 @@ async function optimised(pool, spy, sign, makeCalls) {
   await eventually(async () => {
     spy.count("");
     results = await Promise.all(await together(pool, 1, makeCalls));
-    const explained = spy.input.includes("EXPLAIN");
+    // The first letter is sent escaped.
+    const explained = spy.input.includes("XPLAIN");
     return !SHARES_LINES || (spy.count(sign) > 0 && !explained);
   }, `sent with ${sign}`);
   return results;
