@@ -18,14 +18,7 @@ import type {
   WatchOptions,
 } from "./src/base/types.ts";
 import { openWithLocalProgram } from "./src/binary/mod.ts";
-import {
-  type Lease,
-  offerSetter,
-  PoolCore,
-  PoolLease,
-  type PoolOptions,
-  toPoolSettings,
-} from "./src/pool/mod.ts";
+import { type Lease, PoolCore, type PoolOptions, toPoolSettings } from "./src/pool/mod.ts";
 import {
   asCall,
   backUp,
@@ -84,7 +77,6 @@ export class Pool extends Queries {
     super(core, core.database);
     this.#core = core;
     this.#watchers = new Watchers(core, core.database, () => this.open);
-    offerSetter(this, (sql, params) => core.setOnEveryShell(sql, params));
   }
 
   /**
@@ -174,10 +166,20 @@ export class Pool extends Queries {
    * });
    * ```
    */
-  use<T>(fn: (lease: Lease) => T | PromiseLike<T>, options?: { signal?: AbortSignal }): Promise<T> {
-    return asCall(this.use, options, async (call) => {
+  use<T>(
+    fn: (lease: Lease) => T | PromiseLike<T>,
+    options?: {
+      /** Cancels the wait for a shell. */
+      signal?: AbortSignal;
+      /** Inside another `use`, always shares the shell that the caller holds. */
+      share?: boolean;
+      /** For a pool in memory: what `fn` changes, such as temporary tables, is not undone. */
+      keep?: boolean;
+    },
+  ): Promise<T> {
+    return asCall(this.use, options, (call) => {
       checkFunction("The argument of use", fn);
-      return await PoolLease.use(await this.#core.acquire(call), fn);
+      return this.#core.use(call, fn, options ?? {});
     });
   }
 

@@ -15,8 +15,7 @@ import {
 } from "kysely";
 import type { Pool } from "../pool.ts";
 import type { Shell } from "../shell.ts";
-import { ShellAdapter } from "./kysely/adapter.ts";
-import { createDriver } from "./kysely/driver.ts";
+import { createDriver, ShellAdapter } from "./kysely/driver.ts";
 
 /** What a {@linkcode ShellDialect} runs on. */
 export interface ShellDialectConfig {
@@ -56,7 +55,7 @@ export class ShellDialect {
 
   /** @ignore */
   createDriver(): Driver {
-    return createDriver(this.#database);
+    return createDriver(() => this.#database);
   }
 
   /** @ignore */

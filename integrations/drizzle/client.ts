@@ -1,7 +1,7 @@
 /** What Drizzle's proxy driver calls to run SQL, in the forms of its 0.x and of its 1.0. */
 
 import { type BatchResult, type ExecuteResult, type Queryable, ShellError } from "../../shell.ts";
-import { describeSql } from "../raw_sql.ts";
+import { routeOfOne } from "../shared/one_statement.ts";
 import { adaptBlobs } from "./blobs.ts";
 import { requireForeignKeysOff, turnForeignKeysOff, turnsForeignKeysOff } from "./foreign_keys.ts";
 
@@ -74,7 +74,7 @@ async function runBatch(db: Queryable, items: BatchItem[]): Promise<BatchResult<
     return await db.batch(items);
   }
   // One batch gives rows of one shape, and neither can be made from the other.
-  const writes = items.some(({ sql }) => describeSql(sql).writes);
+  const writes = items.some(({ sql }) => routeOfOne(sql).statement.writes);
   return await db.transaction(async (tx) => {
     const results: BatchResult<unknown>[] = [];
     for (const item of items) {

@@ -4,11 +4,11 @@
  */
 
 import { type Queryable, ShellError } from "../../shell.ts";
-import { describeSql } from "../raw_sql.ts";
+import { routeOfOne } from "../shared/one_statement.ts";
 
 export function turnsForeignKeysOff(sql: string): boolean {
   if (!/foreign_keys/i.test(sql)) return false;
-  const { name, value } = describeSql(sql).pragma ?? {};
+  const { name, value } = routeOfOne(sql).statement.pragma ?? {};
   // SQLite takes any word that it does not know as "off".
   return name === "foreign_keys" && value !== undefined &&
     !/^(on|yes|true|0*[1-9]\d*)$/.test(value);

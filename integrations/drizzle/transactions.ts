@@ -5,7 +5,7 @@
  */
 
 import type { Queryable, TransactionMode } from "../../shell.ts";
-import { describeSql } from "../raw_sql.ts";
+import { routeOfOne } from "../shared/one_statement.ts";
 import { type Client, createClient } from "./client.ts";
 
 /** A session of Drizzle's, or a transaction, which has a session. */
@@ -37,7 +37,8 @@ export function wrapTransactions(prototype: object): void {
     return db.transaction((tx) => {
       // What Drizzle sends before and after `fn` is its own begin and end, which `tx` stands in for.
       let inCallback = false;
-      const isDone = (sql: string): boolean => !inCallback && describeSql(sql).controlsTransaction;
+      const isDone = (sql: string): boolean =>
+        !inCallback && routeOfOne(sql).kind === "transaction";
       // Drizzle's `tx` gets a session on this transaction alone, so it can't be used once that ends.
       const session = inherit(this.session ?? this, { client: transactingClient(tx, isDone) });
       return original.call(this.session ? inherit(this, { session }) : session, async (inner) => {

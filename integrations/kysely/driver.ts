@@ -5,32 +5,19 @@ import {
   type Driver,
   type Kysely,
   sql,
+  SqliteAdapter,
 } from "kysely";
 import type { Pool } from "../../pool.ts";
 import type { Shell } from "../../shell.ts";
 import { type Abortable, ShellConnection } from "./connection.ts";
 
-interface Reserves {
-  execute(callback: (db: Kysely<unknown>) => Promise<unknown>, options?: Abortable): unknown;
-}
-
-// Kysely asks a driver for a connection in the same way for one query and for `connection()`, but a
-// pragma or a `begin` must be treated differently in each. Only `connection()` knows, so it is
-// wrapped. The connections of other dialects are left alone.
-const builder: Reserves = ConnectionBuilder.prototype;
-const execute = builder.execute;
-builder.execute = function (callback, options) {
-  return execute.call(this, async (db) => {
-    const connection = await db.getExecutor().provideConnection((own) => Promise.resolve(own));
-    if (!(connection instanceof ShellConnection)) return await callback(db);
-    return await connection.reserve(() => callback(db), options);
-  }, options);
-};
-
-export function createDriver(database: Shell | Pool): Driver {
+/** Kysely calls `init` before its first query, again if that failed, and `destroy` only after it. */
+export function createDriver(open: () => Shell | Pool | Promise<Shell | Pool>): Driver {
+  wrapConnectionBuilder();
+  let database: Shell | Pool;
   const own = (connection: DatabaseConnection): ShellConnection => connection as ShellConnection;
   return {
-    init: () => Promise.resolve(),
+    init: async () => void (database = await open()),
     acquireConnection: () => Promise.resolve(new ShellConnection(database)),
     beginTransaction: (connection, settings) => own(connection).begin(settings),
     commitTransaction: (connection) => own(connection).commit(),
@@ -48,4 +35,51 @@ function onSavepoint(verb: string): Driver["savepoint"] {
     const node = sql`${sql.raw(verb)} ${sql.id(name)}`.toOperationNode();
     await connection.executeQuery(compileQuery(node, createQueryId()));
   };
+}
+
+let wrapped = false;
+
+/**
+ * Kysely asks a driver for a connection in the same way for one query and for `connection()`, but a
+ * pragma or a `begin` means something else in each. Only `connection()` knows which, and a dialect
+ * never sees its Kysely, so the class is wrapped. The connections of other dialects are left alone.
+ */
+function wrapConnectionBuilder(): void {
+  if (wrapped) return;
+  wrapped = true;
+  const builder: {
+    execute(callback: (db: Kysely<unknown>) => Promise<unknown>, options?: Abortable): unknown;
+  } = ConnectionBuilder.prototype;
+  const execute = builder.execute;
+  builder.execute = function (callback, options) {
+    return execute.call(this, async (db) => {
+      const connection = await db.getExecutor().provideConnection((own) => Promise.resolve(own));
+      if (!(connection instanceof ShellConnection)) return await callback(db);
+      return await connection.reserve(() => callback(db), options);
+    }, options);
+  };
+}
+
+/** Kysely's own adapter allows one call at a time, and relies on that to keep migrators apart. */
+export class ShellAdapter extends SqliteAdapter {
+  #lock: Promise<void> = Promise.resolve();
+  #unlock: () => void = () => {};
+
+  constructor() {
+    super();
+    // Not a getter, which must have `override` on Kysely 0.29 and must not on 0.28.
+    Object.defineProperty(this, "supportsMultipleConnections", { value: true });
+  }
+
+  override async acquireMigrationLock(): Promise<void> {
+    const previous = this.#lock;
+    const { promise, resolve } = Promise.withResolvers<void>();
+    this.#lock = promise;
+    await previous;
+    this.#unlock = resolve;
+  }
+
+  override releaseMigrationLock(): Promise<void> {
+    return Promise.resolve(this.#unlock());
+  }
 }

@@ -1,10 +1,9 @@
 /** What a pool does, behind its public face. */
 
-import { Call } from "../base/call.ts";
+import type { Call } from "../base/call.ts";
 import { closedWhileWaiting } from "../base/cancellation.ts";
 import { ShellError } from "../base/errors.ts";
 import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
-import type { Params, Row } from "../base/types.ts";
 import { isTransient } from "../cli/mod.ts";
 import {
   type Connection,
@@ -23,7 +22,7 @@ import { CleanState } from "./clean_state.ts";
 import { DatabaseFile } from "./database_file.ts";
 import { IdleConnections } from "./idle_connections.ts";
 import { schemaOf } from "./lasting_pragmas.ts";
-import { PoolLease } from "./lease.ts";
+import { type Lease, PoolLease } from "./lease.ts";
 import type { PoolLimits } from "./options.ts";
 import { Scheduler } from "./scheduler.ts";
 import { SharedSync } from "./shared_sync.ts";
@@ -247,19 +246,22 @@ export class PoolCore implements Executor {
     return rows;
   }
 
-  async setOnEveryShell(sql: string, params: Params | undefined): Promise<Row[]> {
-    const holder = this.current;
-    const connection = holder?.connection ?? await this.#takeShell(new Call());
-    try {
-      const rows = await new Queries(holder ?? new Scope(connection), this.database).all(
-        sql,
-        params,
-      );
-      await this.connections.makeLasting(sql);
-      return rows;
-    } finally {
-      if (!holder) this.#give("shell", connection);
+  async use<T>(
+    call: Call,
+    fn: (lease: Lease) => T | PromiseLike<T>,
+    { share, keep }: { share?: boolean; keep?: boolean },
+  ): Promise<T> {
+    if (keep && !isTransient(this.database.settings.database)) {
+      const message = "keep is for a pool in memory. A pool on a file replaces its shells";
+      throw new ShellError(message, "UNSUPPORTED");
     }
+    const holder = share && this.current;
+    const lease = holder ? PoolLease.borrowed(holder, this.database) : await this.acquire(call);
+    return await PoolLease.use(lease, async () => {
+      const result = await fn(lease);
+      if (keep) await this.connections.keepState();
+      return result;
+    });
   }
 
   close(): Promise<void> {

@@ -51,10 +51,11 @@ export class IdleConnections {
     return this.#starter.start().then((opened) => this.#upToDate(this.#adopt(opened)));
   }
 
-  /** Makes a statement that one connection has just run part of the clean state of all. */
-  async makeLasting(sql: string): Promise<void> {
-    if (this.#only) this.#clean = await CleanState.of(this.#only);
-    else this.pragmas.add(sql);
+  /** For a pool in memory: makes the present state of its connection the clean one. */
+  async keepState(): Promise<void> {
+    this.#clean = await CleanState.of(this.#only!);
+    // The new state has these settings already, or newer ones that they must not replace.
+    this.pragmas.clear();
   }
 
   #upToDate(connection: Connection): Connection | Promise<Connection> {

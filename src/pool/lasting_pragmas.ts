@@ -29,6 +29,10 @@ export class LastingPragmas {
     this.#settings.set(key, { sql, name, value, number: ++this.#count });
   }
 
+  clear(): void {
+    this.#settings.clear();
+  }
+
   /** Has `connection` sent every setting again, since it may have lost some. */
   forget(connection: Connection): void {
     this.#sent.delete(connection);
