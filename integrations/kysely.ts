@@ -19,8 +19,11 @@ import { createDriver, ShellAdapter } from "./kysely/driver.ts";
 
 /** What a {@linkcode ShellDialect} runs on. */
 export interface ShellDialectConfig {
-  /** A shell or a pool. Kysely's `destroy()` closes it. */
-  database: Shell | Pool;
+  /**
+   * A shell or a pool, which Kysely's `destroy()` closes. Or a function that opens one: each Kysely
+   * on the dialect calls it before its first query, so the dialect can be used again after that.
+   */
+  database: Shell | Pool | (() => Promise<Shell | Pool>);
 }
 
 /**
@@ -33,29 +36,28 @@ export interface ShellDialectConfig {
  * import { Kysely } from "kysely";
  *
  * const dialect = new ShellDialect({ database: await connect() });
- * await using db = new Kysely<{ people: { name: string } }>({ dialect });
+ * const db = new Kysely<{ people: { name: string } }>({ dialect });
  * await db.schema.createTable("people").addColumn("name", "text").execute();
  * await db.insertInto("people").values({ name: "Ada" }).execute();
  * console.log(await db.selectFrom("people").selectAll().execute());
+ * await db.destroy();
  * ```
  */
 export class ShellDialect {
-  readonly #database: Shell | Pool;
+  readonly #open: () => Promise<Shell | Pool>;
   readonly #adapter = new ShellAdapter();
 
-  /** Makes a dialect for an open shell or pool. */
+  /** Makes a dialect for an open shell or pool, or for a function that opens one. */
   constructor(config: ShellDialectConfig) {
-    if (typeof config?.database?.transaction !== "function") {
-      throw new TypeError(
-        "ShellDialect takes { database }, an open shell or pool. Await connect()",
-      );
-    }
-    this.#database = config.database;
+    const database = typeof config?.database === "function"
+      ? config.database
+      : checked(config?.database);
+    this.#open = async () => typeof database === "function" ? checked(await database()) : database;
   }
 
   /** @ignore */
   createDriver(): Driver {
-    return createDriver(() => this.#database);
+    return createDriver(this.#open);
   }
 
   /** @ignore */
@@ -72,4 +74,12 @@ export class ShellDialect {
   createIntrospector(db: Kysely<unknown>): DatabaseIntrospector {
     return new SqliteIntrospector(db);
   }
+}
+
+function checked(database: Shell | Pool): Shell | Pool {
+  if (typeof database?.transaction === "function") return database;
+  throw new TypeError(
+    "ShellDialect takes { database }, an open shell or pool. Await connect(), or pass a function " +
+      "that returns it",
+  );
 }

@@ -12,7 +12,7 @@ import type { Shell } from "../../shell.ts";
 import { type Abortable, ShellConnection } from "./connection.ts";
 
 /** Kysely calls `init` before its first query, again if that failed, and `destroy` only after it. */
-export function createDriver(open: () => Shell | Pool | Promise<Shell | Pool>): Driver {
+export function createDriver(open: () => Promise<Shell | Pool>): Driver {
   wrapConnectionBuilder();
   let database: Shell | Pool;
   const own = (connection: DatabaseConnection): ShellConnection => connection as ShellConnection;

@@ -381,3 +381,30 @@ poolTest("a read-only transaction can't write", async (db) => {
     .execute((tx) => sql`CREATE TABLE refused (a)`.execute(tx));
   await rejects(writing, "SQLITE_READONLY");
 });
+
+test("Kysely opens a database through a function, closes it, and can open it again", async () => {
+  using dir = tempDir();
+  const opened = [];
+  const database = async () => opened[opened.push(await openPool({ databasePath: dir.db })) - 1];
+  const dialect = new ShellDialect({ database });
+  await new Kysely({ dialect }).destroy();
+  assert.equal(opened.length, 0);
+  for (const n of [1, 2]) {
+    const db = new Kysely({ dialect });
+    await Promise.all(range(3).map(() => sql`CREATE TABLE IF NOT EXISTS t (a)`.execute(db)));
+    await db.insertInto("t").values({ a: n }).execute();
+    assert.equal((await db.selectFrom("t").selectAll().execute()).length, n);
+    await db.destroy();
+    assert.deepEqual(opened.map((pool) => pool.open), range(n).map(() => false));
+  }
+});
+
+test("Kysely's query rejects if the function opens nothing, and the next tries again", async () => {
+  const attempts = [() => Promise.reject(new RangeError()), () => Promise.resolve(), open];
+  const db = new Kysely({ dialect: new ShellDialect({ database: () => attempts.shift()() }) });
+  await rejects(sql`SELECT 1`.execute(db), "RangeError");
+  await rejects(sql`SELECT 1`.execute(db), "TypeError", /an open shell or pool/);
+  assert.deepEqual((await sql`SELECT 1 AS a`.execute(db)).rows, [{ a: 1 }]);
+  await db.destroy();
+  assert.throws(() => new ShellDialect({ database: Promise.resolve() }), /Await connect/);
+});
