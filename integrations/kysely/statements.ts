@@ -52,7 +52,7 @@ async function runPoolWide<R>(pool: Pool, { sql, parameters }: CompiledQuery): P
     if (inMemory || !isRefusal(error)) throw error;
   }
   if (!pragma) throw refusal(sql, "Use db.connection()");
-  if (pragma.name !== "journal_mode") return await pool.pragma<R>(text.slice("PRAGMA".length));
+  if (pragma.name !== "journal_mode") return await pool.pragma<R>(text.replace(/^pragma\s*/i, ""));
   const rows = await pool.pragma("journal_mode");
   if (rows[0].journal_mode === pragma.value) return rows as R[];
   throw refusal(sql, "Choose the journal mode with the pool's pragmas option");

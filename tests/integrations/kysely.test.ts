@@ -1,3 +1,5 @@
+import { cpSync } from "node:fs";
+import { pathToFileURL } from "node:url";
 import * as kysely from "kysely";
 import { ShellDialect } from "../../integrations/kysely.ts";
 import {
@@ -6,8 +8,10 @@ import {
   open,
   openPool,
   outcomes,
+  program,
   range,
   rejects,
+  root,
   RUNAWAY,
   sleep,
   tempDir,
@@ -16,6 +20,7 @@ import {
 } from "../helpers.ts";
 
 const { Kysely, sql } = kysely;
+const connectionOnImport = String(kysely.ConnectionBuilder.prototype.execute);
 // What differs between the supported versions.
 const { Migrator } = await import("kysely/migration").catch(() => kysely);
 const takesSignals = "supportsMultipleConnections" in kysely.SqliteAdapter.prototype;
@@ -248,6 +253,18 @@ for (const [kind, opening] of Object.entries(DATABASES)) {
     assert.deepEqual(await stored(db), []);
   }, { ignore: !can.interrupt || !takesSignals });
 
+  testOn("others go on once a transaction's write has been cancelled", async (db) => {
+    const controller = new AbortController();
+    const options = { signal: controller.signal, inflightQueryAbortStrategy: "cancel query" };
+    const tx = await db.startTransaction().execute();
+    await add(tx, 1);
+    setTimeout(() => controller.abort(), 30);
+    await outcomes([sql.raw(`INSERT INTO t (v) ${RUNAWAY}`).execute(tx, options)]);
+    await add(db, "outside");
+    await rejects(add(tx, 2), "SQLITE_ABORT_ROLLBACK");
+    assert.deepEqual(await stored(db), ["outside"]);
+  }, { ignore: !can.interrupt || !takesSignals });
+
   testOn("a transaction that has ended takes no more queries", async (db) => {
     let kept;
     await outcomes([db.transaction().execute((tx) => Promise.reject(new Error(void (kept = tx))))]);
@@ -407,4 +424,49 @@ test("Kysely's query rejects if the function opens nothing, and the next tries a
   assert.deepEqual((await sql`SELECT 1 AS a`.execute(db)).rows, [{ a: 1 }]);
   await db.destroy();
   assert.throws(() => new ShellDialect({ database: Promise.resolve() }), /Await connect/);
+});
+
+test("Kysely's classes are left alone until a Kysely is made on the dialect", () => {
+  const connection = () => kysely.ConnectionBuilder.prototype.execute;
+  const make = () => new Kysely({ dialect: new ShellDialect({ database: open }) });
+  make();
+  const wrapped = connection();
+  assert.notEqual(String(wrapped), connectionOnImport);
+  make();
+  assert.equal(connection(), wrapped);
+});
+
+test("Kysely on a pool sends no SQL but its user's", async () => {
+  using dir = tempDir();
+  const seen = [];
+  const onQuery = (event) => seen.push(event.sql);
+  await using database = await openPool({ databasePath: dir.db, onQuery });
+  const db = new Kysely({ dialect: new ShellDialect({ database }) });
+  const sent = ["PRAGMA cache_size = 9", "SELECT 2", "SELECT missing"];
+  await sql.raw(sent[0]).execute(db);
+  await db.connection().execute((one) => sql.raw(sent[1]).execute(one));
+  await outcomes([db.transaction().execute((tx) => sql.raw(sent[2]).execute(tx))]);
+  assert.deepEqual(seen.filter((text) => !/^(BEGIN|ROLLBACK)/.test(text)), sent);
+});
+
+test("Kysely runs on a pool that another copy of the library opened", async () => {
+  using dir = tempDir();
+  for (const name of ["src", "pool.ts"]) {
+    cpSync(`${root}${name}`, `${dir.path}/copy/${name}`, { recursive: true });
+  }
+  const { Pool } = await import(pathToFileURL(`${dir.path}/copy/pool.ts`).href);
+  await using database = await Pool.create({
+    sqliteProgram: program,
+    databasePath: dir.db,
+    max: 3,
+  });
+  const db = new Kysely({ dialect: new ShellDialect({ database }) });
+  await database.execute(FAMILY);
+  await sql`/* every shell */ pragma cache_size = 77;`.execute(db);
+  assert.deepEqual(await onEachShell(database, "cache_size"), [77, 77, 77]);
+  await db.connection().execute(rebuildParents);
+  const tx = await db.startTransaction().execute();
+  const clash = tx.insertInto("parents").orRollback().values({ id: 1 });
+  await rejects(clash.execute(), "SQLITE_CONSTRAINT_PRIMARYKEY");
+  assert.equal((await db.deleteFrom("children").executeTakeFirst()).numDeletedRows, 1n);
 });
