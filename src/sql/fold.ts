@@ -34,9 +34,12 @@ export function foldOf(
     part === "*" || (names[i + 1] === names[equals - 1] && shape[i + 2] !== ".")
   );
   if (!hasKey) return undefined;
-  const columns = tokens.slice(1, from).map(({ key }, i) =>
-    key === "*" && shape[i] !== "." ? `${span(where - 1, where - 1)}.*` : span(i + 1, i + 1)
-  ).join("");
+  // The spaces stay, since with `short_column_names` off a column is named as it is written.
+  const columns = tokens.slice(1, from).map(({ key, end }, i) =>
+    key === "*" && shape[i] !== "."
+      ? ` ${span(where - 1, where - 1)}.*`
+      : text.slice(tokens[i].end, end)
+  ).join("").trimStart();
   // Like a bound value, `+column1` has no affinity. The collation is that of the left side.
   const join = `LEFT JOIN ${span(from + 1, where - 1)} ON ${
     span(where + 1, equals)

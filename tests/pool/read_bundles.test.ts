@@ -120,16 +120,24 @@ test("under each setting, folded lookups give what they give alone", async () =>
   using spy = spyOnShells();
   await using pool = await poolWith(SCHEMA, { max: 1 });
   await using db = await open({ databasePath: pool.dir.db });
+  // Together with the setting before it, this keeps the folded query from compiling.
+  const BOTH = "full_column_names = 1";
   const settings = [
     ...["query_only = ON", "automatic_index = OFF", "count_changes = ON"],
-    ...["full_column_names = ON", "short_column_names = OFF", "full_column_names = OFF"],
+    ...["full_column_names = ON", "full_column_names = OFF", "short_column_names = OFF"],
+    BOTH,
   ];
   for (const setting of settings) {
     await Promise.all([pool.pragma(setting), db.pragma(setting)]);
     for (const columns of ["*", "t . id, name, t.*"]) {
       const sql = `SELECT ${columns} FROM t WHERE id = ?`;
       const ask = (target) => range(10).map((id) => target.get(sql, [id]));
-      const results = await optimised(pool, spy, FOLDED, () => ask(pool));
+      const results = await optimised(
+        pool,
+        spy,
+        setting === BOTH ? SHARED_LINE : FOLDED,
+        () => ask(pool),
+      );
       assert.deepEqual(results, await Promise.all(ask(db)), `${setting}: ${sql}`);
     }
   }
