@@ -57,6 +57,7 @@ test("two copies of the library share contexts, fragments and classes", () =>
       ShellError: await pool.value("SELECT 1").catch((error) => error),
       DownloadError: new lib.DownloadError("no", "NETWORK"),
       Shell: db,
+      Pool: pool,
     };
     for (const copy of [lib, other]) {
       for (const [kind, instance] of Object.entries(instances)) {
