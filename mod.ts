@@ -7,10 +7,11 @@
  * ```ts
  * import { connect } from "@sqlite-shell/client";
  *
- * await using db = await connect();
+ * const db = await connect();
  * await db.execute("CREATE TABLE people (id INTEGER PRIMARY KEY, name TEXT)");
  * await db.execute("INSERT INTO people (name) VALUES (?)", ["Ada"]);
  * for await (const { name } of db.query("SELECT name FROM people")) console.log(name);
+ * await db.close();
  * ```
  *
  * @module
@@ -52,8 +53,9 @@ export interface CreatePoolOptions extends ConnectOptions, Omit<PoolOptions, "da
  * ```ts
  * import { connect } from "@sqlite-shell/client";
  *
- * await using db = await connect(await Deno.makeTempFile(), { pragmas: { journal_mode: "WAL" } });
+ * const db = await connect("app.db", { pragmas: { journal_mode: "WAL" } });
  * console.log(db.program, db.sqliteVersion);
+ * await db.close();
  * ```
  */
 export async function connect(
@@ -71,8 +73,9 @@ export async function connect(
  * ```ts
  * import { createPool } from "@sqlite-shell/client";
  *
- * await using pool = await createPool(await Deno.makeTempFile(), { max: 4 });
+ * const pool = await createPool("app.db", { max: 4 });
  * console.log(await Promise.all([pool.value("SELECT 1"), pool.value("SELECT 2")]));
+ * await pool.close();
  * ```
  */
 export async function createPool(

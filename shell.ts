@@ -56,8 +56,9 @@ export type * from "./src/base/types.ts";
  * ```ts
  * import { Shell } from "@sqlite-shell/client/shell";
  *
- * await using db = await Shell.create({ databasePath: ":memory:" });
+ * const db = await Shell.create({ databasePath: ":memory:" });
  * console.log(await db.value("SELECT 6 * ?", [7])); // 42
+ * await db.close();
  * ```
  */
 export class Shell extends Queries {

@@ -10,7 +10,7 @@ import { codeName } from "./result_codes.ts";
  * ```ts
  * import { connect, SqliteError } from "@sqlite-shell/client";
  *
- * await using db = await connect();
+ * const db = await connect();
  * await db.execute("CREATE TABLE tags (name TEXT UNIQUE)");
  * try {
  *   await db.executeMany("INSERT INTO tags VALUES (?)", [["deno"], ["deno"]]);
@@ -18,6 +18,7 @@ import { codeName } from "./result_codes.ts";
  *   if (!(error instanceof SqliteError)) throw error;
  *   console.log(error.code); // SQLITE_CONSTRAINT_UNIQUE
  * }
+ * await db.close();
  * ```
  */
 export class SqliteError extends Error {

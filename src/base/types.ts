@@ -261,10 +261,11 @@ export interface Queryable {
    * ```ts
    * import { connect } from "@sqlite-shell/client";
    *
-   * await using db = await connect();
+   * const db = await connect();
    * for await (const row of db.query("SELECT ? AS n UNION SELECT ?", [1, 2])) {
    *   console.log(row.n);
    * }
+   * await db.close();
    * ```
    */
   query<T = Row, Json extends string = string>(
@@ -323,12 +324,13 @@ export interface Queryable {
    * ```ts
    * import { connect } from "@sqlite-shell/client";
    *
-   * await using db = await connect();
+   * const db = await connect();
    * await db.execute("CREATE TABLE squares (n, square)");
    * function* squares() {
    *   for (let n = 1; n <= 1000; n++) yield [n, n * n];
    * }
    * await db.executeMany("INSERT INTO squares VALUES (?, ?)", squares());
+   * await db.close();
    * ```
    */
   executeMany(
@@ -360,12 +362,13 @@ export interface Queryable {
    * ```ts
    * import { connect } from "@sqlite-shell/client";
    *
-   * await using db = await connect();
+   * const db = await connect();
    * await db.execute("CREATE TABLE accounts (id, cents); INSERT INTO accounts VALUES (1, 9), (2, 0)");
    * await db.transaction(async (tx) => {
    *   await tx.execute("UPDATE accounts SET cents = cents - 5 WHERE id = 1");
    *   await tx.execute("UPDATE accounts SET cents = cents + 5 WHERE id = 2");
    * });
+   * await db.close();
    * ```
    */
   transaction<T>(
@@ -382,9 +385,10 @@ export interface Queryable {
  * ```ts
  * import { connect } from "@sqlite-shell/client";
  *
- * await using db = await connect();
+ * const db = await connect();
  * const add = await db.prepare("SELECT :a + :b");
  * console.log(await add.value({ a: 1, b: 2 })); // 3
+ * await db.close();
  * ```
  */
 export interface Statement<R = Row> {

@@ -77,13 +77,14 @@ export function enclosingScope(matches: (scope: Scope) => boolean): Scope | unde
  * ```ts
  * import { connect, outsideTransaction } from "@sqlite-shell/client";
  *
- * await using db = await connect();
+ * const db = await connect();
  * await db.execute("CREATE TABLE audit (event TEXT)");
  * await db.transaction(() => {
  *   outsideTransaction(() => db.execute("INSERT INTO audit VALUES ('tried')"));
  *   throw new Error("This undoes nothing of the audit");
  * }).catch(() => {});
  * console.log(await db.all("SELECT * FROM audit"));
+ * await db.close();
  * ```
  */
 export function outsideTransaction<T>(fn: () => T): T {

@@ -92,10 +92,11 @@ function assignments(given: unknown, columns: unknown): Fragment {
  * ```ts
  * import { connect, sql } from "@sqlite-shell/client";
  *
- * await using db = await connect();
+ * const db = await connect();
  * await db.execute("CREATE TABLE people (id, name); INSERT INTO people VALUES (1, 'Ada')");
  * const filter = sql`id IN ${sql.list([1, 2, 3])}`;
  * console.log(await db.all(sql`SELECT ${sql.identifier("name")} FROM people WHERE ${filter}`));
+ * await db.close();
  * ```
  */
 export const sql: SqlTag = Object.assign(
