@@ -12,7 +12,7 @@ import {
 } from "../base/timers.ts";
 import { WINDOWS } from "../runtime/mod.ts";
 import { asArithmetic } from "../sql/mod.ts";
-import { DEADLINE_PROBE, isDeadlineNotice } from "./batch_mode.ts";
+import { probeDeadline } from "./batch_mode.ts";
 import type { Command } from "./commands.ts";
 import { InsertRows } from "./decode/insert_rows.ts";
 import { JsonRows } from "./decode/json_rows.ts";
@@ -21,6 +21,7 @@ import { QuoteRows } from "./decode/quote_rows.ts";
 import type { RowDecoder } from "./decode/row_decoder.ts";
 import { lastWords, readFailure } from "./error_text.ts";
 import { toLine } from "./line.ts";
+import { roomIn } from "./nested_mode.ts";
 import { Process } from "./process.ts";
 import { Gone, type Launch, MARKER_SIZE, Terminal } from "./terminal.ts";
 import { mayNeedExtension, openThroughExtension } from "./vfs.ts";
@@ -42,17 +43,19 @@ export interface CliSettings {
 /** What a CLI has been found to do. */
 export interface CliTraits {
   readonly version: string;
-  /** How many bytes it takes from the pipe at once. 0 if it cannot be sent statements ahead. */
-  readonly inputBuffer: number;
+  /** How many bytes of statements fit in one request of several lines. 0 in batch mode. */
+  readonly roomForLines: number;
+  /** How many bytes a read may have for its flight to pin it. 0 in batch mode. */
+  readonly roomWhenPinned: number;
+  /** How many bytes of queries fit on a shared line. 0 if their results can't be told apart. */
+  readonly roomOnSharedLine: number;
   /** A signal stops a statement, and the process goes on. */
   readonly interruptible: boolean;
-  /** It cannot be signalled, but can be given a time limit in advance: see `batch_mode.ts`. */
+  /** The CLI cannot be signalled, but can be given a time limit in advance: see `batch_mode.ts`. */
   readonly takesDeadlines: boolean;
-  /** Its rows come as JSON. */
-  readonly printsJson: boolean;
-  /** It counts a result's columns before the statement starts: see `pin.ts`. */
+  /** The CLI counts a result's columns before the statement starts: see `pin.ts`. */
   readonly countsColumnsEarly: boolean;
-  /** It reads every decimal as the nearest double. */
+  /** The CLI reads every decimal as the nearest double. */
   readonly exactDecimals: boolean;
 }
 
@@ -123,11 +126,20 @@ export async function start(settings: CliSettings): Promise<Started> {
       watchdog.left += settings.busyTimeout;
       if (opensLate) await openThroughExtension(terminal, settings, () => silent);
       const found = await configure(terminal, settings);
-      const inputBuffer = launch.nested ? await measureInputBuffer(terminal) : 0;
-      const takesDeadlines = !launch.nested && found.printsJson && await probeDeadline(terminal);
+      const printsJson = terminal.output.decoder instanceof JsonRows;
+      if (launch.nested) terminal.inputBuffer = await measureInputBuffer(terminal);
+      const takesDeadlines = !launch.nested && printsJson && await probeDeadline(terminal);
       await terminal.ready();
       watchOver(terminal.process, program);
-      const traits = { ...found, inputBuffer, interruptible: launch.nested, takesDeadlines };
+      const room = roomIn(terminal.inputBuffer);
+      const roomOnSharedLine = printsJson ? room.roomWhenPinned : 0;
+      const traits = {
+        ...found,
+        ...room,
+        roomOnSharedLine,
+        interruptible: launch.nested,
+        takesDeadlines,
+      };
       return { terminal, traits };
     } catch (error) {
       terminal.process.signal("SIGKILL");
@@ -175,20 +187,11 @@ async function measureInputBuffer(terminal: Terminal): Promise<number> {
   return 0;
 }
 
-/** It came with exact JSON, but a build may lack it. */
-async function probeDeadline(terminal: Terminal): Promise<boolean> {
-  const help = await terminal.ask(".help progress\n");
-  if (!help.some((line) => line.includes("--timeout"))) return false;
-  const printed = await terminal.ask(DEADLINE_PROBE);
-  await terminal.surface();
-  return printed.some(isDeadlineNotice);
-}
-
 /** Makes every version behave as SQLite's library does, and picks the wire format. */
 async function configure(
   terminal: Terminal,
   settings: CliSettings,
-): Promise<Omit<CliTraits, "inputBuffer" | "interruptible" | "takesDeadlines">> {
+): Promise<Pick<CliTraits, "version" | "countsColumnsEarly" | "exactDecimals">> {
   const dqs = settings.doubleQuotedStrings ? "on" : "off";
   await terminal.ask(
     `.timeout ${settings.busyTimeout}\n.explain off\n.limit length ${MAX_TEXT}\n` +
@@ -210,7 +213,6 @@ async function configure(
       const recent = Decoder === JsonRows;
       return {
         version: `${version}`,
-        printsJson: recent,
         countsColumnsEarly: recent,
         exactDecimals: recent && !!exact,
       };

@@ -15,19 +15,18 @@ export {
   STOP_STATISTICS,
 } from "./commands.ts";
 export { toError } from "./error_text.ts";
-export { GROUP_OVERHEAD, PIN_OVERHEAD } from "./flight.ts";
 export { type CliSettings, type CliTraits, start, type Started } from "./handshake.ts";
 export { followedBy, sizeOf, toLine } from "./line.ts";
 export { PIN, RELOAD_SCHEMA, UNPIN } from "./pin.ts";
-export { RequestQueue } from "./queue.ts";
+export { type Queued, RequestQueue } from "./queue.ts";
 export {
+  cancellationOf,
   type Done,
   type Failed,
   type Outcome,
   type Receiver,
   type Refused,
-  Request,
-  type RequestOptions,
-  type Settle,
+  type Request,
 } from "./request.ts";
+export { SEPARATOR, sizeOnSharedLine, toSharedLine } from "./shared_line.ts";
 export { isTransient, toUri, withMode } from "./uri.ts";

@@ -10,6 +10,6 @@
 /** Dropping nothing checks every attached schema. No trigger can have a name like this. */
 export const RELOAD_SCHEMA = "DROP TRIGGER IF EXISTS sqlite_shell_none;";
 
-/** A savepoint works inside a transaction and outside one. */
-export const PIN: string = `SAVEPOINT sqlite_shell_pin;${RELOAD_SCHEMA}`;
+/** To be followed by {@linkcode RELOAD_SCHEMA}. A savepoint works inside a transaction and outside one. */
+export const PIN = "SAVEPOINT sqlite_shell_pin;";
 export const UNPIN = "RELEASE sqlite_shell_pin;";

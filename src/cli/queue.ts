@@ -1,19 +1,19 @@
 /** The request queue: sends requests to the CLI a flight at a time, and matches its answers to them. */
 
-import { Task } from "../base/task.ts";
 import { ShellError } from "../base/errors.ts";
 import { Fifo } from "../base/fifo.ts";
 import { MAX_TEXT, tooBig } from "../base/limits.ts";
+import { Task } from "../base/task.ts";
 import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import type { ExitStatus } from "../runtime/mod.ts";
-import { findRollback, isDeadlineNotice, isSeparator, ReadAhead } from "./batch_mode.ts";
+import { BatchMode, type BatchSettings } from "./batch_mode.ts";
 import { lastWords } from "./error_text.ts";
-import { type FlightLimits, FlightWriter, mayBeCancelled } from "./flight.ts";
+import { mayBeCancelled, type Mode } from "./flight.ts";
+import { NestedMode } from "./nested_mode.ts";
 import { UNPIN } from "./pin.ts";
-import { getBackInStep, type Leftovers, outcomeOf } from "./recovery.ts";
-import { type Outcome, type Receiver, Request } from "./request.ts";
+import { type Outcome, type Receiver, receiverOf, type Request } from "./request.ts";
 import { Stopper } from "./stopper.ts";
-import { Gone, type Terminal } from "./terminal.ts";
+import { Gone, type Leftovers, type Terminal } from "./terminal.ts";
 
 /**
  * ```text
@@ -23,9 +23,17 @@ import { Gone, type Terminal } from "./terminal.ts";
  *       ├─────────────────────┘                                            │
  *       └───────────────────────── back in step; what did not run waits ───┘
  * ```
- * From any of them it is `closed` when the process ends or has to.
+ * From any of them it is `closed` when the process ends or has to. Apart from this, the queue may be
+ * held: see {@linkcode RequestQueue.hold}.
  */
 type QueueState = "ready" | "flying" | "recovering" | "closed";
+
+/** A request that the queue has been given. Only the queue changes it. */
+export interface Queued {
+  readonly request: Request;
+  stage: "waiting" | "sent" | "settled";
+  readonly onCancel: () => void;
+}
 
 export class RequestQueue {
   /** Whether someone outside the queue waits for this shell. A slow reader must not hold them up. */
@@ -34,45 +42,53 @@ export class RequestQueue {
   expectsStatistics = false;
   readonly stopper: Stopper;
   readonly #terminal: Terminal;
-  readonly #limits: FlightLimits;
-  readonly #writer: FlightWriter;
+  readonly #mode: Mode;
+  readonly #queryTimeout: number | undefined;
   #state: QueueState = "ready";
-  /** Callers' requests. Those that were cancelled stay in it, settled, until their turn. */
-  readonly #waiting = new Fifo<Request>();
-  /** Defined while a `settle` holds the queue. These run in place of `#waiting`. */
-  #followUps: Fifo<Request> | undefined;
+  /** Requests that were cancelled stay in here, settled, until their turn. */
+  readonly #waiting = new Fifo<Queued>();
+  /** Defined while the queue is held. These run in place of `#waiting`. */
+  #followUps: Fifo<Queued> | undefined;
   /** The first is the one that is running. */
-  readonly #flight = new Fifo<Request>();
-  /** How many requests wait that a stream must hurry for. */
-  #pressing = 0;
+  readonly #flight = new Fifo<Queued>();
+  /** How many waiting requests a paused stream would block. Those for cleanup don't count. */
+  #blockedRequests = 0;
   #sendScheduled = false;
-  readonly #readAhead = new ReadAhead();
   #statementTimer: Timer | undefined;
+  /** A row of the running statement was too long, so no row may follow it. */
+  #lostRow = false;
   /** Once closed: makes the error for a request that can no longer run. */
   #makeError: (() => Error) | undefined;
 
-  constructor(terminal: Terminal, limits: FlightLimits, busyTimeout: number) {
+  constructor(terminal: Terminal, settings: BatchSettings & { readonly busyTimeout: number }) {
     this.#terminal = terminal;
-    this.#limits = limits;
-    this.#writer = new FlightWriter(terminal, limits);
-    this.stopper = new Stopper(busyTimeout, {
+    this.#queryTimeout = settings.queryTimeout;
+    this.stopper = new Stopper(settings.busyTimeout, {
       signal: () => {
+        // While the CLI is brought back in step, a signal would hit the wrong level.
+        if (this.#state !== "flying") return;
         terminal.process.signal("SIGINT");
-        this.#recover(true);
+        this.#recover();
       },
-      giveUp: () => this.#giveUp(),
+      giveUp: () => this.kill(),
     });
+    this.#mode = terminal.launch.nested
+      ? new NestedMode(terminal, this.stopper, settings.queryTimeout)
+      : new BatchMode(terminal, this.stopper, settings, () => this.#recover());
     terminal.listener = {
       sink: () => this.#sink(),
       acknowledge: (changes, total) => this.#acknowledge(changes, total),
       overflow: () => this.#overflow(),
       line: (text) => {
         if (!this.expectsStatistics) return this.#kill(protocolError);
-        this.#flight.first?.options.receiver?.line?.(text);
+        receiverOf(this.#running)?.line?.(text);
       },
-      intercept: (line) => !terminal.launch.nested && this.#intercept(line),
-      read: () => this.updateBackpressure(),
-      alarm: () => this.#recover(false),
+      intercept: (line) => {
+        const request = this.#running;
+        return !!request && request.output !== "text" && this.#mode.takeLine(line, request);
+      },
+      read: this.updateBackpressure,
+      alarm: () => this.#recover(),
       exit: (status) => this.#exit(status),
     };
     terminal.process.busy = false;
@@ -90,7 +106,7 @@ export class RequestQueue {
   /** Nothing is running or waiting to. */
   get idle(): boolean {
     return this.#state !== "recovering" && !this.#followUps &&
-      this.#flight.size + this.#pressing === 0;
+      this.#flight.size + this.#blockedRequests === 0;
   }
 
   /** The child is waiting for a slow reader. */
@@ -100,50 +116,80 @@ export class RequestQueue {
 
   /** The statement that is running writes. */
   get writing(): boolean {
-    return this.#flight.first?.options.writes === true;
+    return this.#running?.effect === "writes";
   }
 
-  push(request: Request): void {
-    if (!this.#admit(request)) return;
-    this.#waiting.push(request);
+  get #running(): Request | undefined {
+    return this.#flight.first?.request;
+  }
+
+  push(request: Request): Queued {
+    const queued = this.#admit(request);
+    if (queued.stage === "settled") return queued;
+    this.#waiting.push(queued);
     this.updateBackpressure();
     // A plain read goes at once, so that the child works while the rest of the call is set up.
-    const { receiver, writes, uncancellable } = request.options;
-    const plainRead = receiver && !writes && !uncancellable;
-    const atOnce = plainRead && !this.#sendScheduled && !mayBeCancelled(request, this.#limits);
+    const plainRead = receiverOf(request) && request.effect !== "writes" && request.role === "work";
+    const atOnce = plainRead && !this.#sendScheduled &&
+      !mayBeCancelled(request, this.#queryTimeout);
     if (atOnce) this.#send();
     else this.sendSoon();
+    return queued;
   }
 
-  /** For a `settle` that holds the queue: runs a request before all that wait. */
+  /**
+   * For a request's `settle`, after a failure or at the end of a flight: until `action` has finished,
+   * only follow-ups run.
+   */
+  hold(action: () => Promise<unknown>): void {
+    const followUps = this.#followUps ??= new Fifo();
+    action().finally(() => {
+      this.#followUps = undefined;
+      this.#waiting.unshift(followUps.takeAll());
+      this.#send();
+    });
+  }
+
+  /** While the queue is held: runs a request before all that wait. */
   pushFollowUp(request: Request): void {
-    if (!this.#admit(request)) return;
-    (this.#followUps ??= new Fifo()).push(request);
+    const queued = this.#admit(request);
+    if (queued.stage === "settled") return;
+    (this.#followUps ?? this.#waiting).push(queued);
     this.sendSoon();
   }
 
-  /** Queues a request in front of all that wait, in place of one that has to run again. */
+  /** While the queue is held: puts a request in front of all that wait, to run after the hold. */
   pushFirst(request: Request): void {
-    if (this.#admit(request)) this.#waiting.unshift([request]);
+    this.#waiting.unshift([this.#admit(request)]);
   }
 
-  /** Takes back a request that has not been sent. */
-  withdraw(request: Request): void {
-    if (request.state === "waiting") this.#refuse(request, undefined);
+  /** Takes back a request, unless it has been sent. */
+  withdraw(queued: Queued): void {
+    if (queued.stage === "waiting") this.#refuse(queued, undefined);
   }
 
-  /** The call whose statement is running, once anything that is ready has been sent. */
-  running(): Task | undefined {
+  /** Has the requests that are pushed before the caller next awaits share a flight. */
+  sendSoon(): void {
+    if (this.#sendScheduled || this.#state !== "ready") return;
+    this.#sendScheduled = true;
+    queueMicrotask(() => {
+      this.#sendScheduled = false;
+      this.#send();
+    });
+  }
+
+  /** The task whose statement is running, once anything that is ready has been sent. */
+  runningTask(): Task | undefined {
     this.#send();
-    return this.#flight.first?.task;
+    return this.#running?.task;
   }
 
   /** Decides anew whether the child should wait for the reader of its rows. */
   updateBackpressure = (): void => {
-    const request = this.#flight.first;
-    const receiver = request?.options.receiver;
+    const request = this.#running;
+    const receiver = receiverOf(request);
     const full = receiver?.full === true;
-    const needed = full && (this.#pressing > 0 || this.hasOutsideWaiter());
+    const needed = full && (this.#blockedRequests > 0 || this.hasOutsideWaiter());
     const mayPause = this.#state === "flying" && !request?.task.cancelled;
     this.#terminal.process.paused = full && mayPause && !needed;
     if (needed) receiver.overrun();
@@ -158,49 +204,39 @@ export class RequestQueue {
 
   /** Ends the process at once, whatever it is doing. SQLite rolls back what was not committed. */
   kill(): Promise<void> {
-    this.#giveUp();
+    const why = "a statement could not be stopped in any other way";
+    const stop = this.writing ? undefined : this.#running?.task.cancelled;
+    this.#kill(() => new ShellError(`The shell was closed, because ${why}`, "CLOSED"));
+    if (stop) this.#refuse(this.#land(), stop.reason);
     return this.#terminal.process.exited;
   }
 
-  /** Starts to follow a new request. False if it had to be refused. */
-  #admit(request: Request): boolean {
-    const stop = request.refusal;
-    if (stop || !this.open) {
-      this.#refuse(request, stop ? stop.reason : this.error);
-      return false;
-    }
-    this.#move(request, "waiting");
-    if (request.options.uncancellable) return true;
-    request.task.watch(request.onCancel = () => this.#cancel(request));
-    return true;
+  /** Starts to follow a new request. One that must not run is settled at once. */
+  #admit(request: Request): Queued {
+    const queued: Queued = { request, stage: "settled", onCancel: () => this.#cancel(queued) };
+    this.#move(queued, "waiting");
+    const stop = refusalOf(request);
+    if (stop || !this.open) this.#refuse(queued, stop ? stop.reason : this.error);
+    else if (request.role === "work") request.task.watch(queued.onCancel);
+    return queued;
   }
 
-  #move(request: Request, state: Request["state"]): void {
-    if (!request.options.trailing) {
-      if (request.state === "waiting") this.#pressing--;
-      if (state === "waiting") this.#pressing++;
+  #move(queued: Queued, stage: Queued["stage"]): void {
+    if (queued.request.role !== "cleanup") {
+      if (queued.stage === "waiting") this.#blockedRequests--;
+      if (stage === "waiting") this.#blockedRequests++;
     }
-    request.state = state;
+    queued.stage = stage;
   }
 
   /** The first request of `source` that may run. Those before it are refused. */
-  #next(source: Fifo<Request>): Request | undefined {
-    for (let request = source.first; request; request = source.first) {
-      const stop = request.state === "waiting" ? request.refusal : undefined;
-      if (request.state === "waiting" && !stop) return request;
+  #next(source: Fifo<Queued>): Queued | undefined {
+    for (let queued = source.first; queued; queued = source.first) {
+      const stop = queued.stage === "waiting" ? refusalOf(queued.request) : undefined;
+      if (queued.stage === "waiting" && !stop) return queued;
       source.shift();
-      if (stop) this.#refuse(request, stop.reason);
+      if (stop) this.#refuse(queued, stop.reason);
     }
-  }
-
-  /** Requests that are made in the same tick share a flight. */
-  sendSoon(): void {
-    if (this.#sendScheduled || this.#state !== "ready") return;
-    this.#sendScheduled = true;
-    queueMicrotask(() => {
-      this.#sendScheduled = false;
-      this.#send();
-    });
   }
 
   #send(): void {
@@ -209,78 +245,60 @@ export class RequestQueue {
     const source = this.#followUps ?? this.#waiting;
     // Before anything is refused, since a `settle` may push again.
     this.#state = "flying";
-    for (let next = this.#next(source); next && this.#writer.add(next); next = this.#next(source)) {
+    let last: Request | undefined;
+    for (let next; (next = this.#next(source)) && this.#mode.add(next.request, last);) {
       this.#move(next, "sent");
       this.#flight.push(source.shift()!);
+      last = next.request;
     }
-    const first = this.#flight.first;
-    if (first) terminal.process.write(this.#writer.finish());
+    if (last) terminal.process.write(this.#mode.finish(last));
     else this.#state = "ready";
-    terminal.process.busy = first !== undefined;
-    if (!first) return;
+    terminal.process.busy = last !== undefined;
+    if (!last) return;
     terminal.stderr = "";
-    this.#readAhead.startFlight();
-    this.#start(first);
-    if (first.options.command) this.#recover(false);
+    this.#start(this.#flight.first!);
+    if (last.output === "text") this.#recover();
   }
 
   /** This request of the flight is now the one that runs. */
-  #start(request: Request): void {
-    const { task, lines, options: { receiver, uncancellable, command } } = request;
-    if (receiver) receiver.onDrain = this.updateBackpressure;
-    if (uncancellable || command) return;
+  #start(queued: Queued): void {
+    const { task, lines, output, role } = queued.request;
+    if (output === "text") return;
+    if (output) output.onDrain = this.updateBackpressure;
+    if (role !== "work") return;
     this.stopper.started(lines[0].length);
     task.markStarted();
     task.startClock();
-    const limit = this.#limits.queryTimeout;
+    const limit = this.#queryTimeout;
     if (limit !== undefined && task.timeout === undefined) {
       this.#statementTimer = setTimeout(() => task.timeOut(limit), limit);
     }
-    if (task.cancelled) this.#cancel(request);
+    if (task.cancelled) this.#cancel(queued);
   }
 
   /** Takes the running request out of the flight. */
-  #land(): Request {
-    if (this.#statementTimer !== undefined) clearTimeout(this.#statementTimer);
+  #land(): Queued {
+    clearTimeout(this.#statementTimer);
     this.#statementTimer = undefined;
+    this.#lostRow = false;
     this.stopper.finished();
     return this.#flight.shift()!;
   }
 
   /** Asked for each row that comes. */
   #sink(): Receiver | undefined {
-    const request = this.#flight.first;
     if (this.#state === "flying") this.stopper.underWay();
-    // No row may follow one that had to be left out.
-    return request?.overflowed || this.#readAhead.dropping ? undefined : request?.options.receiver;
-  }
-
-  /** Takes the lines that only batch mode has. */
-  #intercept(line: string): boolean {
-    const request = this.#flight.first;
-    if (!request || request.options.command) return false;
-    if (isSeparator(line)) {
-      this.#readAhead.separator();
-      this.#terminal.output.decoder?.reset();
-      if (this.#readAhead.dropping) this.#recover(false);
-      return true;
-    }
-    if (request.deadline === undefined || !isDeadlineNotice(line)) return false;
-    request.expired = true;
-    request.task.timeOut(request.task.timeout ?? this.#limits.queryTimeout!);
-    this.#recover(false);
-    return true;
+    return this.#lostRow || !this.#mode.inStep ? undefined : receiverOf(this.#running);
   }
 
   #acknowledge(changes: number, totalChanges: number): void {
     if (this.#flight.size === 0) return this.#kill(protocolError);
-    if (this.#readAhead.dropping) return;
-    this.#readAhead.acknowledgement();
-    const request = this.#land();
-    if (request.overflowed) this.#refuse(request, rowTooBig(request));
-    // The CLI's notice may have spoilt a row.
-    else if (request.expired) this.#refuse(request, request.task.cancelled!.reason);
-    else this.#settle(request, { type: "done", changes, totalChanges });
+    if (!this.#mode.inStep) return;
+    this.#mode.acknowledged();
+    const lostRow = this.#lostRow;
+    const queued = this.#land();
+    if (lostRow) this.#refuse(queued, rowTooBig(queued.request));
+    else this.#settle(queued, { type: "done", changes, totalChanges });
     const next = this.#flight.first;
     if (next) return this.#start(next);
     if (this.#state === "flying") this.#state = "ready";
@@ -288,96 +306,61 @@ export class RequestQueue {
   }
 
   #overflow(): void {
-    const request = this.#flight.first;
-    if (!request?.options.receiver || this.#readAhead.dropping) return;
-    request.overflowed = true;
-    if (!request.options.writes) request.task.cancel(rowTooBig(request), "rows unwanted");
+    const request = this.#running;
+    if (!request || !receiverOf(request) || !this.#mode.inStep) return;
+    this.#lostRow = true;
+    if (request.effect !== "writes") request.task.cancel(rowTooBig(request), "rows unwanted");
   }
 
-  #cancel(request: Request): void {
-    const { task, exceedsInputBuffer } = request;
-    if (request.state === "waiting") {
-      this.#refuse(request, task.cancelled!.reason);
-    } else if (request === this.#flight.first && !request.options.command) {
-      if (this.#terminal.launch.nested && !exceedsInputBuffer) this.stopper.interrupt();
-      else if (!this.stopper.awaitDeadline(request.deadline)) {
-        this.stopper.outwait(task.cancelled!.urgency === "rows unwanted" || exceedsInputBuffer);
-      }
-    }
+  #cancel(queued: Queued): void {
+    const { request } = queued;
+    if (queued.stage === "waiting") this.#refuse(queued, request.task.cancelled!.reason);
+    else if (request === this.#running && request.output !== "text") this.#mode.stop(request);
     this.updateBackpressure();
   }
 
-  #refuse(request: Request, reason: unknown): void {
-    this.#settle(request, { type: "refused", reason, started: request.state === "sent" });
+  #refuse(queued: Queued, reason: unknown): void {
+    this.#settle(queued, { type: "refused", reason, started: queued.stage === "sent" });
   }
 
-  #settle(request: Request, outcome: Outcome): void {
-    this.#move(request, "settled");
-    if (request.onCancel) request.task.unwatch(request.onCancel);
-    const holding = request.settle(outcome, request);
-    if (!holding) return;
-    this.#followUps ??= new Fifo();
-    holding.finally(() => {
-      this.#followUps = undefined;
-      this.#send();
-    });
+  #settle(queued: Queued, outcome: Outcome): void {
+    this.#move(queued, "settled");
+    queued.request.task.unwatch(queued.onCancel);
+    queued.request.settle(outcome);
   }
 
-  async #recover(signalled: boolean): Promise<void> {
+  async #recover(): Promise<void> {
     if (this.#state === "recovering" || this.#state === "closed") return;
     this.#state = "recovering";
-    this.stopper.recovering = true;
     this.#terminal.process.busy = true;
     this.updateBackpressure();
     try {
-      const command = this.#flight.first?.options.command === true;
-      const leftovers = await getBackInStep(this.#terminal, command);
-      if (this.open) this.#settleFlight(leftovers, signalled);
+      const leftovers = await this.#terminal.recover(this.#running?.output === "text");
+      if (this.open) this.#settleFlight(leftovers);
     } catch (error) {
       // If the process is gone, `#exit` tells everyone.
       if (!(error instanceof Gone)) throw error;
-    } finally {
-      this.stopper.recovering = false;
     }
     if (this.open) this.#state = "ready";
     this.#send();
   }
 
   /** Settles the request at which the flight ended. Those behind it wait again. */
-  #settleFlight(leftovers: Leftovers, signalled: boolean): void {
-    const request = this.#flight.first;
+  #settleFlight(leftovers: Leftovers): void {
+    const request = this.#running;
     if (!request) return;
-    const mixed = this.#readAhead.dropping;
-    if (mixed) {
-      // Stderr may hold the failures of several reads, so each is run again by itself.
-      leftovers = { stdout: [], stderr: findRollback(leftovers.stderr) ?? "" };
-      request.options.receiver?.clear();
-    }
-    let outcome = outcomeOf(request, leftovers, signalled);
-    if (!outcome && !signalled && !mixed) return this.#kill(protocolError);
-    if (outcome?.type === "failed" && outcome.hitByOthersSignal && !request.options.writes) {
-      request.options.receiver?.clear();
+    let outcome = this.#mode.outcomeOf(request, leftovers);
+    if (outcome?.type === "failed" && outcome.hitByOthersSignal && request.effect === "reads") {
+      receiverOf(request)?.clear();
       outcome = undefined;
     }
-    this.#land();
+    const queued = this.#land();
     const unrun = this.#flight.takeAll();
-    if (!outcome) unrun.unshift(request);
-    if (request.options.pinned) unrun.unshift(unpinning());
-    for (const again of unrun) {
-      this.#move(again, "waiting");
-      again.alone = mixed;
-    }
+    if (!outcome) unrun.unshift(queued);
+    for (const again of unrun) this.#move(again, "waiting");
+    if (request.pinned) unrun.unshift(this.#admit(unpinning()));
     (this.#followUps ?? this.#waiting).unshift(unrun);
-    if (outcome) this.#settle(request, outcome);
-  }
-
-  /** The running statement will not stop, so the process has to. */
-  #giveUp(): void {
-    const why = "a statement could not be stopped in any other way";
-    const request = this.#flight.first;
-    const stop = request?.options.writes ? undefined : request?.task.cancelled;
-    this.#kill(() => new ShellError(`The shell was closed, because ${why}`, "CLOSED"));
-    if (stop) this.#refuse(this.#land(), stop.reason);
+    if (outcome) this.#settle(queued, outcome);
   }
 
   #close(makeError: () => Error): void {
@@ -398,17 +381,26 @@ export class RequestQueue {
     const how = signal ? `was killed by ${signal}` : `exited with code ${code}`;
     const message = `The sqlite3 process ${how}${said && `: ${said}`}`;
     this.#close(() => new ShellError(message, "EXITED"));
-    this.stopper.recovering = false;
+    const unsent = [...this.#followUps?.takeAll() ?? [], ...this.#waiting.takeAll()];
     while (this.#flight.size > 0) this.#refuse(this.#land(), this.error);
-    for (const request of [...this.#followUps?.takeAll() ?? [], ...this.#waiting.takeAll()]) {
-      if (request.state === "waiting") this.#refuse(request, this.error);
-    }
+    for (const queued of unsent) if (queued.stage === "waiting") this.#refuse(queued, this.error);
   }
+}
+
+/** Why a request must not start, if that is so. */
+function refusalOf({ role, task }: Request): Task["refusal"] {
+  return role === "work" ? task.refusal : undefined;
 }
 
 /** Releases a pin that a broken flight may have left. It fails harmlessly if there is none. */
 function unpinning(): Request {
-  return new Request(new Task(), [`${UNPIN}\n`], { uncancellable: true, trailing: true }, none);
+  return {
+    task: new Task(),
+    lines: [`${UNPIN}\n`],
+    effect: "reads",
+    role: "cleanup",
+    settle: none,
+  };
 }
 
 function rowTooBig({ task }: Request): Error {

@@ -1,18 +1,18 @@
 import type { Task } from "../base/task.ts";
-import type { Stop } from "../base/cancellation.ts";
+import type { Cancelled } from "../base/cancellation.ts";
 import type { Text } from "../sql/mod.ts";
 import type { RowSink } from "./decode/row_decoder.ts";
 import type { Failure } from "./error_text.ts";
 
 /** A {@linkcode RowSink} as the queue sees it. */
 export interface Receiver extends RowSink {
-  /** Its reader may leave early, so its statement may have to be stopped. */
+  /** The reader may leave early, so the statement may have to be stopped. */
   readonly streaming: boolean;
-  /** It holds enough rows for now. */
+  /** The receiver holds enough rows for now. */
   readonly full: boolean;
   /** Set by the queue, to be called when `full` may have changed. */
   onDrain?: () => void;
-  /** It is `full`, and must take more all the same. */
+  /** Called when the receiver is `full`, and must take more all the same. */
   overrun(): void;
   /** Takes the statistics of its statement, which must then be alone on its line. */
   line?(text: string): void;
@@ -42,75 +42,60 @@ export interface Failed {
   readonly failure: Omit<Failure, "line">;
   /** Which of the request's statements failed. */
   readonly index: number;
-  /** SQLite could not compile it, so none of it ran. */
+  /** SQLite could not compile the statement, so none of it ran. */
   readonly whileCompiling: boolean;
-  /** It was stopped by a signal that was meant for another call. */
+  /** The statement was stopped by a signal that was not meant for it. */
   readonly hitByOthersSignal: boolean;
 }
 
-/** It did not run to its end, or not at all. */
+/** A request that did not run to its end, or not at all. */
 export interface Refused {
   readonly type: "refused";
   readonly reason: unknown;
   readonly started: boolean;
 }
 
-/** If it returns a promise, the queue is held: only follow-ups run until that settles. */
-export type Settle = (outcome: Outcome, request: Request) => void | Promise<void>;
+/**
+ * What running a request can do to the database.
+ *
+ * - `reads`: nothing, so the request may be run again.
+ * - `writes`: commit something, so it is never reported as cancelled unless that is known.
+ * - `other`: neither is promised, as for a pragma or an `EXPLAIN`.
+ */
+export type Effect = "reads" | "writes" | "other";
 
-export interface RequestOptions {
-  readonly receiver?: Receiver;
-  /** Its output is text, not rows. */
-  readonly command?: boolean;
-  /** Whether `-safe` must be lifted for it. */
-  readonly liftsSafe?: boolean;
-  /** It keeps the connection in order, so it runs even if its call is cancelled. */
-  readonly uncancellable?: boolean;
-  /** Its outcome decides what runs next, so nothing is sent along behind it. */
-  readonly endsFlight?: boolean;
-  /** It may commit something, so it is never reported as cancelled unless that is known. */
-  readonly writes?: boolean;
-  /** It only reads, so it may be run again. */
-  readonly repeatable?: boolean;
-  /** It is one short read, and must run with the schema pinned: see `pin.ts`. */
-  readonly pinned?: boolean;
-  /** It only tidies up after the request before it, which it gives no reason to hurry. */
-  readonly trailing?: boolean;
-}
+/**
+ * What a request is for.
+ *
+ * - `work`: its task's own, which is refused or stopped along with the task.
+ * - `upkeep`: keeps the connection in order, so it runs whatever has become of its task.
+ * - `cleanup`: upkeep after the request before it. It never forces a paused stream to buffer.
+ */
+export type Role = "work" | "upkeep" | "cleanup";
 
 /** Lines for the CLI that get one answer. */
-export class Request {
+export interface Request {
   readonly task: Task;
   /** Statements from `toLine`, or a command's input. Only the last one's success is reported. */
   readonly lines: readonly Text[];
-  readonly options: RequestOptions;
-  readonly settle: Settle;
+  readonly effect: Effect;
+  readonly role: Role;
+  /** Where its rows go, or `"text"` for a command, whose output is wanted as it was printed. */
+  readonly output?: Receiver | "text";
+  /** `-safe` must be lifted for it. */
+  readonly liftsSafe?: boolean;
+  /** One short read, which must run with the schema pinned: see `pin.ts`. */
+  readonly pinned?: boolean;
+  /** Nothing is sent along behind it, so that `settle` can hold the queue even after a success. */
+  readonly endsFlight?: boolean;
+  settle(outcome: Outcome): void;
+}
 
-  // The rest is the queue's.
-  state: "new" | "waiting" | "sent" | "settled" = "new";
-  /** The number that the CLI gives to the line of its first statement. */
-  firstLine = 0;
-  /** It goes out in several lines that the CLI's buffer cannot hold at once. */
-  exceedsInputBuffer = false;
-  /** One of its rows was too long. */
-  overflowed = false;
-  /** When the CLI will stop it by itself, by `performance.now()`: see `batch_mode.ts`. */
-  deadline: number | undefined;
-  /** The CLI has said that its time is up. */
-  expired = false;
-  /** It was sent along with a read that failed, and now goes by itself. */
-  alone = false;
-  onCancel: (() => void) | undefined;
+export function receiverOf(request: Request | undefined): Receiver | undefined {
+  return request?.output === "text" ? undefined : request?.output;
+}
 
-  constructor(task: Task, lines: readonly Text[], options: RequestOptions, settle: Settle) {
-    this.task = task;
-    this.lines = lines;
-    this.options = options;
-    this.settle = settle;
-  }
-
-  /** Why it must not start, if that is so. */
-  get refusal(): Stop | undefined {
-    return this.options.uncancellable ? undefined : this.task.refusal;
-  }
+/** Why a request must stop, if its task has been cancelled and that concerns it. */
+export function cancellationOf({ role, task }: Request): Cancelled | undefined {
+  return role === "work" ? task.cancelled : undefined;
 }

@@ -1,7 +1,8 @@
 /** When to signal a statement that has been cancelled, and when to give up on it. */
 
+import type { Urgency } from "../base/cancellation.ts";
 import { MAX_MS } from "../base/limits.ts";
-import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
+import { clearTimeout, now, setTimeout, type Timer } from "../base/timers.ts";
 
 /**
  * SQLite forgets an interrupt that comes between the CLI reading a line and starting to run it, and
@@ -9,8 +10,8 @@ import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
  * to start, in ms, and more if it is long.
  */
 const HEAD_START = 60;
-/** The wait is counted in timers of this many ms, so it stretches when the machine is overloaded. */
-const TICK = 4;
+/** The wait is made of timers of this many ms, so it stretches when the machine is overloaded. */
+const STEP = 4;
 const CHARACTERS_PER_MS = 50_000;
 /** How long a statement may take to stop, or to drain its unwanted rows, in ms. */
 const DRAIN_LIMIT = 5000;
@@ -28,7 +29,6 @@ export class Stopper {
   busyTimeout: number;
   readonly #actions: StopActions;
   #signalFrom = 0;
-  #recovering = false;
   #signalTimer: Timer | undefined;
   #giveUpTimer: Timer | undefined;
 
@@ -37,14 +37,8 @@ export class Stopper {
     this.#actions = actions;
   }
 
-  /** No signal is sent while the CLI is being brought back in step: it would hit the wrong level. */
-  set recovering(recovering: boolean) {
-    this.#recovering = recovering;
-    if (!recovering) this.finished();
-  }
-
   started(length: number): void {
-    this.#signalFrom = performance.now() + HEAD_START + length / CHARACTERS_PER_MS;
+    this.#signalFrom = now() + HEAD_START + length / CHARACTERS_PER_MS;
   }
 
   /** The statement has printed, so it is past the point where a signal could be lost. */
@@ -53,38 +47,32 @@ export class Stopper {
   }
 
   finished(): void {
-    if (this.#giveUpTimer === undefined) return;
     clearTimeout(this.#signalTimer);
     clearTimeout(this.#giveUpTimer);
-    this.#giveUpTimer = undefined;
+    this.#signalTimer = this.#giveUpTimer = undefined;
   }
 
   /** Stops the statement with a signal. */
-  interrupt(): void {
-    if (this.#giveUpTimer !== undefined) return;
-    const wait = Math.max(0, this.#signalFrom - performance.now());
-    const tick = (left: number): void => {
-      if (left > 0 && this.#signalFrom > 0) this.#signalTimer = setTimeout(tick, TICK, left - TICK);
-      else if (!this.#recovering) this.#actions.signal();
+  interrupt(urgency: Urgency): void {
+    if (this.#signalTimer) return;
+    const wait = Math.max(0, this.#signalFrom - now());
+    const step = (left: number): void => {
+      if (left > 0 && this.#signalFrom > 0) this.#signalTimer = setTimeout(step, STEP, left - STEP);
+      else this.#actions.signal();
     };
-    // Even with no wait left, it gets one tick: most statements finish in that, and need no signal.
-    this.#signalTimer = setTimeout(tick, TICK, wait - TICK);
-    this.#giveUpIn(wait + this.busyTimeout + DRAIN_LIMIT);
+    // Even with no wait left there is one step: most statements finish in that, and need no signal.
+    this.#signalTimer = setTimeout(step, STEP, wait - STEP);
+    this.#giveUpIn(wait + this.busyTimeout + DRAIN_LIMIT, urgency);
   }
 
-  /** Waits for a statement that cannot be signalled. */
-  outwait(mayRunToEnd: boolean): void {
-    if (this.#giveUpTimer === undefined) this.#giveUpIn(mayRunToEnd ? DRAIN_LIMIT : FINISH_LIMIT);
+  /** Waits for a statement that cannot be signalled, and that the CLI may stop at `deadline`. */
+  outwait(urgency: Urgency, deadline = Infinity): void {
+    if (deadline <= now() + FINISH_LIMIT) this.#giveUpIn(this.busyTimeout + DRAIN_LIMIT, urgency);
+    else this.#giveUpIn(urgency === "rows unwanted" ? DRAIN_LIMIT : FINISH_LIMIT, urgency);
   }
 
-  /** Waits for a statement that the CLI will stop at `deadline`, if that is near enough. */
-  awaitDeadline(deadline: number | undefined): boolean {
-    if (deadline === undefined || deadline > performance.now() + FINISH_LIMIT) return false;
-    if (this.#giveUpTimer === undefined) this.#giveUpIn(this.busyTimeout + DRAIN_LIMIT);
-    return true;
-  }
-
-  #giveUpIn(ms: number): void {
-    this.#giveUpTimer = setTimeout(() => this.#actions.giveUp(), Math.min(ms, MAX_MS));
+  #giveUpIn(ms: number, urgency: Urgency): void {
+    if (urgency === "if possible") return;
+    this.#giveUpTimer ??= setTimeout(() => this.#actions.giveUp(), Math.min(ms, MAX_MS));
   }
 }

@@ -35,6 +35,12 @@ export interface TerminalListener extends OutputListener {
   exit(status: ExitStatus): void;
 }
 
+/** What the CLI printed, other than rows and acknowledgements, until it was back in step. */
+export interface Leftovers {
+  readonly stdout: string[];
+  readonly stderr: string;
+}
+
 /** Rejects whatever waits for an answer when the process has exited. */
 export class Gone extends Error {}
 
@@ -65,6 +71,8 @@ export class Terminal {
   readonly nonceLine: string;
   /** How many lines the nested level has been sent, which is how the CLI numbers its errors. */
   lines = 0;
+  /** How many bytes the nested level takes from the pipe at once. 0 if that is unknown. */
+  inputBuffer = 0;
   /** What has come on stderr since it was last cleared. */
   stderr = "";
   /** Undefined until the handshake is done. */
@@ -190,11 +198,17 @@ export class Terminal {
     return text.replace(PING_ANSWER, "");
   }
 
-  /** Gets back in step, and gives what came meanwhile that was no row or acknowledgement. */
-  async recover(): Promise<{ stdout: string[]; stderr: string }> {
+  /**
+   * Gets back in step. Rows and acknowledgements that were on their way still go to the listener,
+   * unless `asText` has them kept among the leftovers.
+   */
+  async recover(asText: boolean): Promise<Leftovers> {
+    const { decoder } = this.output;
+    if (asText) this.output.decoder = undefined;
     const stderr = await this.surface();
     const stdout = await this.descend();
     await this.ready();
+    this.output.decoder = decoder;
     return { stdout, stderr };
   }
 

@@ -14,8 +14,7 @@ import {
   type Failed,
   readAuthorizerCalls,
   type Refused,
-  Request,
-  type RequestOptions,
+  type Request,
   type RequestQueue,
   START_AUTHORIZER,
   STOP_AUTHORIZER,
@@ -71,47 +70,47 @@ export class Authorizer {
     };
     const push = (
       input: Text,
-      options: RequestOptions,
       onPrinted?: (lines: string[]) => void,
+      more?: Partial<Request>,
     ): void =>
-      this.#queue.push(
-        new Request(task, [input], options, (outcome) => {
+      void this.#queue.push({
+        task,
+        lines: [input],
+        effect: "reads",
+        role: "work",
+        output: "text",
+        settle: (outcome) => {
           if (outcome.type === "printed") onPrinted?.(outcome.lines);
           else if (outcome.type !== "done") fail(this.#internal.errorOf(outcome, sql));
-        }),
-      );
-    this.#queue.push(
-      new Request(task, [toLine("", true)], { endsFlight: true }, (outcome) => {
-        if (outcome.type === "done") return this.#screenAgain(statement).catch(fail);
-        if (outcome.type !== "printed") fail(this.#internal.errorOf(outcome, sql));
-      }),
-    );
+          else this.#queue.hold(() => this.#screenAgain(statement).catch(fail));
+        },
+        ...more,
+      });
+    push(toLine("", true), undefined, { output: undefined, endsFlight: true });
     // The first time that a virtual table is used, it runs SQL of its own. Compile once before
     // the authorizer is on, so that the user is not asked about that SQL.
-    push(line, { command: true });
+    push(line);
     push(
       START_AUTHORIZER.input,
-      { command: true },
       (lines) => printsCalls = readAuthorizerCalls(lines)?.length === 1,
     );
     const judge = (accesses: Access[] | undefined): void => {
       const denial = this.#judge(task, printsCalls ? accesses : undefined, sql);
       if (denial) fail(denial);
     };
-    push(line, { command: true }, (lines) => judge(accessesOf(statement, lines)));
+    push(line, (lines) => judge(accessesOf(statement, lines)));
     for (const query of unreportedReads(statement.text)) {
-      const input = toLine(`EXPLAIN ${query}`, false);
-      this.#queue.push(
-        new Request(task, [input], { command: true }, (outcome) => {
+      push(toLine(`EXPLAIN ${query}`, false), undefined, {
+        settle: (outcome) => {
           if (outcome.type === "printed") {
             judge(accessesOf(statement, outcome.lines)?.filter(readsColumn));
           } else if (outcome.type !== "done" && !lacksTable(outcome)) {
             fail(this.#internal.errorOf(outcome, sql));
           }
-        }),
-      );
+        },
+      });
     }
-    push(STOP_AUTHORIZER.input, { command: true, uncancellable: true });
+    push(STOP_AUTHORIZER.input, undefined, { role: "upkeep" });
   }
 
   /** SQLite's authorizer does not report what a `CHECK`, a `DEFAULT` or a virtual table calls. */

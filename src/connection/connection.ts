@@ -7,7 +7,6 @@ import {
   type CliTraits,
   type Command,
   isTransient,
-  Request,
   RequestQueue,
   start,
   START_STATISTICS,
@@ -36,13 +35,12 @@ export class Connection {
   #stepping: Task | undefined;
 
   private constructor({ terminal, traits }: Started, settings: Settings) {
-    const limits = { ...traits, queryTimeout: settings.queryTimeout };
     this.settings = settings;
     this.traits = traits;
     this.state = new ConnectionState(!isTransient(settings.database));
     this.guard = new Guard(settings.unsafe);
     this.pid = terminal.process.pid;
-    this.#queue = new RequestQueue(terminal, limits, settings.busyTimeout);
+    this.#queue = new RequestQueue(terminal, { ...settings, ...traits });
     this.#internal = new InternalQueries(this.#queue, this.state);
     this.sender = new StatementSender(this, this.#queue, this.#internal);
     terminal.process.exited.then(() => {
@@ -120,7 +118,7 @@ export class Connection {
 
   /** Cancels the call that is running. */
   interrupt(): void {
-    (this.#queue.running() ?? this.#stepping)?.interrupt();
+    (this.#queue.runningTask() ?? this.#stepping)?.interrupt();
   }
 
   /** Runs a call of many statements, which counts as running between them too. */
@@ -194,16 +192,21 @@ export class Connection {
     return this.#internal.askRowId(task, "in turn");
   }
 
-  /** Runs a command, and gives what it printed. */
+  /** Runs a command, and gives what it printed. After a signal from outside, it is run again. */
   command(task: Task, { input, liftsSafe }: Command): Promise<string[]> {
     return new Promise((resolve, reject) => {
-      const options = { command: true, uncancellable: true, liftsSafe };
-      this.#queue.push(
-        new Request(task, [input], options, (outcome) => {
+      this.#queue.push({
+        task,
+        lines: [input],
+        effect: "reads",
+        role: "upkeep",
+        output: "text",
+        liftsSafe,
+        settle: (outcome) => {
           if (outcome.type === "printed") resolve(outcome.lines);
           else if (outcome.type !== "done") reject(this.#internal.errorOf(outcome, task.sql));
-        }),
-      );
+        },
+      });
     });
   }
 

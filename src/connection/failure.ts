@@ -5,7 +5,13 @@
 
 import { SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
-import { type Failed, type Refused, RELOAD_SCHEMA, type Request } from "../cli/mod.ts";
+import {
+  cancellationOf,
+  type Failed,
+  type Refused,
+  RELOAD_SCHEMA,
+  type Request,
+} from "../cli/mod.ts";
 import { explain, type ParsedStatement } from "../sql/mod.ts";
 import type { InternalQueries } from "./internal_queries.ts";
 import type { ConnectionState } from "./state.ts";
@@ -44,8 +50,8 @@ export async function judgeFailure(
   internal: InternalQueries,
   state: ConnectionState,
 ): Promise<Verdict> {
-  const { request: { task, options }, outcome, statement, attempt } = failed;
-  const cancelled = options.uncancellable ? undefined : task.cancelled;
+  const { request, request: { task }, outcome, statement, attempt } = failed;
+  const cancelled = cancellationOf(request);
   const sql = task.sql ?? statement.text;
   const error = cancelled && outcome.type === "failed"
     ? cancelled.reason
@@ -55,7 +61,7 @@ export async function judgeFailure(
   if (next) return { type: "run again", attempt: next };
 
   const { transaction } = state;
-  const counted = options.writes ? internal.askRowId(task, "follow-up") : undefined;
+  const counted = request.effect === "writes" ? internal.askRowId(task, "follow-up") : undefined;
   if (transaction && cancelled && statement.writes) {
     await internal.ask("ROLLBACK", "follow-up").catch(() => {});
     state.endTransaction(error);
@@ -67,7 +73,7 @@ export async function judgeFailure(
   if (outcome.type === "failed" && outcome.hitByOthersSignal && state.transaction === transaction) {
     return { type: "run again", attempt };
   }
-  const rewritten = statement.hasVariables || failed.limited || options.pinned ||
+  const rewritten = statement.hasVariables || failed.limited || request.pinned ||
     statement.verb === "INSERT";
   if (cancelled || !rewritten || !isSyntaxError(error)) return { type: "fail", error };
   return { type: "fail", error: await syntaxErrorOf(statement, sql, internal) ?? error };
@@ -82,7 +88,7 @@ async function nextAttempt(
 ): Promise<Attempt | undefined> {
   if (SYNTAX_ERROR.test(message)) return undefined;
   // SQLite looks for a newer schema only when it is a table or column that it cannot find.
-  if (attempt === "first" && state.sharesSchema && !request.options.pinned) {
+  if (attempt === "first" && state.sharesSchema && !request.pinned) {
     const reloading = internal.ask(RELOAD_SCHEMA, "follow-up");
     if (await reloading.then(() => true, () => false)) return "with a fresh schema";
   }

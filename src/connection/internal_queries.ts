@@ -4,8 +4,7 @@ import { Task } from "../base/task.ts";
 import {
   type Failed,
   type Refused,
-  Request,
-  type RequestOptions,
+  type Request,
   type RequestQueue,
   toError,
   toLine,
@@ -16,8 +15,9 @@ import { AllRows } from "./receivers.ts";
 import type { ConnectionState } from "./state.ts";
 
 export const ROW_ID = "SELECT last_insert_rowid();";
+const ROW_ID_LINES = [`${ROW_ID}\n`];
 
-/** A follow-up runs while a `settle` holds the queue. Anything else waits its turn. */
+/** A follow-up runs while the queue is held. Anything else waits its turn. */
 export type Turn = "in turn" | "follow-up";
 
 export class InternalQueries {
@@ -32,8 +32,7 @@ export class InternalQueries {
   /** Runs one statement, and gives its rows. */
   ask(sql: string, turn: Turn): Promise<unknown[][]> {
     const { statement } = compile(sql);
-    const liftsSafe = liftsSafeFlag(statement);
-    return this.#send(new Task(), toLine(sql, statement.plain) as string, turn, { liftsSafe });
+    return this.#send(toLine(sql, statement.plain) as string, turn, liftsSafeFlag(statement));
   }
 
   /** Brings `lastInsertRowId` up to date. If the process is gone, the write before it still counts. */
@@ -41,14 +40,17 @@ export class InternalQueries {
     const state = this.#state;
     const receiver = new AllRows<[number | bigint]>();
     return new Promise((resolve) => {
-      const options = { receiver, uncancellable: true, trailing: true };
-      this.#push(
-        turn,
-        new Request(task, [`${ROW_ID}\n`], options, (outcome) => {
+      this.#push(turn, {
+        task,
+        lines: ROW_ID_LINES,
+        effect: "reads",
+        role: "cleanup",
+        output: receiver,
+        settle(outcome) {
           if (outcome.type === "done") state.count(outcome);
           resolve(state.lastInsertRowId = receiver.rows[0]?.[0] ?? state.lastInsertRowId);
-        }),
-      );
+        },
+      });
     });
   }
 
@@ -61,7 +63,7 @@ export class InternalQueries {
     const read = "PRAGMA foreign_keys;\n";
     const lines = [read, `PRAGMA foreign_keys=0;${read}`, `PRAGMA foreign_keys=1;${read}`];
     try {
-      const answers = lines.map((line) => this.#send(new Task(), line, "follow-up"));
+      const answers = lines.map((line) => this.#send(line, "follow-up"));
       const [before, off, on] = (await Promise.all(answers)).map(([[value]]) => value);
       if (off === on) return;
       this.#state.endTransaction(cause);
@@ -75,17 +77,21 @@ export class InternalQueries {
     return outcome.type === "refused" ? outcome.reason : toError(outcome.failure, sql);
   }
 
-  #send(task: Task, line: string, turn: Turn, options?: RequestOptions): Promise<unknown[][]> {
+  #send(line: string, turn: Turn, liftsSafe = false): Promise<unknown[][]> {
     const receiver = new AllRows<unknown[]>();
     return new Promise((resolve, reject) => {
-      const all = { ...options, receiver, uncancellable: true };
-      this.#push(
-        turn,
-        new Request(task, [line], all, (outcome) => {
+      this.#push(turn, {
+        task: new Task(),
+        lines: [line],
+        effect: "reads",
+        role: "upkeep",
+        output: receiver,
+        liftsSafe,
+        settle: (outcome) => {
           if (outcome.type === "done" || outcome.type === "printed") resolve(receiver.rows);
           else reject(this.errorOf(outcome));
-        }),
-      );
+        },
+      });
     });
   }
 

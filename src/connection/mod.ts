@@ -2,7 +2,6 @@
 
 export { Connection } from "./connection.ts";
 export { isCleanFailure } from "./failure.ts";
-export { sizeAmongPointReads } from "./point_reads.ts";
 export { AllRows, FirstRow, type ResultRows, type RowShape } from "./receivers.ts";
 export {
   enclosingScope,

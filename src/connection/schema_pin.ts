@@ -1,6 +1,6 @@
 /**
- * Pins the schema around a statement with requests of its own. A short read needs none of this: its
- * flight pins it. `cli/pin.ts` says why it is done at all.
+ * Runs a statement inside a short transaction of the library's own, to pin the schema. A short read
+ * needs none of this, since its flight pins it. `cli/pin.ts` says why it is done at all.
  */
 
 import type { Task } from "../base/task.ts";
@@ -8,9 +8,10 @@ import {
   type Failed,
   type Outcome,
   PIN,
+  type Queued,
   type Refused,
   RELOAD_SCHEMA,
-  Request,
+  type Request,
   type RequestQueue,
   UNPIN,
 } from "../cli/mod.ts";
@@ -21,14 +22,12 @@ import type { ConnectionState } from "./state.ts";
 /** Queues a statement. If that fails, `onFailure` is called before anything else is sent. */
 export type Send<T> = (onFailure?: (error: unknown) => void) => Promise<T>;
 
-const TRAILING = { uncancellable: true, trailing: true };
-
 function isFailure(outcome: Outcome): outcome is Failed | Refused {
   return outcome.type === "failed" || outcome.type === "refused";
 }
 
-function says(outcome: Outcome, text: string): boolean {
-  return outcome.type === "failed" && outcome.failure.message.includes(text);
+function says(outcome: Outcome, text: RegExp): boolean {
+  return outcome.type === "failed" && text.test(outcome.failure.message);
 }
 
 export class SchemaPin {
@@ -52,9 +51,13 @@ export class SchemaPin {
     return writes ? this.#aroundWrite(task, send) : this.#aroundRead(task, send);
   }
 
-  /** Queues a step without which the rest of the call must not run. */
+  #push(task: Task, sql: string, role: Request["role"], settle: Request["settle"]): Queued {
+    return this.#queue.push({ task, lines: [`${sql}\n`], effect: "reads", role, settle });
+  }
+
+  /** Queues a step without which the rest of the task must not run. */
   #require(task: Task, sql: string): void {
-    this.#queue.push(new Request(task, [`${sql}\n`], {}, (outcome) => this.#check(task, outcome)));
+    this.#push(task, sql, "work", (outcome) => this.#check(task, outcome));
   }
 
   #check(task: Task, outcome: Outcome): void {
@@ -63,9 +66,9 @@ export class SchemaPin {
 
   #aroundRead<T>(task: Task, send: () => Promise<T>): Promise<T> {
     this.#require(task, PIN);
+    this.#require(task, RELOAD_SCHEMA);
     const running = send();
-    const { promise: released, resolve } = Promise.withResolvers<void>();
-    this.#queue.push(new Request(task, [`${UNPIN}\n`], TRAILING, () => resolve()));
+    const released = new Promise((resolve) => this.#push(task, UNPIN, "cleanup", resolve));
     return running.finally(() => released);
   }
 
@@ -74,36 +77,42 @@ export class SchemaPin {
    * Inside a transaction `BEGIN IMMEDIATE` fails, but only after it has taken that lock.
    */
   async #aroundWrite<T>(task: Task, send: Send<T>): Promise<T> {
-    const { promise: committed, resolve } = Promise.withResolvers<Failed | Refused | undefined>();
-    let begun = false;
-    const ending = ["COMMIT;\n"];
-    // As a write it is not sent again after a late signal, which may have rolled everything back.
-    const commit = new Request(task, ending, { ...TRAILING, writes: true }, (outcome) => {
-      // The statement may have failed in a way that ended the transaction.
-      if (!begun || !isFailure(outcome) || says(outcome, "no transaction")) {
-        return resolve(undefined);
-      }
-      return this.#internal.ask("ROLLBACK", "follow-up").catch(() => {}).then(() =>
-        resolve(outcome)
-      );
+    const ended = Promise.withResolvers<Failed | Refused | void>();
+    const ending = (sql: string): Request => ({
+      task,
+      lines: [`${sql};\n`],
+      effect: "writes",
+      role: "cleanup",
+      settle: (outcome) => {
+        if (outcome.type === "refused" && outcome.reason === undefined) return;
+        // The statement may have failed in a way that ended the transaction.
+        if (!isFailure(outcome) || says(outcome, /no transaction/)) return ended.resolve();
+        this.#queue.hold(async () => {
+          await this.#internal.ask("ROLLBACK", "follow-up").catch(() => {});
+          ended.resolve(outcome);
+        });
+      },
     });
-    const begin = new Request(task, ["BEGIN IMMEDIATE;\n"], {}, (outcome) => {
-      begun = !isFailure(outcome);
-      if (begun) return;
-      this.#queue.withdraw(commit);
-      if (!says(outcome, "within a transaction")) this.#check(task, outcome);
+    let begun = true;
+    let commit: Queued | undefined = undefined;
+    this.#push(task, "BEGIN IMMEDIATE;", "work", (outcome) => {
+      if (!isFailure(outcome)) return;
+      begun = false;
+      ended.resolve();
+      if (commit) this.#queue.withdraw(commit);
+      if (!says(outcome, /within a transaction/)) this.#check(task, outcome);
       else if (this.#state.transaction) this.#state.transaction.holdsWriteLock = true;
     });
-    this.#queue.push(begin);
     this.#require(task, RELOAD_SCHEMA);
     const running = send((error) => {
-      if (!isCleanFailure(error)) ending[0] = "ROLLBACK;\n";
+      if (!begun || isCleanFailure(error)) return;
+      this.#queue.withdraw(commit!);
+      this.#queue.pushFirst(ending("ROLLBACK"));
     });
-    if (begin.state === "settled") return await running;
-    this.#queue.push(commit);
-    return await running.finally(async () => {
-      const failure = await committed;
-      if (failure) throw this.#internal.errorOf(failure, task.sql);
-    });
+    if (begun) commit = this.#queue.push(ending("COMMIT"));
+    const [, failure] = await Promise.all([running.catch(() => {}), ended.promise]);
+    const result = await running;
+    if (failure) throw this.#internal.errorOf(failure, task.sql);
+    return result;
   }
 }

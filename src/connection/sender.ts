@@ -2,17 +2,19 @@
 
 import type { Task } from "../base/task.ts";
 import {
+  cancellationOf,
   type CliTraits,
   type Done,
+  type Failed,
   followedBy,
-  GROUP_OVERHEAD,
-  PIN_OVERHEAD,
+  type Outcome,
   type Receiver,
-  Request,
+  type Refused,
+  type Request,
   type RequestQueue,
-  type Settle,
   sizeOf,
   toLine,
+  toSharedLine,
 } from "../cli/mod.ts";
 import {
   controlsTransaction,
@@ -25,7 +27,7 @@ import { Authorizer } from "./authorizer.ts";
 import { type Attempt, judgeFailure } from "./failure.ts";
 import { databaseNames, type Guard, liftsSafeFlag, runsSchemaCode } from "./guard.ts";
 import { type InternalQueries, ROW_ID } from "./internal_queries.ts";
-import { type PointRead, PointReadsReceiver, pointReadsText } from "./point_reads.ts";
+import { type PointRead, PointReadsReceiver } from "./point_reads.ts";
 import { AllRows, type ResultRows } from "./receivers.ts";
 import { SchemaPin, type Send } from "./schema_pin.ts";
 import type { Settings } from "./settings.ts";
@@ -116,13 +118,12 @@ export class StatementSender {
   }
 
   /** How many bytes of statements may be sent as one request. 0: one statement only. */
-  get groupSize(): number {
-    if (this.#settings.queryTimeout !== undefined) return 0;
-    return Math.max(0, this.#traits.inputBuffer - GROUP_OVERHEAD);
+  get roomForLines(): number {
+    return this.#settings.queryTimeout === undefined ? this.#traits.roomForLines : 0;
   }
 
   /** Whether a statement can share a request with others: it needs nothing done before or after. */
-  groupable(statement: ParsedStatement): boolean {
+  canShareRequest(statement: ParsedStatement): boolean {
     return !statement.local && !statement.pragma && !statement.star && !statement.explained &&
       !liftsSafeFlag(statement) && !this.#guard.importsSchema(statement);
   }
@@ -150,15 +151,10 @@ export class StatementSender {
     return running.then((changes) => asked.then((id) => ({ ...changes, lastInsertRowId: id })));
   }
 
-  /** How many bytes of point reads fit on one line. 0 if this CLI's results can't be told apart. */
-  get pointReadRoom(): number {
-    return this.#traits.printsJson ? Math.max(0, this.#traits.inputBuffer - PIN_OVERHEAD) : 0;
-  }
-
-  /** Runs screened, `plain` queries that fit in {@linkcode pointReadRoom}, and gives each one's rows. */
+  /** Runs screened, `plain` queries that fit in `roomOnSharedLine`, and gives each one's rows. */
   async readPoints(task: Task, reads: readonly PointRead[]): Promise<ResultRows[]> {
     const receiver = new PointReadsReceiver(reads);
-    const lines = [toLine(pointReadsText(reads), true)];
+    const lines = [toSharedLine(reads)];
     await this.#request(
       task,
       [reads[0].compiled.statement],
@@ -177,7 +173,7 @@ export class StatementSender {
 
   /**
    * Queues screened statements as one request, with a line for each. All but the last must be
-   * {@linkcode groupable}, and the last too if there are several.
+   * {@linkcode canShareRequest}, and the last too if there are several.
    */
   send(
     task: Task,
@@ -202,7 +198,7 @@ export class StatementSender {
     }
     const needsPin = undoable || (mayChange && !options.unpinned &&
       (explained || (star && this.#traits.countsColumnsEarly)));
-    const room = this.#traits.inputBuffer - PIN_OVERHEAD;
+    const room = this.#traits.roomWhenPinned;
     const pinned = (needsPin || (mayChange && options.sharesSnapshot === true)) &&
       !writes && plain && !options.receiver?.line && sizeOf(lines[0], room) <= room;
     if (pinned || !needsPin) return this.#request(task, statements, lines, options, pinned);
@@ -225,17 +221,6 @@ export class StatementSender {
     const control = controlsTransaction(statement);
     const writes = control || statement.writes || statements.some((each) => each.writes);
     const endsFlight = this.#needsFollowUp(statement);
-    const liftsSafe = liftsSafeFlag(statement);
-    const repeatable = !writes && statement.verb === "SELECT";
-    const options = {
-      receiver,
-      uncancellable,
-      writes,
-      endsFlight,
-      liftsSafe,
-      pinned,
-      repeatable,
-    };
     if (statement.local && !control) this.#state.expect(statement);
     let attempt: Attempt = "first";
     /** How many of the statements ran in earlier attempts. */
@@ -247,38 +232,52 @@ export class StatementSender {
         onFailure?.(error);
         reject(error);
       };
-      const settle: Settle = (outcome, request) => {
-        if (outcome.type === "printed") return;
-        if (statements.some(mayChangeColumns)) this.#state.forgetDescriptions();
-        if (outcome.type === "done") {
-          const changes = this.#succeeded(statement, outcome, receiver);
-          if (endsFlight) return this.#followUp(statement).then(() => resolve(changes), fail);
-          // A write that went through is reported as done, even if it has been cancelled since.
-          const stop = writes || uncancellable ? undefined : task.cancelled;
-          return stop ? reject(stop.reason) : resolve(changes);
-        }
-        if (outcome.type === "refused" && !outcome.started) return reject(outcome.reason);
+      const afterFailure = async (outcome: Failed | Refused): Promise<void> => {
         const index = outcome.type === "failed" ? outcome.index : 0;
         if (index > 0) attempt = "first";
         behind += index;
         const limited = asWritten !== undefined;
         const failed = { request, outcome, statement: statements[behind], attempt, limited };
-        return judgeFailure(failed, this.#internal, this.#state).then((verdict) => {
-          if (verdict.type === "fail") {
-            // A write that fails may keep the rows before the one at fault.
-            const imports = writes && this.#guard.importsSchema(statement);
-            if (!imports) return fail(verdict.error);
-            return this.#screenImport(statement).then(() => fail(verdict.error), fail);
-          }
-          attempt = verdict.attempt;
-          receiver?.clear();
-          const rest = attempt === "as written"
-            ? [toLine(asWritten!(), statement.plain)]
-            : lines.slice(behind);
-          this.#queue.pushFirst(new Request(task, rest, options, settle));
-        });
+        const verdict = await judgeFailure(failed, this.#internal, this.#state);
+        if (verdict.type === "fail") {
+          // A write that fails may keep the rows before the one at fault.
+          if (writes && this.#guard.importsSchema(statement)) await this.#screenImport(statement);
+          throw verdict.error;
+        }
+        attempt = verdict.attempt;
+        receiver?.clear();
+        const rest = attempt === "as written"
+          ? [toLine(asWritten!(), statement.plain)]
+          : lines.slice(behind);
+        this.#queue.pushFirst({ ...request, lines: rest });
       };
-      this.#queue.push(new Request(task, lines, options, settle));
+      const settle = (outcome: Outcome): void => {
+        if (outcome.type === "printed") return;
+        if (outcome.type === "refused" && !outcome.started) return reject(outcome.reason);
+        if (statements.some(mayChangeColumns)) this.#state.forgetDescriptions();
+        if (outcome.type !== "done") {
+          return this.#queue.hold(() => afterFailure(outcome).catch(fail));
+        }
+        const changes = this.#succeeded(statement, outcome, receiver);
+        // A write that went through is reported as done, even if it has been cancelled since.
+        const stop = writes ? undefined : cancellationOf(request);
+        if (endsFlight) {
+          this.#queue.hold(() => this.#followUp(statement).then(() => resolve(changes), fail));
+        } else if (stop) reject(stop.reason);
+        else resolve(changes);
+      };
+      const request: Request = {
+        task,
+        lines,
+        effect: writes ? "writes" : statement.verb === "SELECT" ? "reads" : "other",
+        role: uncancellable ? "upkeep" : "work",
+        output: receiver,
+        liftsSafe: liftsSafeFlag(statement),
+        pinned,
+        endsFlight,
+        settle,
+      };
+      this.#queue.push(request);
     });
   }
 

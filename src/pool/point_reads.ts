@@ -14,7 +14,7 @@ export async function explainPointRead(
   history: StatementHistory,
 ): Promise<void> {
   history.needsExplaining = false;
-  if (!statement.plain || connection.sender.pointReadRoom === 0 || connection.state.attached) {
+  if (!statement.plain || connection.traits.roomOnSharedLine === 0 || connection.state.attached) {
     return;
   }
   // A name that is really a string would not be NULL where there is no row.

@@ -3,7 +3,8 @@
  * an answer are put back. The shell may still run them, and nobody takes their rows.
  */
 
-import { AllRows, type ResultRows, type RowShape, sizeAmongPointReads } from "../connection/mod.ts";
+import { sizeOnSharedLine } from "../cli/mod.ts";
+import { AllRows, type ResultRows, type RowShape } from "../connection/mod.ts";
 import type { SingleStatement } from "../query/mod.ts";
 import { compile, type Compiled, type Text } from "../sql/mod.ts";
 import { Bundle, CUT_SHORT } from "./bundle.ts";
@@ -69,10 +70,10 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
 
   #endOfPointReads(start: number): number {
     const { tickets, connection } = this;
-    let room = connection.sender.pointReadRoom;
+    let room = connection.traits.roomOnSharedLine;
     let end = start;
     for (; end < tickets.length && this.#historyOf(tickets[end]).pointRead; end++) {
-      room -= sizeAmongPointReads(tickets[end].work.text);
+      room -= sizeOnSharedLine(tickets[end].work.text);
       if (room < 0) break;
     }
     return end;

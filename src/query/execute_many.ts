@@ -39,7 +39,7 @@ interface Plan {
 
 async function planFor(connection: Connection, call: Call, compiled: Compiled): Promise<Plan> {
   const { statement, template } = compiled;
-  if (!countsChanges(statement) || !connection.sender.groupable(statement)) {
+  if (!countsChanges(statement) || !connection.sender.canShareRequest(statement)) {
     return { sharesRequests: false };
   }
   const nulls = new Array<string>(template.parameterCount).fill("NULL");

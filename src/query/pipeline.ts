@@ -40,7 +40,7 @@ export class Pipeline<Position> {
   /** Queues a screened statement, in a group with its neighbours if `groupable`. */
   add(statement: ParsedStatement, text: Text, groupable: boolean, position: Position): void {
     const line = toLine(text, statement.plain);
-    const room = groupable ? this.#connection.sender.groupSize : 0;
+    const room = groupable ? this.#connection.sender.roomForLines : 0;
     const size = sizeOf(line, room);
     if (this.#size + size > room) this.flush();
     this.#statements.push(statement);

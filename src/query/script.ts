@@ -29,7 +29,7 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
         pipeline.add(
           statement,
           statement.text,
-          !authorize && connection.sender.groupable(statement),
+          !authorize && connection.sender.canShareRequest(statement),
           text.start,
         );
       } catch (error) {

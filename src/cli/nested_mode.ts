@@ -1,0 +1,102 @@
+/**
+ * Flights on the nested level, which an error or a signal ends together with its buffered input.
+ *
+ * A flight is either small enough for the CLI to take into its input buffer whole, or else a single
+ * line. Either way nothing of it is left in the pipe, and all that was behind the failed statement is
+ * known not to have run.
+ */
+
+import { concat, type Text } from "../sql/mod.ts";
+import { mayFollow, type Mode, readOutcome } from "./flight.ts";
+import { followedBy, sizeOf } from "./line.ts";
+import { PIN, RELOAD_SCHEMA, UNPIN } from "./pin.ts";
+import type { Outcome, Request } from "./request.ts";
+import type { Stopper } from "./stopper.ts";
+import type { Leftovers, Terminal } from "./terminal.ts";
+
+/** Without acknowledgements the CLI has nothing to flush, which halves the cost of a statement. */
+const QUIET = ".changes off\n";
+const LOUD = ".changes on\n";
+const QUIET_PIN = `${QUIET}${PIN}${RELOAD_SCHEMA}\n${LOUD}`;
+
+/** How many bytes of statements fit in one request of several lines, and in one that is pinned. */
+export function roomIn(inputBuffer: number): { roomForLines: number; roomWhenPinned: number } {
+  return {
+    roomForLines: Math.max(0, inputBuffer - QUIET.length - LOUD.length),
+    // The last 32 are for the line that lifts `-safe`.
+    roomWhenPinned: Math.max(0, inputBuffer - QUIET_PIN.length - UNPIN.length - 32),
+  };
+}
+
+export class NestedMode implements Mode {
+  readonly inStep = true;
+  readonly #terminal: Terminal;
+  readonly #stopper: Stopper;
+  readonly #queryTimeout: number | undefined;
+  /** All of the flight but its latest line, which may yet have to release a pin. */
+  #input = "";
+  #latestLine: Text = "";
+  #size = 0;
+  /** For each request of several lines in the flight, the number that the CLI gives to its first. */
+  readonly #firstLines = new Map<Request, number>();
+
+  constructor(terminal: Terminal, stopper: Stopper, queryTimeout: number | undefined) {
+    this.#terminal = terminal;
+    this.#stopper = stopper;
+    this.#queryTimeout = queryTimeout;
+  }
+
+  add(request: Request, previous: Request | undefined): boolean {
+    if (previous && !mayFollow(previous, request, this.#queryTimeout)) return false;
+    const terminal = this.#terminal;
+    const { inputBuffer } = terminal;
+    const { lines, pinned } = request;
+    // Neighbours share one pin.
+    const pin = pinned && !previous?.pinned ? QUIET_PIN : "";
+    const nonce = request.liftsSafe ? terminal.nonceLine : "";
+    const quiet = lines.length > 1 ? QUIET + lines.slice(0, -1).join("") + LOUD : "";
+    const before = pin + nonce + quiet;
+    const line = lines[lines.length - 1];
+    const size = this.#size + sizeOf(before, inputBuffer) + sizeOf(line, inputBuffer) +
+      (pin ? UNPIN.length : 0);
+    if (previous && size > inputBuffer) return false;
+    if (!previous && this.#firstLines.size > 0) this.#firstLines.clear();
+    this.#input += pinned ? this.#latestLine : this.#unpinned(previous);
+    // A signal may make the CLI drop one buffer of input. Padded, that never ends within the long line.
+    this.#input += nonce && size > inputBuffer
+      ? `${nonce.trim().padEnd(inputBuffer - 1)}\n`
+      : before;
+    this.#latestLine = line;
+    this.#size = size;
+    terminal.lines += (pin ? 3 : 0) + (nonce ? 1 : 0);
+    if (quiet) this.#firstLines.set(request, terminal.lines + 2);
+    terminal.lines += lines.length + (quiet ? 2 : 0);
+    return true;
+  }
+
+  finish(last: Request): Text {
+    const line = this.#unpinned(last);
+    const input = typeof line === "string" ? this.#input + line : concat([this.#input, line]);
+    this.#input = this.#latestLine = "";
+    this.#size = 0;
+    return input;
+  }
+
+  #unpinned(latest: Request | undefined): Text {
+    return latest?.pinned ? followedBy(this.#latestLine as string, UNPIN) : this.#latestLine;
+  }
+
+  stop({ task }: Request): void {
+    this.#stopper.interrupt(task.cancelled!.urgency);
+  }
+
+  takeLine(): boolean {
+    return false;
+  }
+
+  acknowledged(): void {}
+
+  outcomeOf(request: Request, leftovers: Leftovers): Outcome | undefined {
+    return readOutcome(request, leftovers, this.#firstLines.get(request));
+  }
+}
