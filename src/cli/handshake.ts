@@ -180,8 +180,9 @@ class Watchdog {
 async function measureInputBuffer(terminal: Terminal): Promise<number> {
   for (const size of [4096, 1024]) {
     const tail = ".print ~spilt\n";
-    await terminal.ask("", ".quit\n".padEnd(size - MARKER_SIZE - tail.length, "\n") + tail);
-    const printed = await terminal.descend();
+    const probe = ".quit\n".padEnd(size - MARKER_SIZE - tail.length, "\n") + tail;
+    // A spilt line may come in the same piece of output as the first marker, or after it.
+    const printed = [...await terminal.ask("", probe), ...await terminal.descend()];
     if (!printed.some((line) => line.endsWith("~spilt"))) return size;
   }
   return 0;
