@@ -18,30 +18,21 @@ export async function timed<T>(action: () => T): Promise<{ ms: number; result: A
 
 /**
  * Gives each contender one turn in each round, so that a noisy moment hits all alike, and collects
- * the samples by name. Each round starts with another contender. A turn may give no sample.
+ * the samples by name. Each round starts with another contender.
  */
 export async function takeTurns<C extends { readonly name: string }, S>(
   contenders: readonly C[],
   rounds: number,
-  turn: (contender: C, earlier: readonly S[]) => Promise<S | undefined>,
-): Promise<Map<string, S[]>> {
-  const samples = new Map(contenders.map(({ name }) => [name, [] as S[]]));
+  turn: (contender: C) => Promise<S>,
+): Promise<Record<string, S[]>> {
+  const samples = Object.fromEntries(contenders.map(({ name }) => [name, [] as S[]]));
   for (let round = 0; round < rounds; round++) {
     for (let i = 0; i < contenders.length; i++) {
       const contender = contenders[(i + round) % contenders.length];
-      const earlier = samples.get(contender.name)!;
-      const sample = await turn(contender, earlier);
-      if (sample !== undefined) earlier.push(sample);
+      samples[contender.name].push(await turn(contender));
     }
   }
   return samples;
-}
-
-export function medians<S>(
-  samples: ReadonlyMap<string, S[]>,
-  pick: (sample: S) => number = Number,
-): Map<string, number> {
-  return new Map([...samples].map(([name, all]) => [name, median(all.map(pick))]));
 }
 
 export function sleep(ms: number): Promise<void> {

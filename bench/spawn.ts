@@ -8,9 +8,14 @@ const FLAGS = [
   ...["run", "read", "write", "env", "sys", "ffi", "net=127.0.0.1"].map((it) => `--allow-${it}`),
 ];
 
-export function spawn(script: URL, args: (string | number)[]): Deno.ChildProcess {
+export function spawn(
+  script: URL,
+  args: (string | number)[],
+  env: Record<string, string> = {},
+): Deno.ChildProcess {
   return new Deno.Command(Deno.execPath(), {
     args: ["run", ...FLAGS, fileURLToPath(script), ...args.map(String)],
+    env,
     stdin: "piped",
     stdout: "piped",
   }).spawn();

@@ -1,11 +1,11 @@
-/** Prints the ms to open, answer and close. It runs alone, since a large heap slows every spawn. */
+/** Times opening, answering and closing. A process of its own, since a large heap slows every spawn. */
 
 import assert from "node:assert/strict";
 import { run } from "../../scripts/run.ts";
 import { load } from "../checkout.ts";
-import { medians, takeTurns } from "../measure.ts";
+import { median, takeTurns } from "../measure.ts";
 
-const [sqliteProgram, databasePath, bareName, checkouts] = Deno.args;
+const [sqliteProgram, databasePath, bareName, checkouts, rounds] = Deno.args;
 const sql = "SELECT count(*) FROM people";
 const contenders = [];
 for (const [name, checkout] of JSON.parse(checkouts) as [string, string][]) {
@@ -22,9 +22,14 @@ contenders.push({
   name: bareName,
   answer: async () => Number(await run(sqliteProgram, [databasePath, sql])),
 });
-const samples = await takeTurns(contenders, 200, async ({ answer }) => {
-  const start = performance.now();
-  assert.equal(await answer(), 10);
-  return performance.now() - start;
+// A round's sample is the median of many spawns, since a single one varies widely.
+const samples = await takeTurns(contenders, Number(rounds), async ({ answer }) => {
+  const times = [];
+  for (let i = 0; i < 21; i++) {
+    const start = performance.now();
+    assert.equal(await answer(), 10);
+    times.push(performance.now() - start);
+  }
+  return { micros: median(times) * 1000 };
 });
-console.log(JSON.stringify([...medians(samples)]));
+console.log(JSON.stringify(samples));

@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { load } from "../checkout.ts";
+import { peakMemory } from "../memory.ts";
 import { INSERT, people, person, SCAN, tuple } from "../shell/data.ts";
 
 const [job, size, checkout, sqliteProgram, databasePath] = Deno.args;
@@ -56,9 +57,4 @@ const ms = performance.now() - start;
 stall = Math.max(stall, performance.now() - last);
 clearInterval(ticker);
 
-/** In MB, on Linux. `getrusage` would give the peak of the process that started this one. */
-async function peakOf(pid: number): Promise<number> {
-  const { stdout } = await new Deno.Command("cat", { args: [`/proc/${pid}/status`] }).output();
-  return Number(/VmHWM:\s*(\d+)/.exec(new TextDecoder().decode(stdout))![1]) / 1024;
-}
-console.log(JSON.stringify({ ms, stall, mb: await peakOf(Deno.pid) + await peakOf(db.pid) }));
+console.log(JSON.stringify({ micros: ms * 1000, stall, ...await peakMemory(Deno.pid) }));

@@ -4,12 +4,12 @@ import { times } from "./tables.ts";
 
 const SERIES = [
   { key: "ours", legend: "sqlite-shell", colour: "#0b6bcb" },
-  { key: "oursNormal", legend: "sqlite-shell, NORMAL on both sides", colour: "#7db7ee" },
+  { key: "shared", legend: "sqlite-shell with sharedSync", colour: "#7db7ee" },
   { key: "better", legend: "better-sqlite3", colour: "#d98a1f" },
 ] as const;
 const [WIDTH, LEFT, RIGHT, TOP, BAR, GAP, HEADING] = [820, 330, 770, 62, 14, 10, 30];
-/** The axis runs from 2^-4 to 2^4 times the speed of `node:sqlite`. */
-const SPAN = 4;
+/** The axis runs from 2^-5 to 2^5 times the speed of `node:sqlite`. */
+const SPAN = 5;
 
 export interface ChartRow {
   readonly label: string;

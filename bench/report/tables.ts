@@ -1,6 +1,6 @@
 /** Figures and Markdown tables, aligned so that they also read well in a terminal. */
 
-import type { Benchmark, Outcome, Target } from "../benchmark.ts";
+import type { Ratio } from "../benchmark.ts";
 
 const NONE = "–";
 
@@ -14,8 +14,18 @@ export function whole(value: number | undefined): string {
   return value?.toLocaleString("en-US", { maximumSignificantDigits: 3 }) ?? NONE;
 }
 
+function twoDigits(value: number): string {
+  return value >= 99.5 ? `${Number(value.toPrecision(2))}` : value.toPrecision(2);
+}
+
 export function times(ratio: number | undefined): string {
-  return ratio === undefined ? NONE : `${Number(ratio.toPrecision(2))}×`;
+  return ratio === undefined ? NONE : `${twoDigits(ratio)}×`;
+}
+
+/** A ratio, and beside it the lowest and the highest of its rounds. */
+export function timesWithSpread(ratio: Ratio | undefined): string {
+  if (ratio === undefined) return NONE;
+  return `${times(ratio.median)} (${twoDigits(ratio.low)}–${twoDigits(ratio.high)})`;
 }
 
 export function spread(samples: number[], format = figure): string {
@@ -27,16 +37,4 @@ export function table(head: string[], rows: string[][]): string {
   return [head, widths.map((width) => "-".repeat(width)), ...rows]
     .map((row) => `| ${row.map((cell, i) => cell.padEnd(widths[i])).join(" | ")} |`)
     .join("\n");
-}
-
-export function targetsTable(outcomes: ReadonlyMap<Benchmark, Outcome>): string {
-  const rows = [...outcomes].flatMap(([{ name }, { targets }]) =>
-    targets.map((it) => [name, it.what, figure(it.value), `${it.sign} ${it.bound}`, verdict(it)])
-  );
-  return table(["benchmark", "measure", "result", "target", ""], rows);
-}
-
-function verdict({ value, sign, bound }: Target): string {
-  if (value === undefined) return "not measured";
-  return (sign === "≥" ? value >= bound : value <= bound) ? "met" : "**missed**";
 }

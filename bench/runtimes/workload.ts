@@ -1,55 +1,50 @@
-/** Runs on any runtime: times this library and the built-in driver, and prints µs for each unit. */
+/** Runs on any runtime: times this library and the built-in driver, and prints the samples. */
 
 import assert from "node:assert/strict";
 import process from "node:process";
 import { Shell } from "../../shell.ts";
-import { medians, takeTurns, timed } from "../measure.ts";
+import { THIS } from "../benchmark.ts";
+import { takeTurns, timed } from "../measure.ts";
+import { person, POINT, PRAGMAS, ROWS, SCAN } from "../shell/data.ts";
 
-const [sqliteProgram, databasePath] = process.argv.slice(2);
-const [ROWS, READS, AT_ONCE] = [50_000, 2000, 100];
-const ONE = "SELECT id, name, score FROM t WHERE id = ?";
-const ALL = "SELECT id, name, score FROM t";
+const [job, rounds, rival, sqliteProgram, databasePath, rivalPath] = process.argv.slice(2);
+const ids = job === "all"
+  ? Array.from({ length: ROWS }, (_, i) => 1 + i)
+  : Array.from({ length: 5000 }, (_, i) => 1 + (i * 7919) % ROWS);
 
-const db = await Shell.create({ sqliteProgram, databasePath, pragmas: { journal_mode: "WAL" } });
-await db.execute(`CREATE TABLE t (id INTEGER PRIMARY KEY, name, score);
-  WITH RECURSIVE c(x) AS (SELECT 1 UNION ALL SELECT x + 1 FROM c LIMIT ${ROWS})
-  INSERT INTO t SELECT x, 'name ' || x, x / 8.0 FROM c`);
-const builtIn = await import("Bun" in globalThis ? "bun:sqlite" : "node:sqlite");
-const native = new (builtIn.Database ?? builtIn.DatabaseSync)(databasePath);
-const [one, all] = [native.prepare(ONE), native.prepare(ALL)];
+const db = await Shell.create({ sqliteProgram, databasePath });
+await db.execute(PRAGMAS);
+const builtIn = await import(rival);
+const native = new (builtIn.Database ?? builtIn.DatabaseSync)(rivalPath);
+native.exec(PRAGMAS);
+const [point, scan] = [native.prepare(POINT), native.prepare(SCAN)];
+
+async function pointReads(inFlight: number): Promise<unknown[]> {
+  const rows = new Array(ids.length);
+  let next = 0;
+  const worker = async (): Promise<void> => {
+    for (let i = next++; i < ids.length; i = next++) rows[i] = await db.get(POINT, [ids[i]]);
+  };
+  await Promise.all(Array.from({ length: inFlight }, worker));
+  return rows;
+}
 
 const contenders = [
-  {
-    name: "this",
-    get: (id: number) => db.get(ONE, [id]),
-    all: () => db.all(ALL),
-  },
-  { name: "built-in", get: (id: number) => one.get(id), all: () => all.all() },
+  { name: THIS, work: () => job === "all" ? db.all(SCAN) : pointReads(Number(job.split("-")[1])) },
+  { name: rival, work: () => job === "all" ? scan.all() : ids.map((id) => point.get(id)) },
 ];
-type Contender = typeof contenders[number];
 
-async function reads({ get }: Contender, atOnce: number): Promise<number> {
-  for (let from = 1; from <= READS; from += atOnce) {
-    const rows = await Promise.all(Array.from({ length: atOnce }, (_, i) => get(from + i)));
-    assert.equal(rows.at(-1).id, from + atOnce - 1);
-  }
-  return READS;
-}
-
-const WORKLOADS: Record<string, (contender: Contender) => Promise<number>> = {
-  "a read, one by one": (contender) => reads(contender, 1),
-  [`a read, ${AT_ONCE} at once`]: (contender) => reads(contender, AT_ONCE),
-  "a row of a scan": async ({ all }) => (await all()).length,
-};
-
-const figures: Record<string, number[]> = {};
-for (const [name, work] of Object.entries(WORKLOADS)) {
-  const samples = await takeTurns(contenders, 7, async (contender) => {
-    const { ms, result } = await timed(() => work(contender));
-    return ms * 1000 / result;
+async function turn({ work }: typeof contenders[number]): Promise<{ micros: number }> {
+  const { ms, result } = await timed(work);
+  assert.equal(result.length, ids.length);
+  ids.forEach((id, i) => {
+    const values = Object.values(result[i]);
+    assert(person(id).every((value, at) => value === values[at]), "A row is wrong");
   });
-  figures[name] = [...medians(samples).values()];
+  return { micros: ms * 1000 / ids.length };
 }
+
+await takeTurns(contenders, 2, turn);
+console.log(JSON.stringify(await takeTurns(contenders, Number(rounds), turn)));
 native.close();
 await db.close();
-console.log(JSON.stringify(figures));

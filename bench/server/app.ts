@@ -5,7 +5,16 @@ import { sleep } from "../measure.ts";
 import { emailOf, PAGE, scattered, TAKEN, type User } from "./data.ts";
 import type { Store } from "./stores.ts";
 
-export type Route = "id" | "email" | "page" | "report" | "insert" | "signup" | "transfer";
+export type Route =
+  | "id"
+  | "email"
+  | "page"
+  | "report"
+  | "insert"
+  | "signup"
+  | "transfer"
+  | "batch"
+  | "array";
 
 /** What the server has done since it started. */
 export interface Tally {
@@ -51,16 +60,18 @@ export class App {
       return result > 0;
     };
     const actions: Record<Route, Action> = {
-      id: { call: (n) => store.byId(n), accept: isUser },
+      id: { call: (n) => store.byId!(n), accept: isUser },
+      array: { call: (n) => store.arrayById!(n), accept: (row: unknown[], n) => row[0] === n },
       email: { call: (n) => store.byEmail!(emailOf(n)), accept: isUser },
       page: {
         call: (n) => store.page!(n),
         accept: (rows: User[], n) => rows.length === PAGE && isUser(rows[0], n),
       },
       report: { call: (n) => store.report!(n), accept: (row: { n: number }) => row.n > 0 },
-      insert: { call: (n) => store.insert(n, token()), accept: isWritten },
+      insert: { call: (n) => store.insert!(n, token()), accept: isWritten },
       signup: { call: (n) => store.signUp!(n, sometimesTaken()), accept: isWritten },
       transfer: { call: (n) => store.transfer!(n, n + 1), accept: isWritten },
+      batch: { call: (n) => store.batch!(n, n + 1), accept: isWritten },
     };
     this.#actions = new Map(Object.entries(actions));
     this.#async = store.async;

@@ -2,188 +2,195 @@
 
 import {
   AGAINST,
-  atLeast,
   type Benchmark,
   BETTER,
   NODE,
-  NODE_NORMAL,
-  type Outcome,
-  type Setup,
-  speed,
-  THIS,
-  THIS_NORMAL,
+  PIPE,
+  SHARED,
+  speedAtLeast,
+  timeAtMost,
 } from "../benchmark.ts";
-import { medians, takeTurns } from "../measure.ts";
-import { figure, spread, table, times, whole } from "../report/tables.ts";
 import type { Route } from "./app.ts";
-import { checkBodies, CONNECTIONS, underCallers, underWrk } from "./load.ts";
-import { type Contender, ours, type Server, withServers } from "./server.ts";
-import type { StoreName } from "./stores.ts";
+import { USERS, WATCHERS } from "./data.ts";
+import { CONNECTIONS } from "./load.ts";
+import { benchmark, type Workload } from "./race.ts";
+import type { Contender } from "./server.ts";
 
-interface Workload {
-  readonly name: string;
-  readonly title: string;
-  /** The routes that requests take in turn. */
-  readonly mix: Route[];
-  /** How many callers the server's own process has. With none, the load comes from `wrk`. */
-  readonly callers?: number;
-  /** How the checkouts are used. `pool` by default. */
-  readonly store?: StoreName;
-  /** `node:sqlite` by default. */
-  readonly rival?: Contender;
-  /** Contenders that are shown beside those. */
-  readonly others?: Contender[];
-  /** How many times as fast as the rival we mean to be, or as `than`. */
-  readonly target: number;
-  readonly than?: string;
-}
-
-const NODE_SQLITE: Contender = { name: NODE, store: "nodeSqlite" };
-const FOR_READS: Contender[] = [{ name: BETTER, store: "betterSqlite" }];
-/** Only a write syncs, so only there does `synchronous` matter. */
-const FOR_WRITES: Contender[] = [
-  ...FOR_READS,
-  { name: THIS_NORMAL, store: "pool", synchronous: "NORMAL" },
-  { name: NODE_NORMAL, store: "nodeSqlite", synchronous: "NORMAL" },
-];
-/** How long each contender runs before it is measured, in ms. V8 takes that long to optimize a pool. */
-const WARM_UP = 3000;
+const BETTER_SQLITE: Contender = { name: BETTER, store: "betterSqlite" };
+const SHARED_SYNC: Contender = { name: SHARED, store: "poolWithSharedSync" };
 const MIX: Route[] = ["id", "id", "id", "id", "insert"];
+/** The delay sets the pace on the slow disk, so few rounds are enough. */
+const SLOW = { slowDisk: true, rounds: 5 };
+const NORMAL = { synchronous: "NORMAL" } as const;
+const MANY = { callers: CONNECTIONS };
 
-export const HTTP: Benchmark[] = benchmarks([
+const ofNode = (bound: number) => [speedAtLeast(bound, NODE)];
+const benchmarks = (...workloads: Workload[]): Benchmark[] => workloads.map(benchmark);
+
+export const HTTP = benchmarks(
   {
     name: "http-reads",
-    title: "HTTP, point reads by rowid",
+    title: "point reads by rowid",
     mix: ["id"],
-    others: FOR_READS,
-    target: 1,
+    others: [BETTER_SQLITE],
+    targets: ofNode(1.5),
+  },
+  {
+    name: "http-reads-large",
+    title: "point reads, a table five times as large",
+    mix: ["id"],
+    users: USERS * 5,
+    targets: ofNode(1.5),
   },
   {
     name: "http-keys",
-    title: "HTTP, point reads by a text key",
+    title: "point reads by a text key",
     mix: ["email"],
-    others: FOR_READS,
-    target: 1,
+    rounds: 7,
+    targets: ofNode(1),
   },
-  { name: "http-mix", title: "HTTP, one write in five", mix: MIX, others: FOR_WRITES, target: 1.7 },
+  {
+    name: "http-mix",
+    title: "one write in five",
+    mix: MIX,
+    others: [BETTER_SQLITE],
+    targets: ofNode(2.4),
+  },
+  { name: "http-mix-slow", title: "one write in five, slow disk", mix: MIX, ...SLOW },
+  { name: "http-mix-normal", title: "one write in five, `NORMAL`", mix: MIX, ...NORMAL, rounds: 7 },
   {
     name: "http-inserts",
-    title: "HTTP, single-row inserts",
+    title: "single-row inserts",
     mix: ["insert"],
-    others: FOR_WRITES,
-    target: 4,
+    rounds: 7,
+    others: [BETTER_SQLITE],
+    targets: ofNode(6),
   },
-]);
+  { name: "http-inserts-slow", title: "single-row inserts, slow disk", mix: ["insert"], ...SLOW },
+  {
+    name: "http-inserts-normal",
+    title: "single-row inserts, `NORMAL`",
+    mix: ["insert"],
+    ...NORMAL,
+    rounds: 7,
+  },
+);
 
-export const HTTP_VARIANTS: Benchmark[] = benchmarks([
+const VARIANT = { mix: MIX, rounds: 7, targets: ofNode(1.3) };
+
+export const HTTP_VARIANTS = benchmarks(
   {
+    ...VARIANT,
     name: "mix-signal",
-    title: "the HTTP mix with a `signal` on each call",
-    mix: MIX,
+    title: "with a `signal` on each call",
     store: "poolWithSignals",
-    target: 1.3,
   },
   {
-    name: "mix-timeout",
-    title: "the HTTP mix with `queryTimeout`",
-    mix: MIX,
-    store: "poolWithTimeout",
-    target: 1.3,
-  },
-  {
-    name: "mix-tags",
-    title: "the HTTP mix through `sql` tags",
-    mix: MIX,
-    store: "poolThroughTags",
-    target: 1.3,
-  },
-  {
+    ...VARIANT,
     name: "mix-kysely",
-    title: "the HTTP mix through Kysely, on both sides",
-    mix: MIX,
+    title: "through Kysely, on both sides",
     store: "kyselyOnPool",
     rival: { name: BETTER, store: "kyselyOnBetterSqlite" },
-    target: 1.3,
+    targets: [speedAtLeast(1.3, BETTER)],
   },
   {
+    ...VARIANT,
     name: "mix-unique",
-    title: "the HTTP mix where 1 write in 20 breaks `UNIQUE`",
+    title: "where 1 write in 20 breaks `UNIQUE`",
     mix: ["id", "id", "id", "id", "signup"],
-    target: 1.2,
+    targets: ofNode(1.2),
   },
-]);
+);
 
-export const CALLS: Benchmark[] = benchmarks([
+export const CALLS = benchmarks(
+  { name: "pages", title: "pages of 20 rows", mix: ["page"], ...MANY, targets: ofNode(0.8) },
+  { name: "batch", title: "`batch` of three", mix: ["batch"], ...MANY, targets: ofNode(1.5) },
   {
-    name: "pages",
-    title: "pages of 20 rows, 64 callers",
-    mix: ["page"],
-    callers: CONNECTIONS,
-    target: 0.7,
+    name: "batch-slow",
+    title: "`batch` of three, slow disk",
+    mix: ["batch"],
+    ...MANY,
+    ...SLOW,
+    targets: ofNode(5),
   },
   {
     name: "transactions",
-    title: "transactions of 3 statements, 64 callers",
+    title: "`transaction`",
     mix: ["transfer"],
-    callers: CONNECTIONS,
-    target: 0.5,
+    ...MANY,
+    rounds: 7,
+    others: [SHARED_SYNC],
   },
   {
-    name: "lone-read",
-    title: "a lone read on an idle pool",
-    mix: ["id"],
-    callers: 1,
-    target: 1,
-    than: AGAINST,
+    name: "transactions-slow",
+    title: "`transaction`, slow disk",
+    mix: ["transfer"],
+    ...MANY,
+    ...SLOW,
+    others: [SHARED_SYNC],
+    targets: [speedAtLeast(3.5, NODE, SHARED)],
+  },
+  {
+    name: "transactions-normal",
+    title: "`transaction`, `NORMAL`",
+    mix: ["transfer"],
+    ...MANY,
+    ...NORMAL,
+    others: [{ name: PIPE, store: "barePipe" }],
+    targets: [speedAtLeast(0.8, PIPE)],
   },
   {
     name: "lone-write",
-    title: "a lone write on an idle pool",
+    title: "inserts from a single caller",
     mix: ["insert"],
     callers: 1,
-    target: 1,
-    than: AGAINST,
+    targets: [speedAtLeast(1, AGAINST)],
   },
-]);
+);
 
-function benchmarks(workloads: Workload[]): Benchmark[] {
-  return workloads.map((workload) => ({ ...workload, run: (setup) => race(workload, setup) }));
-}
+const RESULT = {
+  mix: ["array"],
+  store: "poolThroughResult",
+  onlyThisCheckout: true,
+  rounds: 11,
+  rival: { name: "`values`", store: "pool" },
+  targets: [timeAtMost(1.2, "`values`")],
+} satisfies Partial<Workload>;
+const WATCH = {
+  ...MANY,
+  mix: ["insert"],
+  onlyThisCheckout: true,
+  rival: { name: "no watchers", store: "pool" },
+  targets: [speedAtLeast(0.8, "no watchers")],
+} satisfies Partial<Workload>;
 
-async function race(workload: Workload, setup: Setup): Promise<Outcome> {
-  const { mix, callers, store = "pool", rival = NODE_SQLITE, others = [] } = workload;
-  const contenders = [...ours(setup, store), rival, ...setup.quick ? [] : others];
-  const turn = (server: Server) =>
-    callers ? underCallers(server, mix, callers) : underWrk(server, mix);
-  const warmUp = async (server: Server): Promise<void> => {
-    if (setup.quick) return void await underCallers(server, mix, callers ?? CONNECTIONS);
-    const end = performance.now() + WARM_UP;
-    while (performance.now() < end) await turn(server);
-  };
-  const samples = await withServers(contenders, setup, async (servers) => {
-    for (const server of servers) {
-      await checkBodies(server, mix);
-      await warmUp(server);
-    }
-    return await takeTurns(servers, setup.rounds, turn);
-  });
-  const micros = medians(samples, (sample) => sample.micros);
-  const cpu = medians(samples, (sample) => sample.cpu);
-  const rows = [...samples].map(([name, all]) => [
-    name,
-    whole(1e6 / micros.get(name)!),
-    spread(all.map((sample) => 1e6 / sample.micros), whole),
-    times(speed(micros, name, name.endsWith("NORMAL") ? NODE_NORMAL : rival.name)),
-    figure(micros.get(name)),
-    figure(cpu.get(name)),
-  ]);
-  const { target, than = rival.name } = workload;
-  return {
-    micros,
-    table: table(
-      ["", "a second", "rounds", `÷ ${rival.name}`, "µs each", "server's CPU, µs each"],
-      rows,
-    ),
-    targets: [atLeast(`speed ÷ ${than}`, speed(micros, THIS, than), target)],
-  };
-}
+/** What a feature costs, against the same pool without it. */
+export const FEATURES = benchmarks(
+  { ...RESULT, name: "result-1", title: "point reads with `result`, a single caller", callers: 1 },
+  { ...RESULT, name: "result-64", title: "point reads with `result`", ...MANY },
+  {
+    ...WATCH,
+    name: "watch-same",
+    title: `inserts beside ${WATCHERS} watchers of one query`,
+    store: "poolWithLikeWatchers",
+  },
+  {
+    ...WATCH,
+    name: "watch-distinct",
+    title: `inserts beside ${WATCHERS} watchers, each with its own query`,
+    store: "poolWithWatchers",
+  },
+);
+
+/** These guard against regressions. They would tell a reader nothing new, so they run only by name. */
+export const UNPUBLISHED = benchmarks(
+  {
+    name: "lone-read",
+    title: "point reads from a single caller",
+    mix: ["id"],
+    callers: 1,
+    targets: [speedAtLeast(1, AGAINST)],
+  },
+  { ...VARIANT, name: "mix-timeout", title: "with `queryTimeout`", store: "poolWithTimeout" },
+  { ...VARIANT, name: "mix-tags", title: "through `sql` tags", store: "poolThroughTags" },
+);

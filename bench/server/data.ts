@@ -2,6 +2,7 @@
 
 export const USERS = 10_000;
 export const PAGE = 20;
+export const WATCHERS = 100;
 /** The token that `signups` holds from the start. */
 export const TAKEN = "taken";
 
@@ -32,6 +33,9 @@ export const SQL = {
   sent: "SELECT sent FROM accounts WHERE id = ?",
   send: "UPDATE accounts SET sent = ? WHERE id = ?",
   receive: "UPDATE accounts SET received = received + 1 WHERE id = ?",
+  sendOne: "UPDATE accounts SET sent = sent + 1 WHERE id = ?",
+  /** Each insert changes the result. The parameter only tells the watchers' queries apart. */
+  newest: "SELECT id, user FROM events WHERE id > -? ORDER BY id DESC LIMIT 1",
 };
 
 export const emailOf = (id: number): string => `user${id}@example.com`;

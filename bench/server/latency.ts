@@ -2,28 +2,30 @@
 
 import assert from "node:assert/strict";
 import {
-  atLeast,
   type Benchmark,
   NODE,
-  type Outcome,
+  type Samples,
   type Setup,
-  speed,
+  speedAtLeast,
   THIS,
 } from "../benchmark.ts";
-import { medians, percentile, sleep, takeTurns, timed } from "../measure.ts";
-import { figure, spread, table, times, whole } from "../report/tables.ts";
+import { percentile, sleep, takeTurns, timed } from "../measure.ts";
 import { user, USERS } from "./data.ts";
 import { underWrk } from "./load.ts";
 import { ours, type Server, withServers } from "./server.ts";
 import { steadyReads } from "./steady_reads.ts";
 
+const COMMON = { unit: "read, p99", rival: NODE, rounds: 5, targets: [speedAtLeast(50, NODE)] };
+
 export const LATENCY: Benchmark[] = [
   {
+    ...COMMON,
     name: "p99-light",
     title: "p99 beside slow reports, 200 reads a second",
     run: (setup) => race(setup, () => 200),
   },
   {
+    ...COMMON,
     name: "p99-half",
     title: "p99 beside slow reports, half of full load",
     run: (setup) => race(setup, (fullLoad) => fullLoad / 2),
@@ -31,10 +33,10 @@ export const LATENCY: Benchmark[] = [
 ];
 
 /** Every contender gets the same rate, worked out from the most that this checkout serves. */
-async function race(setup: Setup, rateFor: (fullLoad: number) => number): Promise<Outcome> {
+async function race(setup: Setup, rateFor: (fullLoad: number) => number): Promise<Samples> {
   const contenders = [...ours(setup, "pool"), { name: NODE, store: "nodeSqlite" as const }];
   let rate = 0;
-  const samples = await withServers(contenders, setup, async (servers) => {
+  return await withServers(contenders, {}, setup, async (servers) => {
     const reportSizes = new Map<Server, number>();
     for (const server of servers) {
       await underWrk(server, ["id"]);
@@ -42,28 +44,16 @@ async function race(setup: Setup, rateFor: (fullLoad: number) => number): Promis
       const { ms } = await timed(() => server.get("report/400"));
       reportSizes.set(server, Math.min(USERS, Math.round(400 * 1000 / ms)));
     }
-    return await takeTurns(servers, Math.min(setup.rounds, 3), async (server) => {
+    return await takeTurns(servers, setup.rounds, async (server) => {
       const size = reportSizes.get(server)!;
       const [latencies, { body }] = await Promise.all([
         steadyReads(server.port, rate, 2000),
         sleep(250).then(() => server.get(`report/${size}`)),
       ]);
       assert.deepEqual(body, { n: expectedReport(size) });
-      return percentile(latencies, 0.99);
+      return { micros: percentile(latencies, 0.99) };
     });
   });
-  const micros = medians(samples);
-  const rows = [...samples].map(([name, all]) => [
-    name,
-    figure(micros.get(name)! / 1000),
-    spread(all.map((sample) => sample / 1000)),
-    times(speed(micros, name, NODE)),
-  ]);
-  return {
-    micros,
-    table: table([`at ${whole(rate)} a second`, "p99, ms", "rounds", `lower than ${NODE}`], rows),
-    targets: [atLeast(`p99 of ${NODE} ÷ ours`, speed(micros, THIS, NODE), 50)],
-  };
 }
 
 function expectedReport(size: number): number {

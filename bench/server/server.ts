@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { type Setup, THIS } from "../benchmark.ts";
+import { SlowDisk } from "../slow_disk.ts";
 import { spawn } from "../spawn.ts";
 import type { Tally } from "./app.ts";
 import { SCHEMA, user, USERS } from "./data.ts";
@@ -11,10 +12,17 @@ import type { StoreName, StoreOptions } from "./stores.ts";
 export interface Contender {
   readonly name: string;
   readonly store: StoreName;
-  /** `FULL` by default. */
-  readonly synchronous?: StoreOptions["synchronous"];
   /** This checkout by default. */
   readonly checkout?: string;
+}
+
+/** What is the same for all contenders of a benchmark. */
+export interface Conditions {
+  /** `FULL` by default. */
+  readonly synchronous?: StoreOptions["synchronous"];
+  readonly slowDisk?: boolean;
+  /** The rows of the table that is read. `USERS` by default. */
+  readonly users?: number;
 }
 
 /** A contender for each checkout. */
@@ -25,11 +33,19 @@ export function ours({ checkouts }: Setup, store: StoreName): Contender[] {
 /** Serves each contender while `measure` runs, and then checks what each has stored. */
 export async function withServers<T>(
   contenders: Contender[],
+  conditions: Conditions,
   setup: Setup,
   measure: (servers: Server[]) => Promise<T>,
 ): Promise<T> {
-  const servers = contenders.map((who, i) => new Server(who, seed(`${setup.dir}/${i}.db`), setup));
+  const servers: Server[] = [];
   try {
+    for (const [i, who] of contenders.entries()) {
+      const path = `${setup.dir}/${i}.db`;
+      const disk = conditions.slowDisk
+        ? await SlowDisk.create(setup.dir, `${path}.syncs`)
+        : undefined;
+      servers.push(new Server(who, path, { ...conditions, disk }, setup));
+    }
     await Promise.all(servers.map((server) => server.listening()));
     const result = await measure(servers);
     for (const server of servers) await server.stopAndCheck();
@@ -41,16 +57,33 @@ export async function withServers<T>(
 
 export class Server {
   readonly name: string;
+  readonly store: StoreName;
+  readonly users: number;
+  readonly disk: SlowDisk | undefined;
   port = 0;
   readonly #path: string;
   readonly #process: Deno.ChildProcess;
 
-  constructor(contender: Contender, path: string, { program, checkouts }: Setup) {
-    const { name, store, synchronous = "FULL", checkout = checkouts.get(THIS)! } = contender;
+  constructor(
+    contender: Contender,
+    path: string,
+    { synchronous = "FULL", users = USERS, disk }: Conditions & { disk?: SlowDisk },
+    { program, checkouts }: Setup,
+  ) {
+    const { name, store, checkout = checkouts.get(THIS)! } = contender;
     const options: StoreOptions = { path, synchronous, program, checkout };
     this.name = name;
+    this.store = store;
+    this.users = users;
+    this.disk = disk;
     this.#path = path;
-    this.#process = spawn(new URL("serve.ts", import.meta.url), [store, JSON.stringify(options)]);
+    seed(path, users);
+    const script = new URL("serve.ts", import.meta.url);
+    this.#process = spawn(script, [store, JSON.stringify(options)], disk?.env);
+  }
+
+  get pid(): number {
+    return this.#process.pid;
   }
 
   async listening(): Promise<void> {
@@ -97,17 +130,16 @@ export class Server {
     try {
       this.#process.kill();
     } catch {
-      // It has ended already.
+      // The server has ended already.
     }
     await this.#process.status;
   }
 }
 
-function seed(path: string): string {
+function seed(path: string, users: number): void {
   using db = new DatabaseSync(path);
   db.exec(`PRAGMA journal_mode = WAL; BEGIN; ${SCHEMA}`);
   const insert = db.prepare("INSERT INTO users VALUES (:id, :email, :name, :score, :visits)");
-  for (let id = 1; id <= USERS; id++) insert.run({ ...user(id) });
+  for (let id = 1; id <= users; id++) insert.run({ ...user(id) });
   db.exec("INSERT INTO accounts SELECT id, 0, 0 FROM users; COMMIT");
-  return path;
 }

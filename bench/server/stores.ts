@@ -1,25 +1,31 @@
 /** Each driver behind the one interface that the server uses. Only the chosen one is loaded. */
 
+import assert from "node:assert/strict";
 import type { DatabaseSync } from "node:sqlite";
 import type { Dialect, Generated } from "kysely";
 import type { Pool, PoolOptions } from "../../pool.ts";
 import { load } from "../checkout.ts";
-import { SQL, type User } from "./data.ts";
+import { sleep } from "../measure.ts";
+import { SQL, type User, WATCHERS } from "./data.ts";
+import { onBarePipe } from "./five_trips.ts";
 
 type Maybe<T> = T | PromiseLike<T>;
 
-/** Every store can serve the mix of `byId` and `insert`. Writes give the new row's id. */
+/** A store has the calls that its benchmarks make. Inserts give the new row's id. */
 export interface Store {
-  /** Its calls give promises. The others are not made to pay for an `await`. */
+  /** Whether calls give promises. A synchronous driver is not made to pay for an `await`. */
   readonly async: boolean;
-  byId(id: number): Maybe<unknown>;
-  insert(user: number, token: string): Maybe<unknown>;
+  byId?(id: number): Maybe<unknown>;
+  arrayById?(id: number): Maybe<unknown>;
+  insert?(user: number, token: string): Maybe<unknown>;
   byEmail?(email: string): Maybe<unknown>;
   page?(from: number): Maybe<unknown>;
   report?(size: number): Maybe<unknown>;
   signUp?(user: number, token: string): Maybe<unknown>;
   /** A transaction of a read and two updates. Gives how often `from` has sent. */
   transfer?(from: number, to: number): Maybe<unknown>;
+  /** The same work, as three statements that are all known beforehand. */
+  batch?(from: number, to: number): Maybe<unknown>;
   close(): Maybe<unknown>;
 }
 
@@ -55,7 +61,40 @@ function onPool(pool: Pool): Store {
         await tx.execute(SQL.receive, [to]);
         return sent;
       }),
+    batch: (from, to) =>
+      pool.batch([{ sql: SQL.sendOne, params: [from] }, { sql: SQL.receive, params: [to] }, {
+        sql: SQL.sent,
+        params: [from],
+      }])
+        .then((results) => results[2].rows[0].sent),
+    arrayById: (id) => pool.values(SQL.byId, [id]).then((rows) => rows[0]),
     close: () => pool.close(),
+  };
+}
+
+function throughResult(pool: Pool): Store {
+  return {
+    async: true,
+    arrayById: (id) =>
+      pool.result(SQL.byId, [id]).then(({ columns, rows }) => columns.length === 5 && rows[0]),
+    close: () => pool.close(),
+  };
+}
+
+/** Closing fails unless every watcher has been given the last insert. */
+function withWatchers(pool: Pool, queries: number): Store {
+  const seen = new Array<unknown>(WATCHERS).fill(undefined);
+  const watchers = seen.map(async (_, i) => {
+    for await (const rows of pool.watch(SQL.newest, [i % queries])) seen[i] = rows[0]?.id;
+  });
+  return {
+    ...onPool(pool),
+    async close() {
+      const last = await pool.value("SELECT max(id) FROM events");
+      for (let i = 0; i < 500 && seen.some((id) => id !== last); i++) await sleep(10);
+      assert.deepEqual(new Set(seen), new Set([last]), "A watcher missed the last insert");
+      await Promise.all([pool.close(), ...watchers]);
+    },
   };
 }
 
@@ -117,6 +156,14 @@ function onNative(db: DatabaseSync): Store {
       prepared.commit.run();
       return sent;
     },
+    batch(from, to) {
+      prepared.begin.run();
+      prepared.sendOne.run(from);
+      prepared.receive.run(to);
+      const { sent } = prepared.sent.get(from)!;
+      prepared.commit.run();
+      return sent;
+    },
     close: () => db.close(),
   };
 }
@@ -139,6 +186,11 @@ export const STORES = {
   poolWithSignals: async (options) => withSignals(await openPool(options)),
   poolWithTimeout: async (options) => onPool(await openPool(options, { queryTimeout: 5000 })),
   poolThroughTags: async (options) => throughTags(await openPool(options)),
+  poolWithSharedSync: async (options) => onPool(await openPool(options, { sharedSync: true })),
+  poolThroughResult: async (options) => throughResult(await openPool(options)),
+  poolWithWatchers: async (options) => withWatchers(await openPool(options), WATCHERS),
+  poolWithLikeWatchers: async (options) => withWatchers(await openPool(options), 1),
+  barePipe: onBarePipe,
   async kyselyOnPool(options) {
     const { ShellDialect } = await load(options.checkout, "integrations/kysely.ts");
     return await throughKysely(new ShellDialect({ database: await openPool(options) }));

@@ -1,7 +1,7 @@
 /** The limit: the CLI fed bytes that are ready, with its output read and thrown away. */
 
 import type { Driver, Open } from "./contenders.ts";
-import { type Person, PRAGMAS, SCAN, tuple } from "./data.ts";
+import { type Person, PRAGMAS, SCAN, SCAN_TEXTS, tuple } from "./data.ts";
 
 const encoder = new TextEncoder();
 const END = "\n.print ~\n";
@@ -51,6 +51,7 @@ export function barePipe(program: string): Open {
       async: true,
       script: (sql) => send(text(sql)),
       all: () => send(text(`${SCAN};`)),
+      texts: () => send(text(`${SCAN_TEXTS};`)),
       point: (id) => send(text(`SELECT * FROM people WHERE id = ${id};`)),
       insertAll: (rows) => send(inserts(rows)),
       putBlob: (_, data) => send(blobInsert(data)),

@@ -4,32 +4,43 @@ import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { run } from "../../scripts/run.ts";
 import {
-  atLeast,
-  atMost,
   type Benchmark,
   BETTER,
   NODE,
-  type Outcome,
   PIPE,
+  type Sample,
+  type Samples,
   type Setup,
-  speed,
+  speedAtLeast,
   SYSTEM,
   TAG,
+  takesPart,
   THIS,
+  timeAtMost,
 } from "../benchmark.ts";
-import { medians, takeTurns, timed } from "../measure.ts";
-import { figure, spread, table, times } from "../report/tables.ts";
+import { takeTurns, timed } from "../measure.ts";
 import { barePipe } from "./bare_pipe.ts";
 import * as contenders from "./contenders.ts";
-import { seed } from "./data.ts";
-import { REDIRECT, ROWS, VALUES, type Workload, WORKLOADS } from "./workloads.ts";
+import { ROWS } from "./data.ts";
+import { seed } from "./seed.ts";
+import { REDIRECT, VALUES, type Workload, WORKLOADS } from "./workloads.ts";
 
-export const SHELL: (Benchmark & { unit: string })[] = WORKLOADS.map((workload) => ({
-  name: workload.name,
-  title: workload.title,
-  unit: workload.unit,
-  run: (setup) => race(workload, setup),
-}));
+export const SHELL: Benchmark[] = WORKLOADS.map((workload) => {
+  const { name, title, unit, rounds = 7 } = workload;
+  const targets = Object.entries(workload.targets).map(([than, bound]) =>
+    speedAtLeast(bound, than)
+  );
+  if (workload.needs === "all") targets.push(speedAtLeast(1, THIS, VALUES));
+  targets.push(timeAtMost(1.25, THIS, SYSTEM));
+  const rival = workload.without?.includes(NODE) ? REDIRECT : NODE;
+  const run = (setup: Setup) => {
+    const field = openers(workload, setup).filter(([who]) =>
+      takesPart(who, { rival, targets }, setup)
+    );
+    return race(workload, field, setup);
+  };
+  return { name, title, unit, rounds, rival, targets, run };
+});
 
 interface Entrant {
   readonly name: string;
@@ -38,7 +49,7 @@ interface Entrant {
 }
 
 function openers(workload: Workload, setup: Setup): [string, contenders.Open][] {
-  const { program, checkouts, quick } = setup;
+  const { program, checkouts } = setup;
   const here = checkouts.get(THIS)!;
   const all = new Map([...checkouts].map(([name, at]) => [name, contenders.shell(at, program)]));
   if (workload.needs === "all") all.set(VALUES, contenders.shell(here, program, "values"));
@@ -50,18 +61,18 @@ function openers(workload: Workload, setup: Setup): [string, contenders.Open][] 
     .set(TAG, contenders.tagSpawned(program))
     .set(PIPE, barePipe(program))
     .set(REDIRECT, contenders.redirect(program));
-  const isNeeded = (name: string): boolean =>
-    checkouts.has(name) || name === NODE || name === VALUES || name in workload.targets;
-  return [...all].filter(([name]) =>
-    !workload.without?.includes(name) && (!quick || isNeeded(name))
-  );
+  return [...all].filter(([name]) => !workload.without?.includes(name));
 }
 
-async function race(workload: Workload, setup: Setup): Promise<Outcome> {
+async function race(
+  workload: Workload,
+  entries: [string, contenders.Open][],
+  setup: Setup,
+): Promise<Samples> {
   const seeded = seed(`${setup.dir}/seed.db`, ROWS);
   const field: Entrant[] = [];
   try {
-    for (const [name, open] of openers(workload, setup)) {
+    for (const [name, open] of entries) {
       const path = `${setup.dir}/${field.length}.db`;
       await Deno.copyFile(seeded, path);
       field.push({ name, path, driver: await open(path) });
@@ -72,25 +83,17 @@ async function race(workload: Workload, setup: Setup): Promise<Outcome> {
       await turn(workload, entrant);
       if (workload.stored) await checkStored(entrant.path, workload.stored);
     }
-    return summarize(
-      workload,
-      await takeTurns<Entrant, number>(able, setup.rounds, async (entrant, earlier) => {
-        // A rival that takes over a second a run is far behind, and three runs show by how much.
-        const isFarBehind = !setup.checkouts.has(entrant.name) && earlier[0] * workload.count > 1e6;
-        return isFarBehind && earlier.length >= 3 ? undefined : await turn(workload, entrant);
-      }),
-    );
+    return await takeTurns(able, setup.rounds, (entrant) => turn(workload, entrant));
   } finally {
     for (const { driver } of field) await driver.close();
   }
 }
 
-/** Gives the µs for each unit of work. */
-async function turn(workload: Workload, { name, driver }: Entrant): Promise<number> {
+async function turn(workload: Workload, { name, driver }: Entrant): Promise<Sample> {
   if (workload.reset) await driver.script(`${workload.reset};`);
   const { ms, result } = await timed(() => workload.run(driver));
   if (name !== PIPE) workload.checkResult?.(result as never);
-  return ms * 1000 / workload.count;
+  return { micros: ms * 1000 / workload.count };
 }
 
 /** Reads a copy, since one contender keeps its file to itself, and no file should have two SQLites. */
@@ -103,23 +106,4 @@ async function checkStored(
   await run("sh", ["-c", copy, path]);
   using db = new DatabaseSync(`${path}.copy`);
   assert.deepEqual(db.prepare(sql).all().map(Object.values), expected);
-}
-
-function summarize(workload: Workload, samples: Map<string, number[]>): Outcome {
-  const micros = medians(samples);
-  const rival = micros.has(NODE) ? NODE : REDIRECT;
-  const rows = [...samples].map(([name, all]) => [
-    name,
-    figure(micros.get(name)),
-    spread(all),
-    times(speed(micros, name, rival)),
-  ]);
-  const targets = Object.entries(workload.targets)
-    .map(([name, bound]) => atLeast(`speed ÷ ${name}`, speed(micros, THIS, name), bound));
-  if (micros.has(VALUES)) {
-    targets.push(atLeast("speed, `values` ÷ `all`", speed(micros, VALUES, THIS), 1));
-  }
-  targets.push(atMost("time, system ÷ new CLI", speed(micros, THIS, SYSTEM), 1.25));
-  const head = ["", `µs for each ${workload.unit}`, "rounds", `speed ÷ ${rival}`];
-  return { micros, targets, table: table(head, rows) };
 }

@@ -7,17 +7,28 @@ import wasm from "node-sqlite3-wasm";
 import SQLiteTag from "sqlite-tag-spawned";
 import { run } from "../../scripts/run.ts";
 import { load } from "../checkout.ts";
-import { GET_BLOB, INSERT, type Person, POINT, PRAGMAS, PUT_BLOB, SCAN } from "./data.ts";
+import {
+  GET_BLOB,
+  INSERT,
+  type Person,
+  POINT,
+  PRAGMAS,
+  PUT_BLOB,
+  SCAN,
+  SCAN_TEXTS,
+} from "./data.ts";
 
 type Maybe<T> = T | Promise<T>;
 
 /** What a driver cannot do is left out. */
 export interface Driver {
-  /** Its calls give promises. The others are not made to pay for an `await`. */
+  /** Whether calls give promises. A synchronous driver is not made to pay for an `await`. */
   readonly async: boolean;
   script(sql: string): Maybe<unknown>;
   all?(): Maybe<unknown[] | undefined>;
   iterate?(): Iterable<unknown> | AsyncIterable<unknown>;
+  /** The bare pipe gives a promise of its end instead of rows. */
+  texts?(): Iterable<unknown> | AsyncIterable<unknown> | Promise<undefined>;
   point?(id: number): Maybe<unknown>;
   insertAll?(rows: Person[]): Maybe<unknown>;
   putBlob?(id: number, data: Uint8Array): Maybe<unknown>;
@@ -39,8 +50,9 @@ export function shell(
     return {
       async: true,
       script: (sql) => db.execute(sql),
-      all: () => db[collect](SCAN),
+      all: () => collect === "all" ? db.all(SCAN) : db.values(SCAN),
       iterate: () => db.query(SCAN),
+      texts: () => db.query(SCAN_TEXTS),
       point: (id) => db.get(POINT, [id]),
       insertAll: (rows) => db.executeMany(INSERT, rows),
       putBlob: (id, data) => db.execute(PUT_BLOB, [id, data]),
@@ -53,13 +65,21 @@ export function shell(
 /** `node:sqlite` and better-sqlite3 are used alike. */
 function native(db: DatabaseSync): Driver {
   db.exec(PRAGMAS);
-  const [scan, point, insert, put, get] = [SCAN, POINT, INSERT, PUT_BLOB, GET_BLOB]
+  const [scan, texts, point, insert, put, get] = [
+    SCAN,
+    SCAN_TEXTS,
+    POINT,
+    INSERT,
+    PUT_BLOB,
+    GET_BLOB,
+  ]
     .map((sql) => db.prepare(sql));
   return {
     async: false,
     script: (sql) => db.exec(sql),
     all: () => scan.all(),
     iterate: () => scan.iterate(),
+    texts: () => texts.iterate(),
     point: (id) => point.get(id),
     insertAll(rows) {
       db.exec("BEGIN");
@@ -102,7 +122,7 @@ export const libsql: Open = async (path) => {
 
 export const wasmSqlite: Open = (path) => {
   const db = new wasm.Database(path);
-  // It has no shared memory, so it can use WAL only with the file to itself.
+  // This driver has no shared memory, so it can use WAL only with the file to itself.
   db.exec(`PRAGMA locking_mode = EXCLUSIVE; ${PRAGMAS}`);
   const statements = [SCAN, POINT, INSERT, PUT_BLOB, GET_BLOB].map((sql) => db.prepare(sql));
   const [scan, point, insert, put, get] = statements;
@@ -111,7 +131,7 @@ export const wasmSqlite: Open = (path) => {
     script: (sql) => db.exec(sql),
     all: () => scan.all(),
     iterate: () => scan.iterate(),
-    // Its `get` leaves the statement open.
+    // This driver's `get` leaves the statement open.
     point: (id) => point.all([id])[0],
     insertAll(rows) {
       db.exec("BEGIN");
@@ -127,7 +147,7 @@ export const wasmSqlite: Open = (path) => {
   };
 };
 
-/** It cannot stream, or read a blob back as one. */
+/** sqlite-tag-spawned cannot stream, or read a blob back as one. */
 export function tagSpawned(bin: string): Open {
   return async (path) => {
     const { query, get, all, raw, transaction, close } = SQLiteTag(path, { persistent: true, bin });

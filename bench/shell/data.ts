@@ -1,6 +1,6 @@
 /** The data, pragmas and statements that every contender gets. */
 
-import { DatabaseSync } from "node:sqlite";
+export const ROWS = 200_000;
 
 export type Person = [id: number, name: string, score: number, visits: number, note: string | null];
 
@@ -8,9 +8,11 @@ export const PRAGMAS = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; 
   "PRAGMA cache_size = -16000; PRAGMA foreign_keys = ON; PRAGMA secure_delete = OFF;";
 const COLUMNS = "(id INTEGER PRIMARY KEY, name TEXT, score REAL, visits INTEGER, note TEXT)";
 export const SCHEMA = `CREATE TABLE people ${COLUMNS}; CREATE TABLE added ${COLUMNS};
-  CREATE TABLE files (id INTEGER PRIMARY KEY, data BLOB);`;
+  CREATE TABLE files (id INTEGER PRIMARY KEY, data BLOB);
+  CREATE TABLE texts (id INTEGER PRIMARY KEY, body TEXT);`;
 
 export const SCAN = "SELECT * FROM people";
+export const SCAN_TEXTS = "SELECT * FROM texts";
 export const POINT = "SELECT * FROM people WHERE id = ?";
 export const INSERT = "INSERT INTO added VALUES (?, ?, ?, ?, ?)";
 export const PUT_BLOB = "INSERT INTO files VALUES (?, ?)";
@@ -28,14 +30,4 @@ export function* people(count: number): Generator<Person> {
 /** A row as SQL. No text in the data holds a quote. */
 export function tuple(row: Person): string {
   return `(${row.map((value) => typeof value === "string" ? `'${value}'` : `${value}`)})`;
-}
-
-/** Makes a database with the schema and `rows` people. */
-export function seed(path: string, rows: number): string {
-  using db = new DatabaseSync(path);
-  db.exec(`${PRAGMAS} ${SCHEMA} BEGIN`);
-  const insert = db.prepare(INSERT.replace("added", "people"));
-  for (const row of people(rows)) insert.run(...row);
-  db.exec("COMMIT");
-  return path;
 }

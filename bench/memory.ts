@@ -1,0 +1,16 @@
+/** Peak memory, from Linux's /proc. `getrusage` would give the peak of the process's parent. */
+
+import { run } from "../scripts/run.ts";
+
+// Through `sh`, since Deno lets only a program with every permission read /proc. The `sh` itself may
+// be among the children, and a child may end meanwhile.
+const SCRIPT = `for pid in $0 $(cat /proc/$0/task/*/children); do
+  [ $pid = $$ ] || grep -s VmHWM /proc/$pid/status
+done; true`;
+
+/** The MB of a process, and the sum of its living children's. */
+export async function peakMemory(pid: number): Promise<{ mb: number; childrenMb: number }> {
+  const peaks = (await run("sh", ["-c", SCRIPT, `${pid}`])).match(/\d+/g)!;
+  const [mb, ...children] = peaks.map((kB) => Number(kB) / 1024);
+  return { mb, childrenMb: children.reduce((sum, each) => sum + each, 0) };
+}
