@@ -45,7 +45,7 @@ export interface CreatePoolOptions extends ConnectOptions, Omit<PoolOptions, "da
 /**
  * Opens a shell: one connection to a database. If `path` is `undefined`, the database is in memory.
  *
- * It runs the CLI that `sqliteProgram` or the variable `SQLITE_SHELL_PROGRAM` names. Otherwise it
+ * Runs the CLI that `sqliteProgram` or the variable `SQLITE_SHELL_PROGRAM` names. Otherwise
  * tries the cached binary, the packaged CLI, a fresh download, and `sqlite3` on PATH, in that order,
  * and skips a step that it has no permission for.
  *
@@ -66,7 +66,7 @@ export async function connect(
 }
 
 /**
- * Opens a pool: several shells on one database, for a server. It finds the CLI as
+ * Opens a pool: several shells on one database, for a server. Finds the CLI as
  * {@linkcode connect} does. If `path` is `undefined`, the database is in memory, and is lost on exit.
  *
  * @example

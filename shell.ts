@@ -190,7 +190,7 @@ export class Shell extends Queries {
 
   /**
    * Replaces the whole database with the one in a file, or in bytes such as `serialize` gives. If
-   * that is not a database, it rejects and nothing changes. Bytes pass through the temporary
+   * the source is no database or is cut short, rejects and changes nothing. Bytes pass through the temporary
    * folder, which needs write permission.
    */
   restore(path: string | URL | Uint8Array): Promise<void> {
@@ -202,7 +202,7 @@ export class Shell extends Queries {
   }
 
   /**
-   * Gives a snapshot of the database, as the bytes of its file. They pass through the temporary
+   * Gives a snapshot of the database, as the bytes of its file. The bytes pass through the temporary
    * folder, which needs read and write permission.
    */
   serialize(): Promise<Uint8Array> {
@@ -210,8 +210,8 @@ export class Shell extends Queries {
   }
 
   /**
-   * Loads a SQLite extension. It rejects with `SQLITE_AUTH` unless the shell was opened with
-   * `unsafe`. The `extensions` option does not need that.
+   * Loads a SQLite extension. Rejects with `SQLITE_AUTH` unless the shell was opened with
+   * `unsafe`. The `extensions` option works without `unsafe`.
    */
   loadExtension(path: string | URL, entryPoint?: string): Promise<void> {
     return asCall(this.loadExtension, undefined, (call) => {

@@ -58,7 +58,7 @@ export function checkNotOptions(params: unknown): void {
   try {
     checkQueryOptions(params);
   } catch {
-    // These are values that happen to have the names of options.
+    // The keys are those of parameters that happen to have the names of options.
     return;
   }
   const keys = given.map(([key]) => key).join(", ");

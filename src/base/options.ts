@@ -52,7 +52,7 @@ export interface ShellOptions {
   /**
    * Allows or denies each thing that a statement would do, before any of it runs. It is called in
    * the caller's async context, and any result but `true` fails the statement with `SQLITE_AUTH`.
-   * It is not asked about `setup`, nor about SQL that a virtual table runs for itself.
+   * The function is not asked about `setup`, nor about SQL that a virtual table runs for itself.
    */
   authorize?: (access: Access) => boolean;
 }
@@ -61,15 +61,15 @@ export interface ShellOptions {
 export interface Access {
   /** SQLite's action code in lower case, such as `"read"`, `"create_table"` or `"function"`. */
   action: string;
-  /** The table that it concerns. If `column` is empty, this is spelt as in the query. */
+  /** The table that the action concerns. If `column` is empty, this is spelt as in the query. */
   table?: string;
   /** The column that is read or updated. It is empty if a table is read for no column. */
   column?: string;
-  /** The database that holds it, such as `"main"`. */
+  /** The database that holds the table or other object, such as `"main"`. */
   database?: string;
   /** The name of a function, pragma, index, view, trigger, module, savepoint or attached file. */
   name?: string;
-  /** The innermost view, trigger or `WITH` table that does it. */
+  /** The innermost view, trigger or `WITH` table from which the action comes. */
   via?: string;
 }
 
@@ -78,14 +78,14 @@ export type Extension = string | URL | { path: string | URL; entryPoint?: string
 
 /** A call that has finished. */
 export interface QueryEvent {
-  /** Its SQL, with placeholders and never the values. A batch's statements are joined by `;`. */
+  /** The call's SQL, with placeholders and never the values. A batch's statements are joined by `;`. */
   sql: string;
   /** The time from the call to its end, in ms, waiting included. */
   duration: number;
-  /** How many rows it gave. */
+  /** How many rows the call gave. */
   rows: number;
-  /** How many rows it changed. */
+  /** How many rows the call changed. */
   changes: number;
-  /** What it rejected with, if it did. */
+  /** What the call rejected with, if it failed. */
   error?: unknown;
 }

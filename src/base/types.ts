@@ -87,7 +87,7 @@ export type IntegerMode = "auto" | "bigint";
 
 /**
  * Options of one call. They come after the parameters, so pass `[]` or `undefined` if there are
- * none: in the place of the parameters, they are ignored.
+ * no parameters.
  */
 export interface QueryOptions<Json extends string = string> {
   /** Aborting it rejects the call with its `reason`. A call that is still waiting never runs. */
@@ -129,7 +129,7 @@ export interface WatchOptions<Json extends string = string> extends QueryOptions
 
 /** What a write did. */
 export interface ExecuteResult {
-  /** How many rows it changed, not counting triggers. 0 unless it is an insert, update or delete. */
+  /** How many rows the write changed, not counting triggers. 0 unless it is an insert, update or delete. */
   changes: number;
   /** The rowid of the connection's latest insert, or 0. */
   lastInsertRowId: number | bigint;
@@ -139,19 +139,19 @@ export interface ExecuteResult {
 export interface BatchStatement {
   /** One statement. */
   sql: Sql;
-  /** Its values. */
+  /** The values for the statement's placeholders. */
   params?: Params;
 }
 
 /** What one statement of a batch gave. */
 export interface BatchResult<T = Row> extends ExecuteResult {
-  /** Its rows, if it has any. */
+  /** The statement's rows, if it has any. */
   rows: T[];
 }
 
 /** A column of a query's result. */
 export interface ColumnInfo {
-  /** Its name in rows. */
+  /** The column's name, as in rows. */
   name: string;
   /** The type that its table declares. Null for an expression, or a column declared without one. */
   type: string | null;
@@ -167,17 +167,17 @@ export interface QueryResult<T = ColumnValue[]> extends ExecuteResult {
 
 /** What it cost to run a statement once. */
 export interface StatementProfile {
-  /** How many rows it gave. */
+  /** How many rows the statement gave. */
   rows: number;
-  /** How long it ran, in ms. */
+  /** How long the statement ran, in ms. */
   duration: number;
   /** How many instructions SQLite's virtual machine ran. */
   vmSteps: number;
-  /** How many steps it took through tables without an index. */
+  /** How many steps SQLite took through tables without an index. */
   fullScanSteps: number;
-  /** How many sorts it did. */
+  /** How many sorts SQLite did. */
   sorts: number;
-  /** How many rows it put into indexes that it had to build for itself. */
+  /** How many rows SQLite put into indexes that it had to build for itself. */
   autoIndexes: number;
 }
 
@@ -379,7 +379,7 @@ export interface Queryable {
 
 /**
  * A checked statement. It holds nothing in the `sqlite3` process, so there is nothing to finalize.
- * Its methods are those of {@linkcode Queryable} without the SQL. `R` is the type of its rows.
+ * The methods are those of {@linkcode Queryable} without the SQL. `R` is the type of its rows.
  *
  * @example
  * ```ts
@@ -394,11 +394,11 @@ export interface Queryable {
 export interface Statement<R = Row> {
   /** The SQL, as it was given. */
   readonly sql: string;
-  /** Whether it leaves the database as it is. */
+  /** Whether the statement leaves the database as it is. */
   readonly readonly: boolean;
-  /** Whether it gives rows: a `SELECT`, a write with `RETURNING`, `EXPLAIN`, or a pragma that answers. */
+  /** Whether the statement gives rows: a `SELECT`, a write with `RETURNING`, `EXPLAIN`, or a pragma that answers. */
   readonly reader: boolean;
-  /** How many values it takes. A name that is repeated counts once. */
+  /** How many values the statement takes. A name that is repeated counts once. */
   readonly parameterCount: number;
   /** Gives a new statement with `params` as its values. Throws if they do not fit. */
   bind(params: Params): Statement<R>;
@@ -406,11 +406,11 @@ export interface Statement<R = Row> {
   columns(): Promise<ColumnInfo[]>;
   /** Gives the SQL with its values as plain literals, for logs. Throws if they do not fit. */
   expand(params?: Params): string;
-  /** Runs it, and gives what that cost. A write takes effect. */
+  /** Runs the statement, and gives what that cost. A write takes effect. */
   profile(params?: Params, options?: QueryOptions): Promise<StatementProfile>;
-  /** Runs it. */
+  /** Runs the statement, and gives what it changed. */
   execute(params?: Params, options?: QueryOptions): Promise<ExecuteResult>;
-  /** Runs it for each set of values, all or nothing. */
+  /** Runs the statement for each set of values, all or nothing. */
   executeMany(
     paramSets: Iterable<Params> | AsyncIterable<Params>,
     options?: QueryOptions,
@@ -420,7 +420,7 @@ export interface Statement<R = Row> {
     params: Params | undefined,
     options: ArrayOptions<Json>,
   ): Rows<ArrayRow<T>>;
-  /** Runs it, to be streamed or awaited. */
+  /** Runs the statement, to be streamed or awaited. */
   query<T = R, Json extends string = string>(
     params?: Params,
     options?: QueryOptions<Json>,

@@ -15,11 +15,11 @@ import type { TransactionWrites } from "./transaction_writes.ts";
 /** What a call has to do once it has a connection. */
 export interface Work<T> {
   readonly call: Call;
-  /** In a pool, it must wait for its turn to write. */
+  /** In a pool, the work must wait for its turn to write. */
   readonly writes: boolean;
-  /** It keeps a read lock for long, so without WAL it must wait for that turn as well. */
+  /** The work keeps a read lock for long, so without WAL it too waits for the turn to write. */
   readonly holdsSnapshot?: boolean;
-  /** It takes several steps, with no other call between them. Otherwise `run` queues all at once. */
+  /** No other call may run between the steps of the work. If false, `run` queues them all at once. */
   readonly exclusive: boolean;
   run(scope: Scope): Promise<T>;
   /** For a stream: its reader is not coming back. */
@@ -108,7 +108,7 @@ export class Scope implements Executor {
   readonly #waiting = new Fifo<() => void>();
   /** The work that is waiting or running. */
   readonly #unfinished = new Set<Work<unknown>>();
-  /** It has been closed under a callback that is still running. */
+  /** A cancelled transaction's callback is still running, and its calls must be refused. */
   #callbackRuns = false;
   #held = false;
   #closedBecause: string | undefined;
@@ -122,12 +122,12 @@ export class Scope implements Executor {
     return this.#closedBecause === undefined;
   }
 
-  /** Whether calls from inside it still come to it, if only to be refused. */
+  /** Whether calls from inside the scope still come to it, if only to be refused. */
   get catchesCalls(): boolean {
     return this.open || this.#callbackRuns;
   }
 
-  /** Until `callback` settles, its calls are refused. They must not run outside in place of inside. */
+  /** Until `callback` settles, its calls are refused. Otherwise they would run outside the scope. */
   refuseCallsOf(callback: Promise<unknown>): void {
     this.#callbackRuns = true;
     const stop = (): void => void (this.#callbackRuns = false);
@@ -181,7 +181,7 @@ export class Scope implements Executor {
     for (const { call } of [...this.#unfinished]) cancel(call);
   }
 
-  /** Throws for a statement that would break the promise this scope makes. */
+  /** Throws for a statement that this scope does not allow, such as `COMMIT` in a transaction. */
   admit(statement: ParsedStatement, atomic = this.rules.transaction !== undefined): void {
     admit(statement, this.rules, atomic);
     this.rules.screen?.(statement);
@@ -193,7 +193,7 @@ export class Scope implements Executor {
 
   #wait<T>(work: Work<T>): Promise<T> {
     if (!work.exclusive) return this.#inTurn(work.call, () => this.#start(work));
-    // It may run the caller's code, which must see the caller's context, as a `then` does. Binding
+    // The work may run user code, which must see the caller's context, as a `then` does. Binding
     // the context instead would have Deno keep every earlier one of a chain of transactions.
     return this.#inTurn(work.call, () => void (this.#held = true)).then(() => this.#start(work));
   }

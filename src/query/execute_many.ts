@@ -29,7 +29,7 @@ const ARITHMETIC_SIZE = 400;
 /** How the rows of `executeMany` can be sent without changing what they do. */
 interface Plan {
   /**
-   * Several statements can go in one request, which reports only the total count of changes. That count
+   * Several statements can go in one request, which reports only the total of changes. The total
    * is the rows' own if no trigger or foreign key action runs.
    */
   readonly sharesRequests: boolean;

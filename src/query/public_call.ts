@@ -14,11 +14,11 @@ export function asCall<T>(
     if (options !== undefined && options !== null) checkQueryOptions(options);
     call.followSignal();
     result = call.cancelled ? Promise.reject(call.cancelled.reason) : body(call);
-    // This is the slowest step here, so it comes once the statement is on its way.
+    // Taking the stack is the slowest step, so it comes once the statement is on its way.
     if (!call.defersStack) call.captureStack(entry);
   } catch (error) {
     call.captureStack(entry);
-    // It was thrown so deep that the caller would not fit in its stack.
+    // An argument's error is thrown so deep that its own stack would not reach the caller.
     const bad = error instanceof TypeError || error instanceof RangeError;
     result = Promise.reject(bad ? call.adopt(error) : error);
   }

@@ -87,7 +87,7 @@ export class Queries implements Queryable {
     return mayCommit ? this.#database.followWrite(result) : result;
   }
 
-  /** If the call is a write in a transaction, has that follow it. */
+  /** Tells the enclosing transaction of a write, so that it can roll back if the write fails. */
   #joinsTransaction(call: Call, result: Promise<unknown>): boolean {
     const scope = call.report.mayWrite ? this.#executor.current : undefined;
     const writes = scope?.open ? scope.rules.writes : undefined;

@@ -4,7 +4,7 @@ import { failNamingFile } from "./file_errors.ts";
 
 /**
  * Opens a process of its own on the file at `uri`, for work that must not disturb the caller's shell.
- * It runs only the library's SQL, and none from the file's schema, so safe mode is off.
+ * Safe mode is off, since only the library's SQL runs there, and none from the file's schema.
  */
 export function openSideConnection(
   settings: Settings,

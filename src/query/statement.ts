@@ -53,7 +53,7 @@ class PreparedStatement implements Statement {
   readonly #host: StatementHost;
   readonly #db: Queryable;
   readonly #input: SqlInput & Sql;
-  /** The same with its values, if it has any, as plain literals. */
+  /** For `expand`: the statement with its bound values, if any, as plain literals. */
   readonly #plainInput: SqlInput;
 
   constructor(

@@ -21,7 +21,7 @@ import { runScript } from "./script.ts";
 import { All, Execute, executeResult, type Filled, First, Stream } from "./single_statement.ts";
 import { isBare, SqlInput, textOf } from "./sql_input.ts";
 
-/** Work that takes several steps. */
+/** Work of several steps, between which no other call runs. */
 export function exclusive<T>(call: Call, writes: boolean, run: Work<T>["run"]): Work<T> {
   return { call, writes, exclusive: true, run };
 }

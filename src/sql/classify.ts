@@ -8,21 +8,21 @@ import { nameOf, outermost, tokenize } from "./tokenizer.ts";
 /** A statement and what running it does. What is not recognised counts as a write. */
 export interface ParsedStatement extends StatementText {
   /**
-   * Its keyword, past any `WITH`. Synonyms are folded into `SELECT`, `INSERT` and `COMMIT`;
+   * The statement's keyword, past any `WITH`. Synonyms become `SELECT`, `INSERT` and `COMMIT`;
    * `ROLLBACK TO` and `CREATE AS` (a table made from a query) are verbs of their own.
    */
   readonly verb: string;
-  /** It may write to a database, or take the lock to. */
+  /** The statement may write to a database, or take the write lock. */
   readonly writes: boolean;
-  /** It makes sense on one connection only. */
+  /** The statement concerns only its own connection, as `BEGIN` and `ATTACH` do. */
   readonly local: boolean;
-  /** It is a write with a `RETURNING` clause. */
+  /** The statement is a write with a `RETURNING` clause. */
   readonly returning: boolean;
   /** A `*` stands among the columns of its rows, so their number depends on the schema. */
   readonly star: boolean;
-  /** It holds the name of something that safe mode refuses, if only in a string. */
+  /** The text holds the name of something that safe mode refuses, if only in a string. */
   readonly mentionsRefused: boolean;
-  /** It writes, and names a table through which a schema can be written directly. */
+  /** The statement writes, and names a table through which a schema can be written directly. */
   readonly writesSchemaTable: boolean;
   /** For `EXPLAIN`, the statement that is explained. */
   readonly explained?: ParsedStatement;

@@ -3,7 +3,7 @@
 import type { ParsedStatement } from "./classify.ts";
 import { nameOf, tokenize } from "./tokenizer.ts";
 
-/** The shape of a statement, with `n` for a name. It has no expression, alias or other clause. */
+/** The shape of a statement, with `n` for a name. Expressions, aliases and other clauses never match. */
 const LOOKUP =
   /^SELECT ((?:n \. )?[n*](?: , (?:n \. )?[n*])*) FROM (?:n \. )?n WHERE (?:n \. )?n = \?(?: ;)?$/;
 const KEYWORDS = /^(SELECT|FROM|WHERE|NULL|TRUE|FALSE|CURRENT_(DATE|TIME|TIMESTAMP))$/;

@@ -15,7 +15,7 @@ interface Query {
   readonly tokens: Token[];
   /** The index of `LIMIT` among them, or -1. */
   readonly limit: number;
-  /** Its last part is `VALUES`, which takes no `LIMIT`. */
+  /** The query's last part is `VALUES`, which takes no `LIMIT`. */
   readonly endsInValues: boolean;
 }
 
@@ -32,7 +32,7 @@ function dissect(text: string): Query {
   };
 }
 
-/** What it takes to get out of a comment that `text` may end in. */
+/** The characters that close the comment that `text` ends in, if it ends in one. */
 function commentEnd(text: string): string {
   const tokenizer = new Tokenizer(text);
   let last = "";
@@ -50,7 +50,7 @@ export function firstRowOnly({ verb, text }: ParsedStatement): string | undefine
   const { body, tokens, limit, endsInValues } = dissect(text);
   if (endsInValues || tokenize(text).at(-1)?.kind === "illegal") return undefined;
   if (limit < 0) return `${body} LIMIT 1`;
-  // A virtual table is told the limit. To a search for the nearest rows, it is part of the question.
+  // A virtual table is told the limit. In a search for the nearest rows, that changes the result.
   if (tokenize(text).some((token) => token.key === "MATCH")) return undefined;
   const [count, next] = tokens.slice(limit + 1);
   if (!count || (next && next.key !== "OFFSET")) return undefined;
@@ -60,7 +60,7 @@ export function firstRowOnly({ verb, text }: ParsedStatement): string | undefine
 
 /**
  * Queries with the same columns and no rows, the best first. The subquery is for a virtual table that
- * objects to a `LIMIT`. It would rename a column whose name is repeated.
+ * objects to a `LIMIT`. It comes last, since it renames a column whose name is repeated.
  */
 export function noRows(text: string): string[] {
   const { body, tokens, limit, endsInValues } = dissect(text);

@@ -8,17 +8,17 @@ export interface Pragma {
   readonly name: string;
   /** In lower case and without quotes. */
   readonly value: string | undefined;
-  /** It may change the database file. */
+  /** The pragma may change the database file. */
   readonly writes: boolean;
-  /** It changes a setting of one connection. */
+  /** The pragma changes a setting of one connection. */
   readonly local: boolean;
-  /** It is one that may give rows. */
+  /** The pragma may give rows. */
   readonly answers: boolean;
   /** The same syntax under a name that SQLite ignores. Even `EXPLAIN PRAGMA` can take effect. */
   readonly harmless: string;
 }
 
-/** Their argument says what to look at, and sets nothing. */
+/** Pragmas whose argument says what to look at, and sets nothing. */
 const QUERIES = new Set([
   "foreign_key_check",
   "foreign_key_list",
@@ -31,14 +31,14 @@ const QUERIES = new Set([
   "table_list",
   "table_xinfo",
 ]);
-/** They write, with an argument or without. */
+/** Pragmas that write, with an argument or without. */
 const ACTIONS = new Set(["incremental_vacuum", "optimize", "wal_checkpoint"]);
-/** Their value is kept in the file. */
+/** Pragmas whose value is kept in the file. */
 const STORED = new Set(["application_id", "default_cache_size", "schema_version", "user_version"]);
-/** Their value is kept in the connection, and reaches the file at once or at the next `VACUUM`. */
+/** Settings of the connection that reach the file too, at once or at the next `VACUUM`. */
 const LAYOUT = new Set(["auto_vacuum", "encoding", "journal_mode", "page_size"]);
 
-/** Given a value, they answer all the same: with the new value, or as if there were none. */
+/** Pragmas that give rows even when given a value: the new setting, or their usual answer. */
 const ALWAYS_ANSWER = new Set(
   ("analysis_limit busy_timeout hard_heap_limit journal_mode journal_size_limit locking_mode " +
     "max_page_count mmap_size secure_delete soft_heap_limit threads wal_autocheckpoint " +

@@ -2,18 +2,18 @@ import { tokenize, Tokenizer } from "./tokenizer.ts";
 
 /** One statement's text, and what was seen on the way through it. */
 export interface StatementText {
-  /** From its first token through its semicolon, or to the end of the script. */
+  /** From the first token through its semicolon, or to the end of the script. */
   readonly text: string;
-  /** Its first token's key. */
+  /** The key of the statement's first token. */
   readonly first: string;
-  /** Every quote in it is closed, and it has no comment, inner semicolon or odd token. */
+  /** Every quote is closed, and the text has no comment, inner semicolon or odd token. */
   readonly plain: boolean;
   readonly hasVariables: boolean;
 }
 
 /** A statement of a script. */
 export interface PlacedStatement extends StatementText {
-  /** Its offset in the script. */
+  /** The statement's offset in the script. */
   readonly start: number;
 }
 

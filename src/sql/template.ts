@@ -33,7 +33,7 @@ const UNKNOWN_TYPE: [string, string] = ["CASE WHEN 1 THEN ", " ELSE ?1 END"];
  * What to write before and after a literal so that it acts as a bound value does.
  *
  * A bare literal often would not: `ORDER BY 1` names a column, `INTO t ('a')` an identifier,
- * `0 AND count(*)` is folded away, and its type sways the affinity of a compound subquery. So the
+ * `0 AND count(*)` is optimised away, and its type sways the affinity of a compound subquery. So the
  * default is a `CASE`, which is valid only where a placeholder is, with a dead branch that makes its
  * type as unknown as a placeholder's. Literals stand bare, which is faster, only where it is sure.
  */
@@ -60,13 +60,13 @@ function wrapping(
 
 /** The text around the placeholders of one statement, and which parameter goes in each. */
 export class Template {
-  /** One more than there are placeholders. */
+  /** The text before, between and after the placeholders. */
   readonly #chunks: string[] = [];
   readonly #slots: number[] = [];
   /** By parameter, numbered as SQLite numbers them. A plain `?` is named by its number. */
   readonly #names: string[] = [];
   readonly #sql: string;
-  /** It has placeholders where none can be. SQLite's own error says more than a count would. */
+  /** The statement can't take placeholders, but has some. SQLite's error will say so best. */
   readonly #misplacedParameters: boolean;
   #manyDoubles: ManyDoubles | undefined;
 

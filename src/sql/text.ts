@@ -7,7 +7,7 @@ export const PIECE = 64 * 1024;
 
 /** Text that is made a piece at a time, as it is sent. */
 export interface LongText {
-  /** Its size in bytes before any escaping. */
+  /** The size in bytes before any escaping. */
   readonly length: number;
   pieces(): Iterable<string>;
 }

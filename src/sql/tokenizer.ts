@@ -53,7 +53,7 @@ export class Tokenizer {
   get key(): string {
     if (this.kind !== "word" && this.kind !== "symbol" && this.kind !== "semicolon") return "";
     const text = this.#text.slice(this.start, this.end);
-    // Only ASCII folds: `toUpperCase` would turn "ſet" into a keyword.
+    // Only ASCII changes case: `toUpperCase` would turn "ſet" into a keyword.
     return /[^ -~]/.test(text) ? text : text.toUpperCase();
   }
 
@@ -199,7 +199,7 @@ export function closingParen(tokens: readonly Token[], open: number): number {
   return tokens.length;
 }
 
-/** The tokens that stand outside all parentheses. Each group leaves its `(` behind. */
+/** The tokens that stand outside all parentheses. Of each outermost pair, the `(` is kept. */
 export function outermost(tokens: readonly Token[]): Token[] {
   const outer: Token[] = [];
   for (let i = 0; i < tokens.length; i++) {

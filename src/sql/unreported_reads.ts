@@ -13,7 +13,7 @@ function isName({ kind }: Token): boolean {
 }
 
 /**
- * Queries that name those columns outright, one for each table that they may be in. They err on the
+ * Queries that name the unreported columns, one for each table that they may be in. These err on the
  * side of too many: a natural join counts as reading all columns of all the statement's tables.
  */
 export function unreportedReads(text: string): string[] {
