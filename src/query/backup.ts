@@ -64,21 +64,16 @@ export function serialize(call: Call): Work<Uint8Array> {
 export function restore(call: Call, source: unknown): Work<void> {
   const copyIn = async (connection: Connection, uri: string): Promise<void> => {
     const { settings, guard } = connection;
-    await withSideConnection(
-      settings,
-      uri,
-      "ro",
-      (side) => guard.screenSchemas((sql) => side.ask(sql), ["main"]),
-    );
+    await withSideConnection(settings, uri, "ro", async (side) => {
+      await guard.screenSchemas((sql) => side.ask(sql), ["main"]);
+      if (!isUint8Array(source)) await checkWholeFile(side, uri);
+    });
     if (call.cancelled) throw call.cancelled.reason;
     await connection.command(call, restoreCommand(uri));
   };
   if (!isUint8Array(source)) {
     const uri = fileUri("restore", source);
-    return copying(call, "restore", async (connection) => {
-      await checkWholeFile(connection.settings, uri);
-      await copyIn(connection, uri);
-    });
+    return copying(call, "restore", (connection) => copyIn(connection, uri));
   }
   const bytes = new Uint8Array(source);
   checkWholeImage(bytes);

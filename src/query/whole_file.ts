@@ -7,10 +7,9 @@
 import { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
-import type { Connection, Settings } from "../connection/mod.ts";
+import type { Connection } from "../connection/mod.ts";
 import { runtime } from "../runtime/mod.ts";
 import { failNamingFile } from "./file_errors.ts";
-import { withSideConnection } from "./side_connection.ts";
 
 const HEADER_SIZE = 100;
 const WAL_HEADER_SIZE = 32;
@@ -34,25 +33,23 @@ export function checkWholeImage(bytes: Uint8Array): void {
   if (bytes.length % pageSize !== 0) throw cutShort();
 }
 
-/** Throws unless every page of the database at `uri` is whole, in its file or in its WAL. */
-export function checkWholeFile(settings: Settings, uri: string): Promise<void> {
-  return withSideConnection(settings, uri, "ro", async (source) => {
-    // The snapshot keeps a writer from starting the WAL anew meanwhile.
-    await source.control(new Task(), "BEGIN");
-    const [[[pages]], [[pageSize]], [[, , path]]] = await Promise.all(
-      ["page_count", "page_size", "database_list"].map((name) => source.ask(`PRAGMA ${name}`)),
-    ) as [number[][], number[][], string[][]];
-    if (pages === 0) await failNamingFile(notADatabase(), uri);
-    // Another VFS may store pages in any form.
-    if (/[?&]vfs=(?!unix|win32)/.test(uri)) return;
-    const size = await sizeOf(source, path);
-    if (size === undefined) return await checkWholeSectors(source, uri);
-    if (size >= pages * pageSize) return;
-    const logged = await pagesInWal(source, `${path}-wal`, pageSize);
-    for (let page = Math.floor(size / pageSize) + 1; logged && page <= pages; page++) {
-      if (!logged.has(page) && page !== LOCK_BYTE / pageSize + 1) throw cutShort();
-    }
-  });
+/** Throws unless every page of `source`, opened on `uri`, is whole, in its file or in its WAL. */
+export async function checkWholeFile(source: Connection, uri: string): Promise<void> {
+  // The snapshot keeps a writer from starting the WAL anew meanwhile.
+  await source.control(new Task(), "BEGIN");
+  const [[[pages]], [[pageSize]], [[, , path]]] = await Promise.all(
+    ["page_count", "page_size", "database_list"].map((name) => source.ask(`PRAGMA ${name}`)),
+  ) as [number[][], number[][], string[][]];
+  if (pages === 0) await failNamingFile(notADatabase(), uri);
+  // Another VFS may store pages in any form.
+  if (/[?&]vfs=(?!unix|win32)/.test(uri)) return;
+  const size = await sizeOf(source, path);
+  if (size === undefined) return await checkWholeSectors(source, uri);
+  if (size >= pages * pageSize) return;
+  const logged = await pagesInWal(source, `${path}-wal`, pageSize);
+  for (let page = Math.floor(size / pageSize) + 1; logged && page <= pages; page++) {
+    if (!logged.has(page) && page !== LOCK_BYTE / pageSize + 1) throw cutShort();
+  }
 }
 
 function quoted(text: string): string {
