@@ -1,11 +1,17 @@
 /** Runs statements on a session, alone or as a batch, and gives libsql's results. */
 
-import { type Pool, type Queryable, type QueryResult, SqliteError } from "../../pool.ts";
+import {
+  type Pool,
+  type Queryable,
+  type QueryOptions,
+  type QueryResult,
+  SqliteError,
+} from "../../pool.ts";
 import type { Session } from "../shared/session.ts";
-import { routeOf } from "../shared/statements.ts";
+import type { Route } from "../shared/statements.ts";
 import { toBatchError } from "./errors.ts";
 import { changesResult, rowsResult } from "./result_set.ts";
-import { type BoundStatement, run } from "./statement.ts";
+import type { BoundStatement } from "./statement.ts";
 import type { IntMode, ResultSet } from "./types.ts";
 
 /** How many statements of a batch are sent without waiting for their results. */
@@ -14,11 +20,11 @@ const SQLITE_ERROR = 1;
 
 export async function execute(
   session: Session,
-  { sql, params }: BoundStatement,
+  { route, params }: BoundStatement,
   intMode: IntMode,
 ): Promise<ResultSet> {
-  const result = await session.run(sql, (db, sql) => run(db, { sql, params }, intMode));
-  return toResultSet(session, sql, result, intMode);
+  const result = await session.run(route, (db, sql) => db.result(sql, params, optionsFor(intMode)));
+  return toResultSet(session, route, result, intMode);
 }
 
 /** How a batch runs. */
@@ -36,10 +42,11 @@ export function executeBatch(
   { intMode, readOnly, withoutForeignKeys }: BatchOptions,
 ): Promise<ResultSet[]> {
   // These two pragmas leave nothing behind in a transaction, so they need no private connection.
-  const lasting = statements.map(({ sql }) => sql)
-    .filter((sql) => !/^(defer_)?foreign_keys$/.test(routeOf(sql).statement.pragma?.name ?? ""));
+  const routes = statements.map(({ route }) => route)
+    .filter(({ statement }) => !/^(defer_)?foreign_keys$/.test(statement.pragma?.name ?? ""));
+  const lasting = routes.map(({ sql }) => sql);
   // A batch that only reads need not wait for the turn to write.
-  const mode = readOnly || !lasting.some((sql) => routeOf(sql).writes) ? "read" : "immediate";
+  const mode = readOnly || !routes.some(({ writes }) => writes) ? "read" : "immediate";
   const inTransaction = (db: Queryable): Promise<ResultSet[]> =>
     db.transaction((tx) => runAll(session, tx, statements, intMode), { mode });
   if (!withoutForeignKeys) return session.run(lasting, inTransaction);
@@ -74,14 +81,16 @@ async function runAll(
   const results: ResultSet[] = [];
   for (let start = 0; start < statements.length; start += STRIDE) {
     const stride = statements.slice(start, start + STRIDE);
-    const outcomes = await Promise.allSettled(stride.map((next) => run(tx, next, intMode)));
+    const outcomes = await Promise.allSettled(
+      stride.map(({ route, params }) => tx.result(route.sql, params, optionsFor(intMode))),
+    );
     for (const [i, outcome] of outcomes.entries()) {
       if (outcome.status === "rejected") throw toBatchError(outcome.reason, start + i);
-      const { sql } = stride[i];
-      // The session counts only for single statements.
-      if (routeOf(sql).changesRows) session.changes = outcome.value.changes;
-      if (inserted(sql, outcome.value)) session.lastInsertRowId = outcome.value.lastInsertRowId;
-      results.push(toResultSet(session, sql, outcome.value, intMode));
+      const { route } = stride[i];
+      // The session can't read its counters from a libsql result.
+      if (route.changesRows) session.changes = outcome.value.changes;
+      if (inserted(route, outcome.value)) session.lastInsertRowId = outcome.value.lastInsertRowId;
+      results.push(toResultSet(session, route, outcome.value, intMode));
     }
   }
   return results;
@@ -89,16 +98,21 @@ async function runAll(
 
 function toResultSet(
   session: Session,
-  sql: string,
+  route: Route,
   result: QueryResult,
   intMode: IntMode,
 ): ResultSet {
   if (result.columns.length > 0) return rowsResult(result.columns, result.rows, intMode);
   // Unless this statement inserted, its own rowid is that of whoever last used the shell.
-  const { lastInsertRowId } = inserted(sql, result) ? result : session;
+  const { lastInsertRowId } = inserted(route, result) ? result : session;
   return changesResult(result.changes, BigInt(lastInsertRowId));
 }
 
-function inserted(sql: string, { changes }: QueryResult): boolean {
-  return changes > 0 && routeOf(sql).statement.verb === "INSERT";
+function inserted(route: Route, { changes }: QueryResult): boolean {
+  return changes > 0 && route.statement.verb === "INSERT";
+}
+
+/** Only bigints tell an integer from a whole REAL, which the other two modes must. */
+function optionsFor(intMode: IntMode): QueryOptions {
+  return { integers: intMode === "number" ? "auto" : "bigint" };
 }

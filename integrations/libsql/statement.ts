@@ -1,9 +1,10 @@
-/** Reads a statement and its values as libsql does, and runs it. */
+/** Reads a statement and its values as libsql does. */
 
-import { type Params, type Queryable, type QueryResult, sql, type SqlValue } from "../../pool.ts";
+import { type Params, sql, type SqlValue } from "../../pool.ts";
 import { describe } from "../../src/base/errors.ts";
 import { isArrayBuffer, isDate } from "../../src/base/realms.ts";
-import { compile, compileIfSingle, splitStatements, tokenize } from "../../src/sql/mod.ts";
+import { compile, tokenize } from "../../src/sql/mod.ts";
+import { type Route, routeOf } from "../shared/statements.ts";
 import type { InArgs, InStatement, IntMode } from "./types.ts";
 
 /** A statement in any of the forms that libsql takes. */
@@ -11,7 +12,7 @@ export type StatementInput = InStatement | [string, InArgs?];
 
 /** One statement with a value for each placeholder. */
 export interface BoundStatement {
-  readonly sql: string;
+  readonly route: Route;
   readonly params: Params;
 }
 
@@ -22,37 +23,27 @@ export function bind(input: StatementInput, intMode: IntMode): BoundStatement {
     ? { sql: input[0], args: input[1] }
     : input ?? {};
   checkSql(sql);
-  // libsql runs the first statement of a string, and ignores the rest.
-  const first = compileIfSingle(sql) ?? compile(splitStatements(sql).next().value!.text);
+  // The route is that of the first statement. libsql too ignores the rest of the string.
+  const route = routeOf(sql);
   if (!args || Array.isArray(args)) {
     const values = (args || []).map((value) => toSqlValue(value, intMode));
-    values.length = first.template.parameterCount;
-    return { sql: first.sql, params: values };
+    values.length = compile(route.sql).template.parameterCount;
+    return { route, params: values };
   }
-  const values = new Map(
-    Object.entries(args).map((
-      [name, value],
-    ) => [name.replace(/^[:@$]/, ""), toSqlValue(value, intMode)]),
-  );
-  const names = tokenize(first.sql).filter(({ kind }) => kind === "variable")
-    .map(({ start, end }) => first.sql.slice(start, end));
+  const values = new Map<string, SqlValue>();
+  for (const [name, value] of Object.entries(args)) {
+    values.set(name.replace(/^[:@$]/, ""), toSqlValue(value, intMode));
+  }
+  const names = tokenize(route.sql).filter(({ kind }) => kind === "variable")
+    .map(({ start, end }) => route.sql.slice(start, end));
   const params = Object.fromEntries(names.map((name) => [name, values.get(name.slice(1))]));
-  return { sql: first.sql, params };
+  return { route, params };
 }
 
 export function checkSql(sql: unknown): asserts sql is string {
   if (typeof sql !== "string") {
     throw new TypeError(`The SQL must be a string, not ${describe(sql)}`);
   }
-}
-
-export function run(
-  db: Queryable,
-  statement: BoundStatement,
-  intMode: IntMode,
-): Promise<QueryResult> {
-  const integers = intMode === "number" ? "auto" : "bigint";
-  return db.result(statement.sql, statement.params, { integers });
 }
 
 function toSqlValue(value: unknown, intMode: IntMode): SqlValue {
