@@ -8,10 +8,9 @@ import { newUrl, withTables } from "./helpers.mjs";
 
 const USERS = 10_000;
 
-async function open(adapter) {
+async function open(adapter, ...pragmas) {
   const prisma = await withTables(adapter);
-  await prisma.$queryRaw`PRAGMA journal_mode = WAL`;
-  await prisma.$queryRaw`PRAGMA synchronous = FULL`;
+  for (const pragma of pragmas) await prisma.$queryRawUnsafe(`PRAGMA ${pragma}`);
   const data = Array.from({ length: USERS }, (_, i) => ({ email: `u${i}`, born: new Date(i) }));
   await prisma.user.createMany({ data });
   const [{ journal_mode, synchronous }] = await prisma
@@ -25,8 +24,12 @@ const idOf = (n) => 1 + n * 7919 % USERS;
 await compare({
   title: "Prisma 7, WAL, synchronous = FULL",
   drivers: {
-    "sqlite-shell": () => open(new PrismaShell({ url: newUrl() })),
-    "better-sqlite3": () => open(new PrismaBetterSqlite3({ url: newUrl() })),
+    "sqlite-shell": () =>
+      open(
+        new PrismaShell({ url: newUrl(), pragmas: { journal_mode: "WAL", synchronous: "FULL" } }),
+      ),
+    "better-sqlite3": () =>
+      open(new PrismaBetterSqlite3({ url: newUrl() }), "journal_mode = WAL", "synchronous = FULL"),
   },
   workloads: {
     // Prisma itself folds the `findUnique` calls of one tick into one query, but not `findFirst`.

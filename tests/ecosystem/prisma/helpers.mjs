@@ -5,9 +5,13 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import process from "node:process";
 
+// An attempt to download anything ends the process before it connects.
+const OFFLINE =
+  `import { Socket } from "node:net"; Socket.prototype.connect = () => process.exit(9)`;
 // `generate` never runs the schema engine, but downloads it unless it is told of some program.
 const env = {
   ...process.env,
+  NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(OFFLINE)}`,
   CHECKPOINT_DISABLE: "1",
   PRISMA_SCHEMA_ENGINE_BINARY: process.execPath,
 };
