@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
+import sqlite3 from "../sqlite3.ts";
 import { type Callback, Database } from "./database.ts";
 import { keepCallStacks } from "./errors.ts";
-import * as sqlite3 from "./mod.ts";
 
 export { Backup } from "./backup.ts";
 export * from "./constants.ts";
