@@ -291,9 +291,7 @@ export class Session {
     let result: T;
     if (this.#shell || schema || !/^\w+\s+\w+$/.test(target)) {
       result = await this.#runPrivately(route, work);
-    } else {
-      result = await work(await next.pool(), answers ? target : "");
-    }
+    } else result = await work(await next.pool(), answers ? target : "");
     if (schema) this.#unique = true;
     else this.#connections = next;
     if (name === "busy_timeout") this.#patience = Number(value) || 0;

@@ -37,9 +37,7 @@ export class Backup extends EventEmitter {
     const connection = connections.get(db);
     if (!connection) throw new TypeError("Database object expected");
     if (typeof filename !== "string") throw new TypeError("Filename expected");
-    if (typeof filenameIsDest !== "boolean") {
-      throw new TypeError("Direction flag expected");
-    }
+    if (typeof filenameIsDest !== "boolean") throw new TypeError("Direction flag expected");
     checkCallback(callback, 5);
     if (sourceName !== "main" || destName !== "main") {
       throw unsupported('back up any database but "main"', "Use VACUUM … INTO");
@@ -64,9 +62,7 @@ export class Backup extends EventEmitter {
     pages: number,
     callback?: (this: Backup, error: Error | null, done?: boolean) => void,
   ): this {
-    if (typeof pages !== "number") {
-      throw new TypeError("Argument 0 must be an integer");
-    }
+    if (typeof pages !== "number") throw new TypeError("Argument 0 must be an integer");
     checkCallback(callback, 1);
     return this.#call(callback, () => this.#copy(pages), (error) => {
       if (!error) return callback?.call(this, null, this.completed);
@@ -95,9 +91,7 @@ export class Backup extends EventEmitter {
       await (this.#toFile ? session.backup(this.filename) : session.restore(this.filename));
       this.completed = true;
     }
-    this.pageCount = Number(
-      await session.run("PRAGMA page_count", (db, sql) => db.value(sql)),
-    );
+    this.pageCount = Number(await session.run("PRAGMA page_count", (db, sql) => db.value(sql)));
     this.remaining = this.completed ? 0 : this.pageCount;
   }
 

@@ -55,9 +55,7 @@ export class Connection {
     const { text } = routeOf(sql).statement;
     await this.session.run("", (db) => db.prepare(text)).catch((error) => {
       // A pool refuses to prepare what only makes sense on one connection.
-      if (!(error instanceof ShellError && error.code === "UNSUPPORTED")) {
-        throw error;
-      }
+      if (!(error instanceof ShellError && error.code === "UNSUPPORTED")) throw error;
     });
   }
 
@@ -68,19 +66,12 @@ export class Connection {
   }
 
   /** Runs the first statement of `sql`. */
-  query(
-    sql: string,
-    bindings: Bindings,
-    wanted: Wanted,
-    signal: AbortSignal,
-  ): Promise<Result> {
+  query(sql: string, bindings: Bindings, wanted: Wanted, signal: AbortSignal): Promise<Result> {
     let route: Route;
     let params: SqlValue[];
     try {
       route = routeOf(sql);
-      if (route.statement.verb === "") {
-        throw new SqliteError("not an error", MISUSE);
-      }
+      if (route.statement.verb === "") throw new SqliteError("not an error", MISUSE);
       params = toParams(bindings, placeholdersOf(route.statement));
     } catch (error) {
       // A fault in the SQL comes before one in its values.
@@ -95,9 +86,7 @@ export class Connection {
   async exec(script: string, signal: AbortSignal): Promise<void> {
     try {
       if (!this.#traced) return await this.session.script(script, { signal });
-      for (const sql of statementsOf(script)) {
-        await this.query(sql, [], "all", signal);
-      }
+      for (const sql of statementsOf(script)) await this.query(sql, [], "all", signal);
     } finally {
       this.changes = this.session.changes;
       this.lastID = Number(this.session.lastInsertRowId);
@@ -111,26 +100,15 @@ export class Connection {
     if (inserts && changes > 0) this.lastID = Number(lastInsertRowId);
   }
 
-  #trace(
-    sql: string,
-    params: SqlValue[],
-    result: Promise<Result>,
-  ): Promise<Result> {
+  #trace(sql: string, params: SqlValue[], result: Promise<Result>): Promise<Result> {
     const start = performance.now();
     const emit = (): void =>
       queueMicrotask(() => {
         this.#events.emit("trace", expand(sql, params));
-        this.#events.emit(
-          "profile",
-          sql,
-          Math.round(performance.now() - start),
-        );
+        this.#events.emit("profile", sql, Math.round(performance.now() - start));
       });
     // A statement that does not compile never runs.
-    result.then(
-      emit,
-      (error) => error instanceof SqliteError && error.errcode !== ERROR && emit(),
-    );
+    result.then(emit, (error) => error instanceof SqliteError && error.errcode !== ERROR && emit());
     return result;
   }
 }
@@ -147,11 +125,7 @@ async function send(
   if (changesRows) {
     const inserts = statement.verb === "INSERT";
     if (wanted === "nothing" || !statement.returning) {
-      const { changes, lastInsertRowId } = await db.execute(
-        sql,
-        params,
-        options,
-      );
+      const { changes, lastInsertRowId } = await db.execute(sql, params, options);
       return { rows: [], changes, lastInsertRowId, inserts };
     }
     const { columns, rows, changes, lastInsertRowId } = await db.result(sql, params, options);

@@ -25,28 +25,18 @@ export class Database extends EventEmitter {
   readonly #connection: Connection;
 
   /** Opens a file, or `":memory:"`. `mode` is made of the `OPEN_` flags; by default a file is created. */
-  constructor(
-    filename: string,
-    mode?: number | Callback<Database>,
-    callback?: Callback<Database>,
-  ) {
+  constructor(filename: string, mode?: number | Callback<Database>, callback?: Callback<Database>) {
     super();
     if (typeof filename !== "string") throw new TypeError("String expected");
     const flags = Number.isInteger(mode) ? mode as number : DEFAULT_MODE;
     const opened = [mode, callback].find((arg) => typeof arg === "function");
-    Object.defineProperties(this, {
-      filename: { value: filename },
-      mode: { value: flags },
-    });
+    Object.defineProperties(this, { filename: { value: filename }, mode: { value: flags } });
     const path = filename.startsWith("file:") && !(flags & C.OPEN_URI) ? `./${filename}` : filename;
     const refusal = refusalOf(path, flags);
     const session = refusal ? undefined : Session.open(path, optionsOf(flags));
     const { scheduler } = this.#connection = new Connection(session!, this);
     connections.set(this, this.#connection);
-    (session?.ready ?? Promise.reject(refusal)).then(
-      () => undefined,
-      toDriverError,
-    ).then((error) =>
+    (session?.ready ?? Promise.reject(refusal)).then(() => undefined, toDriverError).then((error) =>
       scheduler.opened(error, () => {
         tell(this, opened, error ?? null);
         if (!error) this.emit("open");
@@ -61,10 +51,7 @@ export class Database extends EventEmitter {
   }
 
   /** Runs one statement. The callback's `this` has `lastID` and `changes`. */
-  run(
-    sql: string,
-    ...args: [...params: unknown[], callback: Callback<RunResult>]
-  ): this;
+  run(sql: string, ...args: [...params: unknown[], callback: Callback<RunResult>]): this;
   /** Runs one statement. An error is thrown as an uncaught exception. */
   run(sql: string, ...params: unknown[]): this;
   run(sql: string, ...args: unknown[]): this {
@@ -73,10 +60,7 @@ export class Database extends EventEmitter {
   }
 
   /** Gives the first row, or undefined. */
-  get<T>(
-    sql: string,
-    ...args: [...params: unknown[], callback: RowCallback<T>]
-  ): this;
+  get<T>(sql: string, ...args: [...params: unknown[], callback: RowCallback<T>]): this;
   /** Runs a query up to its first row. */
   get(sql: string, ...params: unknown[]): this;
   get(sql: string, ...args: unknown[]): this {
@@ -85,10 +69,7 @@ export class Database extends EventEmitter {
   }
 
   /** Gives all rows. */
-  all<T>(
-    sql: string,
-    ...args: [...params: unknown[], callback: RowCallback<T[]>]
-  ): this;
+  all<T>(sql: string, ...args: [...params: unknown[], callback: RowCallback<T[]>]): this;
   /** Runs a query to its end. */
   all(sql: string, ...params: unknown[]): this;
   all(sql: string, ...args: unknown[]): this {
@@ -99,17 +80,10 @@ export class Database extends EventEmitter {
   /** Calls `callback` for each row as it arrives, and then `complete`. */
   each<T>(
     sql: string,
-    ...args: [
-      ...params: unknown[],
-      callback: RowCallback<T>,
-      complete: Complete,
-    ]
+    ...args: [...params: unknown[], callback: RowCallback<T>, complete: Complete]
   ): this;
   /** Calls `callback` for each row as it arrives. */
-  each<T>(
-    sql: string,
-    ...args: [...params: unknown[], callback: RowCallback<T>]
-  ): this;
+  each<T>(sql: string, ...args: [...params: unknown[], callback: RowCallback<T>]): this;
   /** Runs a query to its end. */
   each(sql: string, ...params: unknown[]): this;
   each(sql: string, ...args: unknown[]): this {
@@ -127,10 +101,7 @@ export class Database extends EventEmitter {
   }
 
   /** Has SQLite check a statement, and binds any values to it. */
-  prepare(
-    sql: string,
-    ...args: [...params: unknown[], callback: Callback<Statement>]
-  ): Statement;
+  prepare(sql: string, ...args: [...params: unknown[], callback: Callback<Statement>]): Statement;
   /** Has SQLite check a statement, and binds any values to it. An error is emitted by the statement. */
   prepare(sql: string, ...params: unknown[]): Statement;
   prepare(sql: string, ...args: unknown[]): Statement {
@@ -149,10 +120,7 @@ export class Database extends EventEmitter {
   exec(sql: string, callback?: Callback<Database>): this {
     checkString(sql);
     checkCallback(callback, 1);
-    return this.#alone(
-      callback,
-      (signal) => this.#connection.exec(sql, signal),
-    );
+    return this.#alone(callback, (signal) => this.#connection.exec(sql, signal));
   }
 
   /** Calls back once every call before it has finished. */
@@ -165,10 +133,7 @@ export class Database extends EventEmitter {
   loadExtension(filename: string, callback?: Callback<Database>): this {
     checkString(filename);
     checkCallback(callback, 1);
-    return this.#alone(
-      callback,
-      () => this.#connection.session.loadExtension(filename),
-    );
+    return this.#alone(callback, () => this.#connection.session.loadExtension(filename));
   }
 
   /** Closes it after every call before this one, and rolls back an open transaction. */
@@ -206,17 +171,10 @@ export class Database extends EventEmitter {
     if (name === "trace" || name === "profile") return this;
     if (name === "change") throw noUpdateHook();
     if (name === "limit") {
-      throw unsupported(
-        "change SQLite's limits",
-        "Check sizes in your program",
-      );
+      throw unsupported("change SQLite's limits", "Check sizes in your program");
     }
-    if (name !== "busyTimeout") {
-      throw new TypeError(`${name} is not a valid configuration option`);
-    }
-    if (typeof value !== "number") {
-      throw new TypeError("Value must be an integer");
-    }
+    if (name !== "busyTimeout") throw new TypeError(`${name} is not a valid configuration option`);
+    if (typeof value !== "number") throw new TypeError("Value must be an integer");
     const { scheduler, session } = this.#connection;
     scheduler.schedule({
       kind: "early",
@@ -254,30 +212,18 @@ export class Database extends EventEmitter {
   /** Adds a listener. There is no `change` event, so asking for one throws. */
   override on(event: "trace", listener: (sql: string) => void): this;
   /** `time` is in ms. */
-  override on(
-    event: "profile",
-    listener: (sql: string, time: number) => void,
-  ): this;
+  override on(event: "profile", listener: (sql: string, time: number) => void): this;
   /** Hears the errors of calls without a callback, other than those that run one statement. */
   override on(event: "error", listener: (error: Error) => void): this;
   /** Adds a listener. */
-  override on(
-    event: string | symbol,
-    listener: (...args: never[]) => void,
-  ): this;
-  override on(
-    event: string | symbol,
-    listener: (...args: never[]) => void,
-  ): this {
+  override on(event: string | symbol, listener: (...args: never[]) => void): this;
+  override on(event: string | symbol, listener: (...args: never[]) => void): this {
     if (event === "change") throw noUpdateHook();
     return super.on(event, listener as () => void);
   }
 
   /** The same as {@linkcode on}. */
-  override addListener(
-    event: string | symbol,
-    listener: (...args: never[]) => void,
-  ): this {
+  override addListener(event: string | symbol, listener: (...args: never[]) => void): this {
     return this.on(event, listener);
   }
 
@@ -294,10 +240,7 @@ export class Database extends EventEmitter {
     return this;
   }
 
-  #setSerializing(
-    serializing: boolean,
-    callback?: (this: Database) => void,
-  ): this {
+  #setSerializing(serializing: boolean, callback?: (this: Database) => void): this {
     checkCallback(callback, 0);
     const { scheduler } = this.#connection;
     const before = scheduler.serializing;
@@ -326,21 +269,13 @@ function refusalOf(path: string, flags: number): Error | undefined {
   if (
     ![C.OPEN_READONLY, C.OPEN_READWRITE, C.OPEN_READWRITE | C.OPEN_CREATE]
       .includes(access)
-  ) {
-    return misuse("bad parameter or other API misuse");
-  }
+  ) return misuse("bad parameter or other API misuse");
   const shared = flags & C.OPEN_SHAREDCACHE || /[?&]cache=shared\b/.test(path);
   if (shared && path.startsWith("file:") && isInMemory(path)) {
-    return unsupported(
-      "share a database in memory between connections",
-      "Use a temporary file",
-    );
+    return unsupported("share a database in memory between connections", "Use a temporary file");
   }
 }
 
 function noUpdateHook(): Error {
-  return unsupported(
-    'report changed rows, so there is no "change" event',
-    "Use a trigger",
-  );
+  return unsupported('report changed rows, so there is no "change" event', "Use a trigger");
 }

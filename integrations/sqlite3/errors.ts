@@ -20,10 +20,7 @@ export function misuse(message: string): Error {
 }
 
 export function unsupported(what: string, advice: string): ShellError {
-  return new ShellError(
-    `The sqlite3 CLI cannot ${what}. ${advice}`,
-    "UNSUPPORTED",
-  );
+  return new ShellError(`The sqlite3 CLI cannot ${what}. ${advice}`, "UNSUPPORTED");
 }
 
 /** Gives SQLite's errors their primary code. One that is about the process stays as it is. */
@@ -34,9 +31,7 @@ export function toDriverError(error: unknown, site?: Error): Error {
   if (!(error instanceof SqliteError)) return error as Error;
   const code = error.code.split("_", 2).join("_");
   const result = new Error(`${code}: ${error.message}`);
-  if (site) {
-    result.stack = site.stack?.replace(/.*/, () => `Error: ${result.message}`);
-  }
+  if (site) result.stack = site.stack?.replace(/.*/, () => `Error: ${result.message}`);
   return Object.assign(result, { errno: error.errcode & 0xff, code });
 }
 
@@ -47,9 +42,7 @@ export function checkCallback(callback: unknown, position: number): void {
 }
 
 export function checkString(text: unknown): void {
-  if (typeof text !== "string") {
-    throw new TypeError("Argument 0 must be a string");
-  }
+  if (typeof text !== "string") throw new TypeError("Argument 0 must be a string");
 }
 
 /** Gives an error to the callback. Without one, the error is emitted. */

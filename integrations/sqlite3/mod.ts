@@ -10,11 +10,7 @@ export { type Complete, type RowCallback, type RunResult, Statement } from "./st
 
 /** Opens a file once, and gives the same {@linkcode Database} after that. `new` is optional. */
 export interface CachedDatabase {
-  (
-    filename: string,
-    mode?: number | Callback<Database>,
-    callback?: Callback<Database>,
-  ): Database;
+  (filename: string, mode?: number | Callback<Database>, callback?: Callback<Database>): Database;
   /** The same as a call without `new`. */
   new (
     filename: string,
@@ -24,18 +20,9 @@ export interface CachedDatabase {
 }
 
 /** `cached.Database` keeps what it has opened in `cached.objects`, by absolute path. */
-export const cached: {
-  Database: CachedDatabase;
-  objects: Record<string, Database>;
-} = {
-  Database: function (
-    filename: string,
-    mode?: number,
-    callback?: Callback<Database>,
-  ): Database {
-    if (filename === "" || filename === ":memory:") {
-      return new Database(filename, mode, callback);
-    }
+export const cached: { Database: CachedDatabase; objects: Record<string, Database> } = {
+  Database: function (filename: string, mode?: number, callback?: Callback<Database>): Database {
+    if (filename === "" || filename === ":memory:") return new Database(filename, mode, callback);
     const path = resolve(filename);
     const db = cached.objects[path];
     if (!db) return cached.objects[path] = new Database(path, mode, callback);

@@ -121,18 +121,12 @@ export class Scheduler {
   interrupt(): void {
     const jobs = this.#started.takeAll();
     this.#started.unshift(jobs);
-    jobs.find((job) => !job.outcome)?.aborter?.abort(
-      new SqliteError("interrupted", INTERRUPT),
-    );
+    jobs.find((job) => !job.outcome)?.aborter?.abort(new SqliteError("interrupted", INTERRUPT));
   }
 
   /** Runs the callbacks that are due, and starts the calls whose turn has come. */
   #advance(): void {
-    for (
-      this.#startQueued();
-      this.#started.first?.outcome;
-      this.#startQueued()
-    ) {
+    for (this.#startQueued(); this.#started.first?.outcome; this.#startQueued()) {
       const job = this.#started.first;
       const { task, outcome } = job;
       // A barrier is over before its callback runs, and any other call only after.
@@ -158,9 +152,7 @@ export class Scheduler {
     while (this.phase === "open") {
       const queue = this.#sent.size > 0 ? this.#sent : this.#unsent;
       const job = queue.first;
-      if (!job || (this.#started.size > 0 && (this.#locked || job.exclusive))) {
-        return;
-      }
+      if (!job || (this.#started.size > 0 && (this.#locked || job.exclusive))) return;
       this.#locked = job.exclusive;
       if (queue === this.#sent) this.#started.push(queue.shift()!);
       else this.#start(queue.shift()!);
@@ -168,9 +160,7 @@ export class Scheduler {
   }
 
   #sendEarly(): void {
-    if (this.phase !== "open" || this.#inCallback || this.statements > 0) {
-      return;
-    }
+    if (this.phase !== "open" || this.#inCallback || this.statements > 0) return;
     if (this.#started.first?.task.kind === "barrier") return;
     while (this.#unsent.first?.task.kind === "early") {
       const job = this.#unsent.first;
@@ -207,8 +197,6 @@ export class Scheduler {
     const listening = jobs.filter(({ task }) => task.hasCallback);
     for (const { task } of listening) task.finish(error, undefined);
     // An error of opening has been reported already.
-    if (listening.length === 0 && error !== this.#openError) {
-      this.#report(error);
-    }
+    if (listening.length === 0 && error !== this.#openError) this.#report(error);
   }
 }

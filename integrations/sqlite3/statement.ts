@@ -18,11 +18,7 @@ export interface RunResult extends Statement {
 }
 
 /** Is given an error, or else null and a result. */
-export type RowCallback<T> = (
-  this: Statement,
-  error: Error | null,
-  result: T,
-) => void;
+export type RowCallback<T> = (this: Statement, error: Error | null, result: T) => void;
 
 /** Is called after the last row of `each`, with the number of rows. */
 export type Complete = RowCallback<number>;
@@ -98,10 +94,13 @@ export class Statement extends EventEmitter {
   /** Gives it values for later calls that have none. */
   bind(...params: unknown[]): this;
   bind(...args: unknown[]): this {
-    return this.#call(args, (callback) => ({
-      send: () => this.#connection.checkBindings(this.sql, this.#bindings),
-      finish: (error) => tell(this, callback, error),
-    }));
+    return this.#call(
+      args,
+      (callback) => ({
+        send: () => this.#connection.checkBindings(this.sql, this.#bindings),
+        finish: (error) => tell(this, callback, error),
+      }),
+    );
   }
 
   /** Runs it. The callback's `this` has `lastID` and `changes`. */
@@ -112,12 +111,7 @@ export class Statement extends EventEmitter {
     return this.#call<Result>(args, (callback) => ({
       send: ({ signal }) => {
         this.#cursor = undefined;
-        return this.#connection.query(
-          this.sql,
-          this.#bindings,
-          "nothing",
-          signal,
-        );
+        return this.#connection.query(this.sql, this.#bindings, "nothing", signal);
       },
       finish: (error, result) => {
         if (!this.#succeeded(callback, error, result) || !callback) return;
@@ -130,24 +124,25 @@ export class Statement extends EventEmitter {
   }
 
   /** Gives the first row. Without values, it gives the next row each time, until `reset`. */
-  get<T>(
-    ...args: [...params: unknown[], callback: RowCallback<T | undefined>]
-  ): this;
+  get<T>(...args: [...params: unknown[], callback: RowCallback<T | undefined>]): this;
   /** Moves on by one row. An error is emitted. */
   get(...params: unknown[]): this;
   get(...args: unknown[]): this {
     const once = this.#phase === "once";
-    return this.#call<Result>(args, (callback, bindings) => ({
-      send: ({ signal }) =>
-        once
-          ? this.#connection.query(this.sql, this.#bindings, "first", signal)
-          : this.#step(bindings.length > 0, signal),
-      finish: (error, result) => {
-        if (!this.#succeeded(callback, error, result)) return;
-        if (result.rows.length > 0) callback?.call(this, null, result.rows[0]);
-        else callback?.call(this, null);
-      },
-    }));
+    return this.#call<Result>(
+      args,
+      (callback, bindings) => ({
+        send: ({ signal }) =>
+          once
+            ? this.#connection.query(this.sql, this.#bindings, "first", signal)
+            : this.#step(bindings.length > 0, signal),
+        finish: (error, result) => {
+          if (!this.#succeeded(callback, error, result)) return;
+          if (result.rows.length > 0) callback?.call(this, null, result.rows[0]);
+          else callback?.call(this, null);
+        },
+      }),
+    );
   }
 
   /** Gives all rows. */
@@ -161,21 +156,13 @@ export class Statement extends EventEmitter {
         return this.#connection.query(this.sql, this.#bindings, "all", signal);
       },
       finish: (error, result) => {
-        if (this.#succeeded(callback, error, result)) {
-          callback?.call(this, null, result.rows);
-        }
+        if (this.#succeeded(callback, error, result)) callback?.call(this, null, result.rows);
       },
     }));
   }
 
   /** Calls `callback` for each row as it arrives, and then `complete`. */
-  each<T>(
-    ...args: [
-      ...params: unknown[],
-      callback: RowCallback<T>,
-      complete: Complete,
-    ]
-  ): this;
+  each<T>(...args: [...params: unknown[], callback: RowCallback<T>, complete: Complete]): this;
   /** Calls `callback` for each row as it arrives. */
   each<T>(...args: [...params: unknown[], callback: RowCallback<T>]): this;
   /** Runs it to its end. An error is emitted. */
@@ -192,25 +179,15 @@ export class Statement extends EventEmitter {
         const first = new Promise<void>((resolve) => job.onFirst = resolve);
         const read = async (start: () => AsyncIterable<Row>): Promise<void> => {
           await first;
-          for await (const row of start()) {
-            job.call(() => give(toDriverRow(row)));
-          }
+          for await (const row of start()) job.call(() => give(toDriverRow(row)));
         };
         try {
-          const result = await this.#connection.query(
-            this.sql,
-            this.#bindings,
-            read,
-            job.signal,
-          );
+          const result = await this.#connection.query(this.sql, this.#bindings, read, job.signal);
           ran = true;
           return result;
         } catch (error) {
           ran = !once || count > 0 ||
-            await this.#connection.check(this.sql).then(
-              () => true,
-              () => false,
-            );
+            await this.#connection.check(this.sql).then(() => true, () => false);
           throw error;
         }
       };
@@ -219,12 +196,8 @@ export class Statement extends EventEmitter {
         send,
         finish: (error, result) => {
           // If the statement could not even be prepared, only the last function hears of it.
-          if (!ran) {
-            return tell(this, once ? complete ?? callback : callback, error);
-          }
-          if (this.#succeeded(callback, error, result)) {
-            result.rows.forEach(give);
-          }
+          if (!ran) return tell(this, once ? complete ?? callback : callback, error);
+          if (this.#succeeded(callback, error, result)) result.rows.forEach(give);
           complete?.call(this, null, count);
         },
       };
@@ -232,18 +205,14 @@ export class Statement extends EventEmitter {
   }
 
   /** Gives an object whose keys are the first column, with the second or the whole row as values. */
-  map<T>(
-    ...args: [...params: unknown[], callback: RowCallback<Record<string, T>>]
-  ): this {
+  map<T>(...args: [...params: unknown[], callback: RowCallback<Record<string, T>>]): this {
     const callback = takeCallback(args)!;
     return this.all<Row>(
       ...args as unknown[],
       function (this: Statement, error: Error | null, rows: Row[]) {
         if (error) return callback.call(this, error);
         const [key, value, more] = Object.keys(rows[0] ?? {});
-        const entries = rows.map((
-          row,
-        ) => [row[key], more === undefined ? row[value] : row]);
+        const entries = rows.map((row) => [row[key], more === undefined ? row[value] : row]);
         callback.call(this, null, Object.fromEntries(entries));
       },
     );
@@ -252,10 +221,13 @@ export class Statement extends EventEmitter {
   /** Has the next `get` start from the first row. Its values stay. */
   reset(callback?: Callback<Statement>): this {
     checkCallback(callback, 0);
-    return this.#call(callback ? [callback] : [], (callback) => ({
-      send: () => Promise.resolve(this.#cursor = undefined),
-      finish: (error) => tell(this, callback, error),
-    }));
+    return this.#call(
+      callback ? [callback] : [],
+      (callback) => ({
+        send: () => Promise.resolve(this.#cursor = undefined),
+        finish: (error) => tell(this, callback, error),
+      }),
+    );
   }
 
   /** Ends its use, after the calls that were made. Gives the database. */
@@ -290,18 +262,11 @@ export class Statement extends EventEmitter {
     if (this.#phase === "once") {
       this.#phase = "finalized";
       this.#bindings = bindings;
-      scheduler.schedule({
-        kind: streams ? undefined : "early",
-        hasCallback,
-        send,
-        finish,
-      });
+      scheduler.schedule({ kind: streams ? undefined : "early", hasCallback, send, finish });
       return this;
     }
     this.#whenReady(callback, () => {
-      if (bindings.length > 0) {
-        [this.#bindings, this.#cursor] = [bindings, undefined];
-      }
+      if (bindings.length > 0) [this.#bindings, this.#cursor] = [bindings, undefined];
       this.#running++;
       scheduler.startNow<T>({
         hasCallback,
@@ -342,22 +307,16 @@ export class Statement extends EventEmitter {
     const query = (wanted: "first" | "all"): Promise<Result> =>
       this.#connection.query(this.sql, this.#bindings, wanted, signal);
     const complete = !hasValues || !isPlainRead(this.sql);
-    const cursor = this.#cursor ??= {
-      rows: query(complete ? "all" : "first"),
-      complete,
-      next: 0,
-    };
+    const cursor = this.#cursor ??= { rows: query(complete ? "all" : "first"), complete, next: 0 };
     const index = cursor.next++;
     if (index > 0 && !cursor.complete) {
       cursor.complete = true;
-      cursor.rows = Promise.all([cursor.rows, query("all")]).then(
-        ([first, all]) => {
-          if (first.rows.length === 0) return first;
-          if (isDeepStrictEqual(first.rows[0], all.rows[0])) return all;
-          const message = "the rows have changed since the first get(). Use bind(), and then get()";
-          throw new SqliteError(message, ABORT);
-        },
-      );
+      cursor.rows = Promise.all([cursor.rows, query("all")]).then(([first, all]) => {
+        if (first.rows.length === 0) return first;
+        if (isDeepStrictEqual(first.rows[0], all.rows[0])) return all;
+        const message = "the rows have changed since the first get(). Use bind(), and then get()";
+        throw new SqliteError(message, ABORT);
+      });
     }
     return cursor.rows.then(
       (result) => ({
@@ -371,16 +330,10 @@ export class Statement extends EventEmitter {
     );
   }
 
-  #succeeded(
-    callback: Listener | undefined,
-    error: Error | null,
-    result: Result,
-  ): boolean {
+  #succeeded(callback: Listener | undefined, error: Error | null, result: Result): boolean {
     if (!error) this.#connection.count(result);
     else {
-      if ((error as { errno?: number }).errno === CONSTRAINT) {
-        this.#connection.changes = 0;
-      }
+      if ((error as { errno?: number }).errno === CONSTRAINT) this.#connection.changes = 0;
       tell(this, callback, error);
     }
     return !error;

@@ -18,10 +18,7 @@ export function toBindings(args: readonly unknown[]): Bindings {
     Array.isArray(first) ||
     ArrayBuffer.isView(first) || isDate(first) || isRegExp(first);
   if (isValue) {
-    return Array.from(
-      Array.isArray(first) ? first : args,
-      (value, i) => [i + 1, toValue(value)],
-    );
+    return Array.from(Array.isArray(first) ? first : args, (value, i) => [i + 1, toValue(value)]);
   }
   const bindings: [number | string, SqlValue][] = [];
   for (const key in first) {
@@ -56,17 +53,12 @@ function toValue(value: unknown): SqlValue {
 }
 
 /** Gives a value for each placeholder. One that has none is NULL. */
-export function toParams(
-  bindings: Bindings,
-  names: readonly string[],
-): SqlValue[] {
+export function toParams(bindings: Bindings, names: readonly string[]): SqlValue[] {
   const params = new Array<SqlValue>(names.length).fill(null);
   let places: Map<string, number> | undefined;
   for (const [place, value] of bindings) {
     if (value === undefined) continue;
-    if (typeof place === "string") {
-      places ??= new Map(names.map((name, i) => [name, i + 1]));
-    }
+    if (typeof place === "string") places ??= new Map(names.map((name, i) => [name, i + 1]));
     const number = typeof place === "string" ? places!.get(place) ?? 0 : place;
     if (number < 1 || number > names.length) {
       throw new SqliteError("column index out of range", RANGE);

@@ -44,7 +44,9 @@ export async function compare({ title, drivers, workloads, ...defaults }) {
         for (let turn = 0; turn < names.length; turn++) {
           const i = (turn + round + 1) % names.length;
           const sample = await measure(workload, opened[i]);
-          if (round >= 0) samples[i].push(sample);
+          if (round >= 0) {
+            samples[i].push(sample);
+          }
         }
       }
       const rates = samples.map((all) => all.map(({ rate }) => rate));

@@ -15,31 +15,11 @@ const ENTRY_POINTS = {
     ],
     [],
   ],
-  "shell.ts": [[
-    "Shell",
-    "ShellError",
-    "SqliteError",
-    "outsideTransaction",
-    "sql",
-  ], []],
-  "pool.ts": [[
-    "Pool",
-    "ShellError",
-    "SqliteError",
-    "outsideTransaction",
-    "sql",
-  ], []],
+  "shell.ts": [["Shell", "ShellError", "SqliteError", "outsideTransaction", "sql"], []],
+  "pool.ts": [["Pool", "ShellError", "SqliteError", "outsideTransaction", "sql"], []],
   "download.ts": [["DownloadError", "download"], []],
-  "integrations/migrate.ts": [[
-    "MigrationError",
-    "migrate",
-    "rollback",
-    "status",
-  ], []],
-  "integrations/replica.ts": [
-    ["openReplica", "replicate", "restoreIfMissing"],
-    [],
-  ],
+  "integrations/migrate.ts": [["MigrationError", "migrate", "rollback", "status"], []],
+  "integrations/replica.ts": [["openReplica", "replicate", "restoreIfMissing"], []],
   "integrations/sqlite3.ts": [
     [
       ...["Backup", "Database", "Statement", "cached", "default", "verbose"],
@@ -64,9 +44,7 @@ async function packagesLoadedBy(file) {
   const loaded = graph.modules.flatMap(({ dependencies = [] }) => dependencies)
     .filter(({ code, isDynamic }) => code && !isDynamic).map(({ specifier }) => specifier);
   assert(!loaded.includes("node:sqlite"));
-  return [
-    ...new Set(loaded.filter((specifier) => !/^(\.|node:)/.test(specifier))),
-  ];
+  return [...new Set(loaded.filter((specifier) => !/^(\.|node:)/.test(specifier)))];
 }
 
 for (const [file, [names, packages]] of Object.entries(ENTRY_POINTS)) {

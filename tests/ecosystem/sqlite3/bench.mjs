@@ -16,16 +16,11 @@ async function open(dialectModule) {
     storage: newFile(),
     logging: false,
   });
-  const User = db.define("user", {
-    name: DataTypes.STRING,
-    visits: DataTypes.INTEGER,
-  });
+  const User = db.define("user", { name: DataTypes.STRING, visits: DataTypes.INTEGER });
   await db.query("PRAGMA journal_mode = WAL");
   await db.query("PRAGMA synchronous = FULL");
   await db.sync();
-  await User.bulkCreate(
-    range(ROWS).map((n) => ({ name: `user ${n}`, visits: n })),
-  );
+  await User.bulkCreate(range(ROWS).map((n) => ({ name: `user ${n}`, visits: n })));
   const settings = "SELECT * FROM pragma_journal_mode, pragma_synchronous";
   const expected = { journal_mode: "wal", synchronous: 2 };
   assert.deepEqual(await db.query(settings, { plain: true }), expected);

@@ -19,15 +19,11 @@ export const call = (target, method, ...args) => promisify(target[method]).apply
 
 /** Runs a program that must end by itself, and gives what it printed. `path` is a new file. */
 export async function runProgram(code, type = "module") {
-  const { stdout, stderr } = await promisify(execFile)(
-    process.execPath,
-    [
-      `--input-type=${type}`,
-      "-e",
-      `const path = ${JSON.stringify(newFile())};\n${code}`,
-    ],
-    { timeout: 60_000 },
-  );
+  const { stdout, stderr } = await promisify(execFile)(process.execPath, [
+    `--input-type=${type}`,
+    "-e",
+    `const path = ${JSON.stringify(newFile())};\n${code}`,
+  ], { timeout: 60_000 });
   assert.equal(stderr, "");
   return stdout.trim();
 }

@@ -17,10 +17,7 @@ async function open(t, pool = {}) {
     client: ShellClient,
     connection: { filename: newFile() },
     useNullAsDefault: true,
-    pool: {
-      afterCreate: (db, done) => db.run("PRAGMA foreign_keys = ON", done),
-      ...pool,
-    },
+    pool: { afterCreate: (db, done) => db.run("PRAGMA foreign_keys = ON", done), ...pool },
   });
   t.after(() => db.destroy());
   await db.schema.createTable("users", (table) => {
@@ -30,27 +27,16 @@ async function open(t, pool = {}) {
     table.binary("photo");
     table.integer("visits").defaultTo(0);
   }).createTable("posts", (table) => {
-    table.integer("user").notNullable().references("users.id").onDelete(
-      "CASCADE",
-    );
+    table.integer("user").notNullable().references("users.id").onDelete("CASCADE");
   });
   return db;
 }
 
 test("rows with dates and blobs are made, read, changed and deleted", async (t) => {
   const db = await open(t);
-  const ada = {
-    name: "Ada",
-    born: new Date(1.7e12),
-    photo: Buffer.from([0, 255]),
-  };
+  const ada = { name: "Ada", born: new Date(1.7e12), photo: Buffer.from([0, 255]) };
   assert.deepEqual(await db("users").insert(ada), [1]);
-  assert.deepEqual(await db("users").first(), {
-    ...ada,
-    id: 1,
-    born: 1.7e12,
-    visits: 0,
-  });
+  assert.deepEqual(await db("users").first(), { ...ada, id: 1, born: 1.7e12, visits: 0 });
   const more = await db("users").insert([{ name: "Bo" }, { name: "Cy" }])
     .returning("id");
   assert.deepEqual(more, [{ id: 2 }, { id: 3 }]);
@@ -66,32 +52,19 @@ test("rows with dates and blobs are made, read, changed and deleted", async (t) 
 test("constraint errors have the package's code and message", async (t) => {
   const db = await open(t);
   await db("users").insert({ name: "Ada" });
-  const error = (message) => ({
-    code: "SQLITE_CONSTRAINT",
-    errno: 19,
-    message,
-  });
-  await assert.rejects(
-    db("users").insert({ name: "Ada" }),
-    error(/UNIQUE .* users\.name$/),
-  );
+  const error = (message) => ({ code: "SQLITE_CONSTRAINT", errno: 19, message });
+  await assert.rejects(db("users").insert({ name: "Ada" }), error(/UNIQUE .* users\.name$/));
   await assert.rejects(db("posts").insert({ user: 9 }), error(/FOREIGN KEY/));
   await assert.rejects(db("posts").insert({ user: null }), error(/NOT NULL/));
 });
 
 test("a table that Knex rebuilds keeps its children", async (t) => {
   const db = await open(t);
-  await db("posts").insert({
-    user: (await db("users").insert({ name: "Ada" }))[0],
-  });
+  await db("posts").insert({ user: (await db("users").insert({ name: "Ada" }))[0] });
   await db.schema.alterTable("users", (table) => table.dropColumn("photo"));
   await db.schema.alterTable("users", (table) => table.text("visits").alter());
   const { photo, visits } = await db("users").columnInfo();
-  assert.deepEqual([photo, visits.type, await db("posts")], [
-    undefined,
-    "text",
-    [{ user: 1 }],
-  ]);
+  assert.deepEqual([photo, visits.type, await db("posts")], [undefined, "text", [{ user: 1 }]]);
   await db("users").delete();
   assert.deepEqual(await db("posts"), []);
 });

@@ -12,10 +12,7 @@ import {
 import native from "sqlite3";
 import { newFile, range, runProgram } from "./helpers.mjs";
 
-async function open(
-  t,
-  { storage = newFile(), dialectModule = ours, ...options } = {},
-) {
+async function open(t, { storage = newFile(), dialectModule = ours, ...options } = {}) {
   const db = new Sequelize({
     dialect: "sqlite",
     dialectModule,
@@ -37,9 +34,7 @@ async function open(
   return { db, User, Post };
 }
 
-for (
-  const [place, storage] of [["a file", undefined], ["memory", ":memory:"]]
-) {
+for (const [place, storage] of [["a file", undefined], ["memory", ":memory:"]]) {
   test(`rows with dates and blobs are made, read, changed and deleted, in ${place}`, async (t) => {
     const { User, Post } = await open(t, { storage });
     const values = {
@@ -48,21 +43,13 @@ for (
       photo: Buffer.from([0, 1, 255]),
       tags: { a: ["it's"] },
     };
-    const { id } = await User.create(
-      { ...values, posts: [{ title: "Notes" }] },
-      { include: Post },
-    );
-    const { name, born, photo, tags, posts } = await User.findByPk(id, {
-      include: Post,
-    });
+    const { id } = await User.create({ ...values, posts: [{ title: "Notes" }] }, { include: Post });
+    const { name, born, photo, tags, posts } = await User.findByPk(id, { include: Post });
     assert.deepEqual({ name, born, photo, tags }, values);
     assert.deepEqual(posts.map(({ title }) => title), ["Notes"]);
     const more = await User.bulkCreate([{ name: "Bo" }, { name: "Cy" }]);
     assert.deepEqual(more.map(({ id }) => id), [2, 3]);
-    assert.deepEqual(
-      await User.update({ visits: 2 }, { where: { id: { [Op.gt]: 1 } } }),
-      [2],
-    );
+    assert.deepEqual(await User.update({ visits: 2 }, { where: { id: { [Op.gt]: 1 } } }), [2]);
     await User.upsert({ id: 2, name: "Bob" });
     assert.equal((await User.findByPk(2)).name, "Bob");
     assert.equal(await User.destroy({ where: { id } }), 1);
@@ -98,9 +85,7 @@ test("constraint errors are Sequelize's own", async (t) => {
 
 test("a table is rebuilt with foreign keys off, and keeps its children", async (t) => {
   const { db, User, Post } = await open(t);
-  await User.create({ name: "Ada", posts: [{ title: "Notes" }] }, {
-    include: Post,
-  });
+  await User.create({ name: "Ada", posts: [{ title: "Notes" }] }, { include: Post });
   const schema = db.getQueryInterface();
   await db.query("PRAGMA foreign_keys = OFF");
   await schema.addColumn("users", "city", DataTypes.STRING);
@@ -110,18 +95,12 @@ test("a table is rebuilt with foreign keys off, and keeps its children", async (
   await db.query("PRAGMA foreign_keys = ON");
   await schema.addIndex("users", ["town"]);
   const { town, photo } = await schema.describeTable("users");
-  assert.deepEqual([town.type, photo, await Post.count()], [
-    "TEXT",
-    undefined,
-    1,
-  ]);
+  assert.deepEqual([town.type, photo, await Post.count()], ["TEXT", undefined, 1]);
 });
 
 test("concurrent creates each get their own id", async (t) => {
   const { User } = await open(t);
-  const made = await Promise.all(
-    range(100).map((n) => User.create({ name: `user ${n}` })),
-  );
+  const made = await Promise.all(range(100).map((n) => User.create({ name: `user ${n}` })));
   const found = await Promise.all(made.map(({ id }) => User.findByPk(id)));
   assert.deepEqual(found.map(({ name }) => name), made.map(({ name }) => name));
 });

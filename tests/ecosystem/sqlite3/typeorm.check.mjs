@@ -16,9 +16,7 @@ async function open(t, { database = newFile(), more = {}, ...options } = {}) {
     visits: { type: Number, default: 0 },
     ...more,
   };
-  const relations = {
-    user: { type: "many-to-one", target: "user", onDelete: "CASCADE" },
-  };
+  const relations = { user: { type: "many-to-one", target: "user", onDelete: "CASCADE" } };
   const entities = [
     new EntitySchema({ name: "user", columns }),
     new EntitySchema({ name: "post", columns: { id }, relations }),
@@ -33,21 +31,12 @@ async function open(t, { database = newFile(), more = {}, ...options } = {}) {
   });
   await db.initialize();
   t.after(() => db.destroy());
-  return {
-    db,
-    database,
-    users: db.getRepository("user"),
-    posts: db.getRepository("post"),
-  };
+  return { db, database, users: db.getRepository("user"), posts: db.getRepository("post") };
 }
 
 test("rows with dates and blobs are made, read, changed and deleted", async (t) => {
   const { users, posts } = await open(t);
-  const ada = {
-    name: "Ada",
-    born: new Date(1.7e12 + 1),
-    photo: Buffer.from([0, 255]),
-  };
+  const ada = { name: "Ada", born: new Date(1.7e12 + 1), photo: Buffer.from([0, 255]) };
   const user = await users.save({ ...ada });
   await posts.save({ user });
   const [post] = await posts.find({ relations: { user: true } });
@@ -65,23 +54,14 @@ test("constraint errors have the package's code and message", async (t) => {
   const failure = (message) => (error) =>
     error instanceof QueryFailedError && error.code === "SQLITE_CONSTRAINT" &&
     message.test(error.message);
-  await assert.rejects(
-    users.insert({ name: "Ada" }),
-    failure(/UNIQUE .* user\.name$/),
-  );
-  await assert.rejects(
-    posts.insert({ user: { id: 9 } }),
-    failure(/FOREIGN KEY/),
-  );
+  await assert.rejects(users.insert({ name: "Ada" }), failure(/UNIQUE .* user\.name$/));
+  await assert.rejects(posts.insert({ user: { id: 9 } }), failure(/FOREIGN KEY/));
 });
 
 test("a table that synchronize rebuilds keeps its children", async (t) => {
   const { users, posts, database } = await open(t);
   await posts.save({ user: await users.save({ name: "Ada" }) });
-  const changed = await open(t, {
-    database,
-    more: { city: { type: String, default: "London" } },
-  });
+  const changed = await open(t, { database, more: { city: { type: String, default: "London" } } });
   const [post] = await changed.posts.find({ relations: { user: true } });
   assert.equal(post.user.city, "London");
 });
@@ -107,11 +87,7 @@ test("concurrent transactions of several data sources all commit", async (t) => 
   await users.insert({ name: "Ada" });
   await Promise.all(
     range(10).map(async () => {
-      const { db } = await open(t, {
-        database,
-        synchronize: false,
-        enableWAL: true,
-      });
+      const { db } = await open(t, { database, synchronize: false, enableWAL: true });
       await db.transaction(async (tx) => {
         const { visits } = await tx.findOneBy("user", { id: 1 });
         await tx.update("user", 1, { visits: visits + 1 });
@@ -119,9 +95,7 @@ test("concurrent transactions of several data sources all commit", async (t) => 
     }),
   );
   assert.equal(await users.sum("visits"), 10);
-  assert.deepEqual(await users.query("PRAGMA journal_mode"), [{
-    journal_mode: "wal",
-  }]);
+  assert.deepEqual(await users.query("PRAGMA journal_mode"), [{ journal_mode: "wal" }]);
 });
 
 test("a program ends by itself, and leaves no WAL behind", async () => {

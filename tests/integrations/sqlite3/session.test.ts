@@ -28,9 +28,7 @@ function clients() {
   return {
     dir,
     open(options = {}, path = dir.db, ordering = {}) {
-      sessions.push(
-        Session.open(path, { sqliteProgram: program, ...options }, ordering),
-      );
+      sessions.push(Session.open(path, { sqliteProgram: program, ...options }, ordering));
       return sessions.at(-1);
     },
     async [Symbol.asyncDispose]() {
@@ -57,35 +55,29 @@ test("a setting holds for its session alone, whose writes still share a commit",
   await a.script(`PRAGMA foreign_keys = OFF; ${TABLE}`);
   assert.equal(await value(a, "PRAGMA busy_timeout = 1234"), 1234);
   const tx = await a.begin();
-  assert.deepEqual(
-    await Promise.all([a, tx, b].map((db) => value(db, "PRAGMA foreign_keys"))),
-    [0, 0, 1],
-  );
+  assert.deepEqual(await Promise.all([a, tx, b].map((db) => value(db, "PRAGMA foreign_keys"))), [
+    0,
+    0,
+    1,
+  ]);
   await tx.commit();
   const commits = async () => new DataView((await readBytes(file.dir.db)).buffer).getUint32(24);
   const before = await commits();
-  await Promise.all(
-    range(50).map((n) => write(a, `INSERT INTO t (n) VALUES (${n})`)),
-  );
+  await Promise.all(range(50).map((n) => write(a, `INSERT INTO t (n) VALUES (${n})`)));
   assert(await commits() - before < 25);
 });
 
 test("temporary tables, attachments and counters are a session's own", async () => {
   await using file = clients();
   const [a, b, c] = [file.open(), file.open(), file.open()];
-  await a.script(
-    `${TABLE}; BEGIN; CREATE TEMP TABLE mine (n); COMMIT; ATTACH ':memory:' AS x`,
-  );
+  await a.script(`${TABLE}; BEGIN; CREATE TEMP TABLE mine (n); COMMIT; ATTACH ':memory:' AS x`);
   assert.equal(await value(a, "SELECT count(*) FROM mine, x.sqlite_master"), 0);
   await b.script("BEGIN");
   await rejects(value(b, "SELECT * FROM mine"), "SQLITE_ERROR");
   await b.script("COMMIT");
   await write(b, "INSERT INTO t VALUES (5, 0), (7, 0)");
   await write(c, "INSERT INTO t VALUES (9, 0)");
-  assert.equal(
-    await value(b, "SELECT last_insert_rowid() || ' ' || changes()"),
-    "7 2",
-  );
+  assert.equal(await value(b, "SELECT last_insert_rowid() || ' ' || changes()"), "7 2");
 });
 
 test("the journal mode changes only when a session asks", async () => {
@@ -93,9 +85,7 @@ test("the journal mode changes only when a session asks", async () => {
   const [a, b] = [file.open(), file.open()];
   await a.script(TABLE);
   const modes = async () =>
-    new Set(
-      await Promise.all(range(8).map(() => value(b, "PRAGMA journal_mode"))),
-    );
+    new Set(await Promise.all(range(8).map(() => value(b, "PRAGMA journal_mode"))));
   assert.deepEqual(await modes(), new Set(["delete"]));
   for (const mode of ["wal", "delete"]) {
     assert.equal(await value(a, `PRAGMA journal_mode = ${mode}`), mode);
@@ -106,9 +96,7 @@ test("the journal mode changes only when a session asks", async () => {
 test("transactions that read and then write all commit, and reads go on beside them", async () => {
   await using file = clients();
   const outside = file.open({ max: 1 });
-  await outside.script(
-    `PRAGMA journal_mode = WAL; ${TABLE}; INSERT INTO t VALUES (1, 0)`,
-  );
+  await outside.script(`PRAGMA journal_mode = WAL; ${TABLE}; INSERT INTO t VALUES (1, 0)`);
   await Promise.all(
     range(20).map(async () => {
       const db = file.open({ max: 1 });
@@ -200,24 +188,15 @@ for (const where of ["a file", "memory"]) {
 test("a file that can't be opened fails every call", async () => {
   await using file = clients();
   const db = file.open({}, `${file.dir.path}/missing/a.db`);
-  await Promise.all(
-    [db.ready, value(db, "SELECT 1")].map((p) => rejects(p, "SQLITE_CANTOPEN")),
-  );
+  await Promise.all([db.ready, value(db, "SELECT 1")].map((p) => rejects(p, "SQLITE_CANTOPEN")));
 });
 
-test(
-  "a new file in the place of a deleted one is another database",
-  unixOnly,
-  async () => {
-    await using file = clients();
-    await file.open().script(TABLE);
-    rmSync(file.dir.db);
-    assert.equal(
-      await value(file.open(), "SELECT count(*) FROM sqlite_master"),
-      0,
-    );
-  },
-);
+test("a new file in the place of a deleted one is another database", unixOnly, async () => {
+  await using file = clients();
+  await file.open().script(TABLE);
+  rmSync(file.dir.db);
+  assert.equal(await value(file.open(), "SELECT count(*) FROM sqlite_master"), 0);
+});
 
 test("with readsPass, a read does not wait behind a write that waits for a transaction", async () => {
   await using file = clients();

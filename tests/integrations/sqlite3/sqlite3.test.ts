@@ -28,11 +28,7 @@ function open(path = ":memory:") {
 
 test("values, counters and errors are those of the sqlite3 package", async () => {
   await using db = open();
-  await call(
-    db,
-    "exec",
-    "CREATE TABLE t (id INTEGER PRIMARY KEY, a UNIQUE, b, c)",
-  );
+  await call(db, "exec", "CREATE TABLE t (id INTEGER PRIMARY KEY, a UNIQUE, b, c)");
   const insert = "INSERT INTO t VALUES (7, $a, $b, $c)";
   const run = await new Promise((resolve) =>
     db.run(insert, { $a: new Date(5), $b: Buffer.from("x") }, function () {
@@ -40,9 +36,12 @@ test("values, counters and errors are those of the sqlite3 package", async () =>
     })
   );
   assert.deepEqual(run, [7, 1]);
-  assert.deepEqual(await call(db, "all", "SELECT * FROM t"), [
-    { id: 7, a: 5, b: Buffer.from("x"), c: null },
-  ]);
+  assert.deepEqual(await call(db, "all", "SELECT * FROM t"), [{
+    id: 7,
+    a: 5,
+    b: Buffer.from("x"),
+    c: null,
+  }]);
   const message = "SQLITE_CONSTRAINT: UNIQUE constraint failed: t.id";
   assert.equal(
     (await rejects(call(db, "run", insert), "SQLITE_CONSTRAINT", message))
@@ -53,12 +52,7 @@ test("values, counters and errors are those of the sqlite3 package", async () =>
 
 test("a bigint is bound as an integer, where the package would store NULL", async () => {
   await using db = open();
-  const row = await call(
-    db,
-    "get",
-    "SELECT CAST(? AS TEXT) AS n",
-    2n ** 60n + 1n,
-  );
+  const row = await call(db, "get", "SELECT CAST(? AS TEXT) AS n", 2n ** 60n + 1n);
   assert.deepEqual(row, { n: "1152921504606846977" });
 });
 
@@ -86,10 +80,7 @@ test("a callback runs in the async context of its call", async () => {
   const storage = new AsyncLocalStorage();
   const seen = range(3).map((n) =>
     new Promise((resolve) =>
-      storage.run(
-        n,
-        () => db.get("SELECT 1", () => resolve(storage.getStore())),
-      )
+      storage.run(n, () => db.get("SELECT 1", () => resolve(storage.getStore())))
     )
   );
   assert.deepEqual(await Promise.all(seen), range(3));
@@ -97,27 +88,17 @@ test("a callback runs in the async context of its call", async () => {
 
 test("what a CLI can't do, and bad input, fail with a clear error", async () => {
   await using db = open();
-  const unsupported = {
-    code: "UNSUPPORTED",
-    message: /^The sqlite3 CLI cannot/,
-  };
+  const unsupported = { code: "UNSUPPORTED", message: /^The sqlite3 CLI cannot/ };
   assert.throws(() => db.on("change", () => {}), unsupported);
   assert.throws(() => db.once("change", () => {}), unsupported);
-  assert.throws(
-    () => db.configure("limit", sqlite3.LIMIT_ATTACHED, 0),
-    unsupported,
-  );
+  assert.throws(() => db.configure("limit", sqlite3.LIMIT_ATTACHED, 0), unsupported);
   assert.throws(() => db.backup("copy.db", "temp", "main", true), unsupported);
   assert.throws(() => db.run(1), { message: "SQL query expected" });
   await rejects(call(db, "get", "SELECT ?", "a\0b"), "TypeError", /U\+0000/);
   await rejects(call(db, "get", "SELECT 1\0"), "TypeError", /U\+0000/);
   await rejects(call(db, "exec", "SELECT ?"), "RangeError", /Too few values/);
   const error = await new Promise((resolve) =>
-    new sqlite3.Database(
-      "file::memory:?cache=shared",
-      6 | sqlite3.OPEN_URI,
-      resolve,
-    )
+    new sqlite3.Database("file::memory:?cache=shared", 6 | sqlite3.OPEN_URI, resolve)
   );
   assert.equal(error.code, "UNSUPPORTED");
 });
@@ -131,54 +112,31 @@ test("calls on a database that did not open get its error, and do not hang", asy
 
 test("a statement's next row is refused if its first is no longer the first", async () => {
   await using db = open();
-  await call(
-    db,
-    "exec",
-    "CREATE TABLE t (n); INSERT INTO t VALUES (1), (2), (3)",
-  );
+  await call(db, "exec", "CREATE TABLE t (n); INSERT INTO t VALUES (1), (2), (3)");
   const statement = db.prepare("SELECT n FROM t WHERE n > ?");
   assert.deepEqual(await call(statement, "get", 0), { n: 1 });
   await call(db, "run", "DELETE FROM t WHERE n = 1");
   await rejects(call(statement, "get"), "SQLITE_ABORT", /rows have changed/);
 });
 
-test(
-  "an extension is loaded for one database, which keeps its data and settings",
-  {
-    ignore: !extension("vec"),
-  },
-  async () => {
-    using dir = tempDir();
-    for (const path of [":memory:", dir.db]) {
-      await using db = open(path);
-      await using other = open(path);
-      await call(
-        db,
-        "exec",
-        "PRAGMA foreign_keys = ON; CREATE TABLE t AS SELECT 1 AS n",
-      );
-      await rejects(
-        call(db, "loadExtension", `${dir.path}/missing`),
-        "SQLITE_ERROR",
-      );
-      await call(db, "loadExtension", extension("vec"));
-      const sql =
-        "SELECT n, vec_length('[1, 2]') AS length, foreign_keys FROM t, pragma_foreign_keys";
-      assert.deepEqual(await call(db, "get", sql), {
-        n: 1,
-        length: 2,
-        foreign_keys: 1,
-      });
-      await rejects(call(other, "get", "SELECT vec_version()"), "SQLITE_ERROR");
-      await call(other, "run", "CREATE TEMP TABLE mine (n)");
-      await rejects(
-        call(other, "loadExtension", extension("vec")),
-        "UNSUPPORTED",
-        /temporary table/,
-      );
-    }
-  },
-);
+test("an extension is loaded for one database, which keeps its data and settings", {
+  ignore: !extension("vec"),
+}, async () => {
+  using dir = tempDir();
+  for (const path of [":memory:", dir.db]) {
+    await using db = open(path);
+    await using other = open(path);
+    await call(db, "exec", "PRAGMA foreign_keys = ON; CREATE TABLE t AS SELECT 1 AS n");
+    await rejects(call(db, "loadExtension", `${dir.path}/missing`), "SQLITE_ERROR");
+    await call(db, "loadExtension", extension("vec"));
+    const sql =
+      "SELECT n, vec_length('[1, 2]') AS length, foreign_keys FROM t, pragma_foreign_keys";
+    assert.deepEqual(await call(db, "get", sql), { n: 1, length: 2, foreign_keys: 1 });
+    await rejects(call(other, "get", "SELECT vec_version()"), "SQLITE_ERROR");
+    await call(other, "run", "CREATE TEMP TABLE mine (n)");
+    await rejects(call(other, "loadExtension", extension("vec")), "UNSUPPORTED", /temporary table/);
+  }
+});
 
 test("verbose adds the caller to an error's stack", async () => {
   await using db = open();
@@ -186,10 +144,7 @@ test("verbose adds the caller to an error's stack", async () => {
   const error = await new Promise(function theCaller(resolve) {
     db.run("nonsense", resolve);
   });
-  assert.match(
-    error.stack,
-    /^Error: SQLITE_ERROR: near "nonsense"[^]*theCaller/,
-  );
+  assert.match(error.stack, /^Error: SQLITE_ERROR: near "nonsense"[^]*theCaller/);
 });
 
 test("VERSION is that of the pinned release", () => {
