@@ -22,11 +22,8 @@ export interface Result extends Partial<ExecuteResult> {
   readonly inserts?: boolean;
 }
 
-/** How much of a statement's result is wanted. */
-export type Wanted = "nothing" | "first" | "all" | Reader;
-
-/** Is given a function that starts a read, and resolves once it has taken all the rows. */
-type Reader = (start: () => AsyncIterable<Row>) => Promise<void>;
+/** How much of a statement's result is wanted. A function is given each row of a read as it comes. */
+export type Wanted = "nothing" | "first" | "all" | ((row: Row) => void);
 
 /** The connection of each `Database`. */
 export const connections: WeakMap<object, Connection> = new WeakMap();
@@ -46,8 +43,7 @@ export class Connection {
   }
 
   get #traced(): boolean {
-    return this.#events.listenerCount("trace") +
-        this.#events.listenerCount("profile") > 0;
+    return this.#events.listenerCount("trace") + this.#events.listenerCount("profile") > 0;
   }
 
   /** Has SQLite compile the first statement of `sql`, and not run it. */
@@ -141,6 +137,6 @@ async function send(
   if (wanted === "all" || writes) {
     return { rows: (await db.all(sql, params, options)).map(toDriverRow) };
   }
-  await wanted(() => db.query(sql, params, options));
+  for await (const row of db.query(sql, params, options)) wanted(toDriverRow(row));
   return { rows: [] };
 }

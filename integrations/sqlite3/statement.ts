@@ -42,13 +42,7 @@ export class Statement extends EventEmitter {
   declare readonly sql: string;
   readonly #db: Database;
   readonly #connection: Connection;
-  #phase:
-    | "once"
-    | "preparing"
-    | "ready"
-    | "finalizing"
-    | "finalized"
-    | "failed" = "preparing";
+  #phase: "once" | "preparing" | "ready" | "finalizing" | "finalized" | "failed" = "preparing";
   /** The calls that wait for it to be prepared, or finalized. */
   #waiting: (() => void)[] | undefined;
   #running = 0;
@@ -174,19 +168,22 @@ export class Statement extends EventEmitter {
     let ran = false;
     return this.#call<Result>(args, (callback) => {
       const give = (row: Row): void => void (callback && (count++, callback.call(this, null, row)));
+      /** The rows that came before earlier calls had called back. */
+      let early: Row[] | undefined = [];
       const send = async (job: Job<Result>): Promise<Result> => {
         this.#cursor = exhausted();
-        const first = new Promise<void>((resolve) => job.onFirst = resolve);
-        const read = async (start: () => AsyncIterable<Row>): Promise<void> => {
-          await first;
-          for await (const row of start()) job.call(() => give(toDriverRow(row)));
+        const read = (row: Row): void => void (early ? early.push(row) : job.call(() => give(row)));
+        job.onFirst = () => {
+          const rows = early ?? [];
+          early = undefined;
+          rows.forEach(read);
         };
         try {
           const result = await this.#connection.query(this.sql, this.#bindings, read, job.signal);
           ran = true;
           return result;
         } catch (error) {
-          ran = !once || count > 0 ||
+          ran = !once ||
             await this.#connection.check(this.sql).then(() => true, () => false);
           throw error;
         }
@@ -197,6 +194,7 @@ export class Statement extends EventEmitter {
         finish: (error, result) => {
           // If the statement could not even be prepared, only the last function hears of it.
           if (!ran) return tell(this, once ? complete ?? callback : callback, error);
+          early?.forEach(give);
           if (this.#succeeded(callback, error, result)) result.rows.forEach(give);
           complete?.call(this, null, count);
         },

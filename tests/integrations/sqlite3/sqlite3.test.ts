@@ -75,6 +75,17 @@ test("serialized writes share commits, and call back in order", async () => {
   assert(await commits() - before < 25);
 });
 
+test("each gives its rows after earlier callbacks, and waits for none of them", async () => {
+  await using db = open();
+  await call(db, "exec", "CREATE TABLE t (n)");
+  const seen = [];
+  db.each("SELECT * FROM missing", (error) => seen.push(error.code));
+  db.run("INSERT INTO t VALUES (1), (2)", () => seen.push("inserted"));
+  db.each("SELECT n FROM t", (_, { n }) => seen.push(n));
+  await call(db, "run", "DELETE FROM t");
+  assert.deepEqual(seen, ["SQLITE_ERROR", "inserted", 1, 2]);
+});
+
 test("a callback runs in the async context of its call", async () => {
   await using db = open();
   const storage = new AsyncLocalStorage();
