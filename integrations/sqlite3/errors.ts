@@ -4,6 +4,8 @@ import type { EventEmitter } from "node:events";
 import { ShellError, SqliteError } from "../../shell.ts";
 import { MISUSE } from "./constants.ts";
 
+const CANNOT_OPEN = "unable to open database file";
+
 let keepsCallStacks = false;
 
 export function keepCallStacks(): void {
@@ -30,7 +32,10 @@ export function toDriverError(error: unknown, site?: Error): Error {
   }
   if (!(error instanceof SqliteError)) return error as Error;
   const code = error.code.split("_", 2).join("_");
-  const result = new Error(`${code}: ${error.message}`);
+  // The path and the reason, which this library adds to SQLite's message, go into the cause.
+  const result = code === "SQLITE_CANTOPEN" && error.message.startsWith(CANNOT_OPEN)
+    ? new Error(`${code}: ${CANNOT_OPEN}`, { cause: error })
+    : new Error(`${code}: ${error.message}`);
   if (site) result.stack = site.stack?.replace(/.*/, () => `Error: ${result.message}`);
   return Object.assign(result, { errno: error.errcode & 0xff, code });
 }
