@@ -11,9 +11,8 @@ const SPARE_SHELLS = 4;
 /** A database, and all that makes one connection to it behave unlike another. */
 export interface Profile {
   readonly path: string;
+  /** The client's, with the settings that it has made since among their `pragmas`. */
   readonly options: CreatePoolOptions;
-  /** The pragma statements that the client has run, by the name of their pragma. */
-  readonly settings: ReadonlyMap<string, string>;
 }
 
 /** The connections to a file that have one profile, and so can stand in for each other. */
@@ -24,7 +23,7 @@ export class Connections {
   readonly #spares: Shell[] = [];
 
   constructor(profile: Profile) {
-    const { options, settings } = this.profile = profile;
+    const { options } = this.profile = profile;
     this.#options = {
       // A native driver's queue has no limit. `Turns` ends a wait that could last for ever.
       maxWaiting: Infinity,
@@ -32,10 +31,6 @@ export class Connections {
       acquireTimeout: Infinity,
       // SQLite takes a mode that it does not know for a question. A pool would otherwise set WAL.
       pragmas: { journal_mode: "unchanged", ...options.pragmas },
-      async setup(db) {
-        await options.setup?.(db);
-        await Promise.all([...settings.values()].map((sql) => db.execute(sql)));
-      },
     };
   }
 
@@ -99,10 +94,7 @@ export class SharedFile {
   }
 
   connections(profile: Profile): Connections {
-    const key = JSON.stringify(
-      [profile.path, profile.options, [...profile.settings]],
-      toComparable,
-    );
+    const key = JSON.stringify(profile, toComparable);
     let connections = this.#byProfile.get(key);
     if (!connections) this.#byProfile.set(key, connections = new Connections(profile));
     return connections;

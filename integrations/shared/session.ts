@@ -19,7 +19,7 @@ import {
   type TransactionMode,
 } from "../../mod.ts";
 import { anchor, type Connections, isInMemory, SharedFile } from "./files.ts";
-import { batchRoute, partsOf, type Route, routeOf } from "./statements.ts";
+import { batchRoute, partsOf, type Route, routeOf, settingOf } from "./statements.ts";
 import { type Holder, type Patience, Turns } from "./turns.ts";
 
 /** Runs `sql`, which may stand in for the caller's own, on `db`. */
@@ -95,7 +95,7 @@ export class Session {
    */
   static open(path: string, options: CreatePoolOptions, ordering: Ordering = {}): Session {
     return new Session(ordering, async (session) => {
-      const profile = { path: anchor(path), options, settings: new Map() };
+      const profile = { path: anchor(path), options };
       session.#file = await SharedFile.join(profile.path, options);
       session.#connections = session.#file.connections(profile);
       session.#ownCounters = isInMemory(path);
@@ -265,7 +265,11 @@ export class Session {
   }
 
   #dispatch<T>(route: Route, work: Work<T>, mayWrite = true): Promise<T> {
-    const { kind } = route;
+    const { kind, statement: { pragma } } = route;
+    // Inside a transaction SQLite ignores the first of these, and the second ends with it.
+    if (pragma && /^(defer_)?foreign_keys$/.test(pragma.name) && this.inTransaction) {
+      return this.#onShell(route, work);
+    }
     if (kind === "journal") return this.#setJournalMode(route, work);
     if (kind === "setting") return this.#set(route, work);
     if (kind === "private") return this.#runPrivately(route, work);
@@ -279,21 +283,16 @@ export class Session {
 
   /** Moves the session to the connections that have the new setting. */
   async #set<T>(route: Route, work: Work<T>): Promise<T> {
-    const { text, pragma } = route.statement;
-    const { name, value, answers } = pragma!;
-    // SQLite ignores this one inside a transaction.
-    if (name === "foreign_keys" && this.inTransaction) return await this.#onShell(route, work);
-    const { profile } = this.#connections;
-    const target = text.slice(0, text.toLowerCase().indexOf(name) + name.length);
-    const schema = target.includes(".");
-    const settings = new Map([...profile.settings].filter(([other]) => other !== name));
-    const next = this.#file.connections({ ...profile, settings: settings.set(name, text) });
-    let result: T;
-    if (this.#shell || schema || !/^\w+\s+\w+$/.test(target)) {
-      result = await this.#runPrivately(route, work);
-    } else result = await work(await next.pool(), answers ? target : "");
-    if (schema) this.#unique = true;
-    else this.#connections = next;
+    const { name, answers } = route.statement.pragma!;
+    const value = settingOf(route.statement.text)!;
+    const { path, options } = this.#connections.profile;
+    const others = Object.entries(options.pragmas ?? {}).filter(([other]) => other !== name);
+    const pragmas = Object.fromEntries([...others, [name, value]]);
+    const next = this.#file.connections({ path, options: { ...options, pragmas } });
+    const result = this.#shell
+      ? await this.#runPrivately(route, work)
+      : await work(await next.pool(), answers ? `PRAGMA ${name}` : "");
+    this.#connections = next;
     if (name === "busy_timeout") this.#patience = Number(value) || 0;
     return result;
   }
@@ -308,10 +307,9 @@ export class Session {
   }
 
   async #runPrivately<T>(route: Route, work: Work<T>): Promise<T> {
-    const { pragma, local } = route.statement;
-    // This one ends with the transaction.
-    if (pragma?.name !== "defer_foreign_keys" || !this.inTransaction) await this.#keepShell();
-    this.#unique ||= local && route.kind !== "setting" && pragma?.name !== "defer_foreign_keys";
+    const { local } = route.statement;
+    await this.#keepShell();
+    this.#unique ||= local && route.kind !== "setting";
     if (!local && !this.#ownCounters) await this.#restoreCounters();
     return await this.#onShell(route, work);
   }

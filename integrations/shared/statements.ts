@@ -69,9 +69,17 @@ function kindOf(statement: ParsedStatement): Route["kind"] {
   const { local, pragma, verb, writes } = statement;
   if (controlsTransaction(statement)) return "transaction";
   if (pragma?.value && /^(journal|locking)_mode$/.test(pragma.name)) return "journal";
-  if (local) return pragma && SETTINGS.has(pragma.name) ? "setting" : "private";
+  if (local) {
+    return pragma && SETTINGS.has(pragma.name) && settingOf(statement.text) ? "setting" : "private";
+  }
   if (verb !== "CREATE" && readsCounters(statement)) return "private";
   return writes ? "write" : "read";
+}
+
+/** The value of a pragma statement that names no schema, and sets a word or a whole number. */
+export function settingOf(text: string): string | undefined {
+  const match = /^pragma\s+\w+\s*(?:=\s*(['"]?)(-?\w+)\1|\(\s*(-?\w+)\s*\))\s*;?\s*$/i.exec(text);
+  return (match?.[2] ?? match?.[3])?.toLowerCase();
 }
 
 /** Whether it asks for a number that each connection keeps for itself. */
