@@ -4,6 +4,9 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import process from "node:process";
 import { ignoresSigterm, targetsFor } from "../../src/binary/packaged.ts";
+import { start } from "../../src/cli/handshake.ts";
+import { toSettings } from "../../src/connection/settings.ts";
+import { runtime } from "../../src/runtime/mod.ts";
 import {
   assert,
   eventually,
@@ -115,4 +118,26 @@ test("the signal of a thread's end, as of a Worker's, ends no CLI", packagedOnly
   child.stdout.on("data", (text) => printed += text);
   child.stdin.on("error", () => {}).end("SELECT 2;\n");
   assert.deepEqual([await closed, printed], [[0, null], "2\n"]);
+});
+
+// Too large a size would let the rest of a flight run after an error, starting in mid-statement.
+test("the input buffer is measured right when output comes in lumps", packagedOnly, async () => {
+  const { spawn } = runtime;
+  runtime.spawn = (program, args, env, to, ...rest) => {
+    let held = [];
+    const release = () => to.stdout(Uint8Array.from(held.splice(0)));
+    const stdout = (bytes) => {
+      if (held.length === 0) setTimeout(release, 50);
+      held = [...held, ...bytes];
+    };
+    return spawn(program, args, env, { ...to, stdout }, ...rest);
+  };
+  try {
+    const { terminal, traits } = await start(toSettings({ sqliteProgram: programPath }));
+    await terminal.quit();
+    await sleep(60);
+    assert.equal(traits.inputBuffer, programPath.endsWith("musl") ? 1024 : 4096);
+  } finally {
+    runtime.spawn = spawn;
+  }
 });
