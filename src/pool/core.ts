@@ -45,8 +45,8 @@ export class PoolCore implements Executor {
   /** The connections that are running the pool's own calls, each with the call or a bundle's first. */
   readonly #running = new Map<Connection, Call>();
   readonly #leases = new Set<PoolLease>();
-  /** The time that `close` allowed is up. */
-  #cancelled = false;
+  /** Set once no call may run any more: the time that `close` allowed is up, or a sync has failed. */
+  #stop: ((call: Call) => void) | undefined;
   /** For each connection, the scope of the pool's own calls. */
   readonly #scopes = new WeakMap<Connection, Scope>();
   readonly #bundler: Bundler;
@@ -88,7 +88,10 @@ export class PoolCore implements Executor {
       change: () => this.#wakeStreams(),
     });
     this.sharedSync = limits.sharedSync
-      ? new SharedSync(file.path, this.scheduler, (error) => this.#stopCalls(error))
+      ? new SharedSync(file.path, this.scheduler, (refusal) => {
+        this.scheduler.failAll(refusal);
+        this.#stopCalls((call) => call.cancel(refusal()));
+      })
       : undefined;
     this.#bundler = new Bundler(this.scheduler, limits.groupCommit);
     this.#starter = new ShellStarter(first, file, (connection) => this.#prepare(connection));
@@ -102,7 +105,7 @@ export class PoolCore implements Executor {
   }
 
   get open(): boolean {
-    return !this.#closing && this.connections.canServe && !this.sharedSync?.refusal;
+    return !this.#closing && this.connections.canServe && !this.#stop;
   }
 
   /** The lease or transaction of this pool that the caller is inside. */
@@ -163,9 +166,7 @@ export class PoolCore implements Executor {
   #markRunning(connection: Connection, call: Call): void {
     this.#running.set(connection, call);
     // The call's shell may have been starting when the others were stopped.
-    const refusal = this.sharedSync?.refusal;
-    if (refusal) call.cancel(refusal);
-    if (this.#cancelled) call.cancelForClosing();
+    this.#stop?.(call);
   }
 
   /**
@@ -173,8 +174,8 @@ export class PoolCore implements Executor {
    * call is cancelled meanwhile: a `setup` may take any time.
    */
   #takeConnection(need: Need, call: Call): Connection | Promise<Connection> {
-    const refusal = this.sharedSync?.refusal;
-    const taking = refusal ? Promise.reject(refusal) : this.connections.take();
+    this.#stop?.(call);
+    const taking = call.cancelled ? Promise.reject(call.cancelled.reason) : this.connections.take();
     if (!(taking instanceof Promise)) return taking;
     return new Promise((resolve, reject) => {
       const stop = (): void => reject(call.cancelled!.reason);
@@ -197,8 +198,11 @@ export class PoolCore implements Executor {
     if (holder && (inTransaction || this.scheduler.full || this.#closing)) {
       return PoolLease.borrowed(holder, this.database);
     }
-    const connection = await this.#takeShell(call);
-    if (this.#cancelled) call.cancelForClosing();
+    if (this.#closing) throw poolClosed();
+    const waiting = this.scheduler.take("shell", call);
+    if (waiting) await waiting;
+    const connection = await this.#takeConnection("shell", call);
+    this.#stop?.(call);
     if (call.cancelled) {
       this.#give("shell", connection);
       throw call.cancelled.reason;
@@ -279,33 +283,28 @@ export class PoolCore implements Executor {
 
   /** For a `close` whose time is up. */
   cancelAll(): void {
-    this.#cancelled = true;
     this.#bundler.cancelAll();
     this.sharedSync?.cancelAll();
     this.#starter.starting.cancelForClosing();
     this.scheduler.failAll(closedWhileWaiting);
-    for (const call of this.#running.values()) call.cancelForClosing();
+    this.#stopCalls((call) => call.cancelForClosing());
     for (const lease of this.#leases) PoolLease.end(lease);
   }
 
-  /** A sync has failed, so nothing more may be committed. */
-  #stopCalls(error: Error): void {
-    this.scheduler.failAll(() => this.sharedSync!.refusal);
-    for (const call of this.#running.values()) call.cancel(error);
-    for (const lease of this.#leases) PoolLease.cancelCalls(lease, (call) => call.cancel(error));
-  }
-
-  async #takeShell(call: Call): Promise<Connection> {
-    if (this.#closing) throw poolClosed();
-    const waiting = this.scheduler.take("shell", call);
-    if (waiting) await waiting;
-    return await this.#takeConnection("shell", call);
+  #stopCalls(stop: (call: Call) => void): void {
+    this.#stop = stop;
+    for (const call of this.#running.values()) stop(call);
+    for (const lease of this.#leases) PoolLease.cancelCalls(lease, stop);
   }
 
   #give(need: Need, connection?: Connection): void {
     if (connection) {
       this.#running.delete(connection);
       this.connections.give(connection);
+      // A process that is being killed has SQLite's lock until it is gone.
+      if (need === "both" && !connection.open) {
+        return void connection.close().then(() => this.#give(need));
+      }
     }
     this.scheduler.give(need);
     if (this.scheduler.taken === 0) this.#onQuiet?.();

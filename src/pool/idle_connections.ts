@@ -1,7 +1,7 @@
 /** The pool's connections: started on demand, kept while idle, and retired. */
 
 import { MAX_MS } from "../base/limits.ts";
-import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
+import { clearTimeout, now, setTimeout, type Timer } from "../base/timers.ts";
 import type { Connection } from "../connection/mod.ts";
 import { runtime } from "../runtime/mod.ts";
 import { CleanState } from "./clean_state.ts";
@@ -72,7 +72,7 @@ export class IdleConnections {
     if (!connection.open || (connection.state.altered && !this.#only)) {
       return this.#starter.end(connection);
     }
-    this.#idle.push({ connection, since: performance.now() });
+    this.#idle.push({ connection, since: now() });
     if (this.#timer === undefined) this.#retireIdle();
   }
 
@@ -95,7 +95,7 @@ export class IdleConnections {
   #retireIdle(): void {
     this.#timer = undefined;
     while (this.#idle.length > 0 && this.#idleTimeout <= MAX_MS) {
-      const left = this.#idle[0].since + this.#idleTimeout - performance.now();
+      const left = this.#idle[0].since + this.#idleTimeout - now();
       if (left > 0) {
         this.#timer = setTimeout(() => this.#retireIdle(), left);
         return runtime.unref(this.#timer);

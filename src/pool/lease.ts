@@ -21,7 +21,7 @@ export interface Lease extends Queryable, AsyncDisposable {
   readonly inTransaction: boolean;
   /**
    * Gives the shell back once the calls that were made have run. Open streams are ended and an open
-   * transaction is rolled back. Later calls reject. It may be called again.
+   * transaction is rolled back. Later calls reject. Calling this twice is safe.
    */
   release(): Promise<void>;
 }
@@ -53,7 +53,7 @@ export class PoolLease extends Queries implements Lease {
     this.#release = release;
   }
 
-  /** A lease on a connection. `giveBack` is called when that is clean again. */
+  /** A lease on a connection. `giveBack` is called when the connection is clean again. */
   static own(
     connection: Connection,
     { database, scheduler, connections, sharedSync }: Lender,
@@ -134,9 +134,8 @@ export class PoolLease extends Queries implements Lease {
     lease.#scope.cancelCalls(cancel);
   }
 
-  /** Cancels a lease's calls and releases it, whatever its holder is doing. */
+  /** Releases a lease, whatever its holder is doing. */
   static end(lease: PoolLease): void {
-    lease.#scope.cancelCalls((call) => call.cancelForClosing());
     outsideTransaction(lease.#release);
   }
 

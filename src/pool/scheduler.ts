@@ -3,7 +3,7 @@
 import type { Call } from "../base/call.ts";
 import { ShellError } from "../base/errors.ts";
 import { MAX_MS } from "../base/limits.ts";
-import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
+import { clearTimeout, now, setTimeout, type Timer } from "../base/timers.ts";
 import { type KnownWork, type Need, Ticket } from "./ticket.ts";
 import { WaitingLine } from "./waiting_line.ts";
 
@@ -77,7 +77,7 @@ export class Scheduler {
   get starvedFor(): number {
     const { shell, both } = this.#lines;
     const ticket = shell.first ?? (this.#writing ? undefined : both.first);
-    return ticket && this.full ? performance.now() - ticket.since : -1;
+    return ticket && this.full ? now() - ticket.since : -1;
   }
 
   /** Takes what is needed. Gives a promise only if that means waiting. */
@@ -102,7 +102,7 @@ export class Scheduler {
       ticket.reject(new ShellError(message, "POOL_FULL"));
     } else {
       ticket.arrival = this.#arrivals++;
-      ticket.since = performance.now();
+      ticket.since = now();
       this.#lines[ticket.need].push(ticket);
       this.#updateTimer();
       this.#listener.change();
@@ -180,14 +180,14 @@ export class Scheduler {
       turn.first?.since ?? Infinity,
       both.first?.since ?? Infinity,
     );
-    const left = since + this.#limits.acquireTimeout - performance.now();
+    const left = since + this.#limits.acquireTimeout - now();
     this.#timer = setTimeout(() => this.#expire(), Math.max(0, Math.min(Math.ceil(left), MAX_MS)));
   }
 
   #expire(): void {
     const { max, acquireTimeout } = this.#limits;
-    const now = performance.now();
-    this.#failWhile(({ since }) => now - since >= acquireTimeout, ({ need }) => {
+    const time = now();
+    this.#failWhile(({ since }) => time - since >= acquireTimeout, ({ need }) => {
       const what = need !== "shell" && this.#writing
         ? "the turn to write. Is a transaction being held open?"
         : `one of ${max} shells. Is a lease not being released?`;

@@ -36,7 +36,11 @@ export class SharedSync {
   #graceTimer: Timer | undefined;
 
   /** `path` is the database's, if that is a file. `onFailure` must stop the calls that are running. */
-  constructor(path: string | undefined, scheduler: Scheduler, onFailure: (error: Error) => void) {
+  constructor(
+    path: string | undefined,
+    scheduler: Scheduler,
+    onFailure: (refusal: () => Error) => void,
+  ) {
     if (path === undefined) throw unsupported("needs a database file in WAL mode");
     const wal = `${path}-wal`;
     // Windows syncs only a file that is open for writing.
@@ -46,7 +50,7 @@ export class SharedSync {
     }
     this.#scheduler = scheduler;
     this.#wal = new WalSync(wal, () => this.#turnsCovered = scheduler.turnsEnded);
-    this.#wal.failed.then(() => onFailure(this.refusal!));
+    this.#wal.failed.then(() => onFailure(() => this.refusal!));
   }
 
   /** After a sync has failed: the error for a call that has not run. */

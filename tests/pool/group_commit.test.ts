@@ -7,14 +7,17 @@ import {
   assert,
   can,
   column,
+  COUNT,
   ENDLESS,
   eventually,
+  kill,
   open,
   openPool,
   Oracle,
   outcomes,
   range,
   rejects,
+  resultOf,
   shellsOn,
   sleep,
   tempDir,
@@ -523,3 +526,27 @@ test("result() shares a commit, with the columns of the schema that it ran under
   assert.deepEqual(await insertAll(), range(20).map((n) => [["n", "m"], [[n, null]]]));
   assert.equal((await stored(pool)).length, 40);
 });
+
+test(
+  "a slow write that the group can't stop costs a pool in memory nothing",
+  interrupts,
+  async () => {
+    using spy = spyOnShells();
+    await using pool = await openPool({ busyTimeout: 0 });
+    await pool.execute("CREATE TABLE t (n)");
+    const count = (rows) =>
+      pool.value(
+        `INSERT INTO t SELECT count(*) FROM (${COUNT} SELECT x FROM c LIMIT ?) RETURNING n`,
+        [rows],
+      );
+    await Promise.all(await together(pool, 1, () => [count(1), count(2)]));
+    const calls = await together(pool, 1, () => [count(3), count(1_000_000)]);
+    // A process that is stopped stands in for one long function call, which no signal ends.
+    await sleep(15);
+    const [pid] = spy.running;
+    kill(pid, "SIGSTOP");
+    await sleep(5600);
+    await resultOf(() => kill(pid, "SIGCONT"));
+    assert.deepEqual([await outcomes(calls), await stored(pool)], [[3, 1e6], [1, 2, 3, 1e6]]);
+  },
+);
