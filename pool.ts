@@ -59,10 +59,11 @@ export interface PoolStats {
  * ```ts
  * import { Pool } from "@sqlite-shell/client/pool";
  *
- * await using pool = await Pool.create({ databasePath: await Deno.makeTempFile() });
+ * const pool = await Pool.create({ databasePath: "app.db" });
  * await pool.execute("CREATE TABLE visits (path TEXT)");
  * await Promise.all(["/", "/about"].map((path) => pool.sql`INSERT INTO visits VALUES (${path})`));
  * console.log(await pool.value("SELECT count(*) FROM visits")); // 2
+ * await pool.close();
  * ```
  */
 export class Pool extends Queries {
@@ -159,11 +160,12 @@ export class Pool extends Queries {
    * ```ts
    * import { createPool } from "@sqlite-shell/client";
    *
-   * await using pool = await createPool(await Deno.makeTempFile());
+   * const pool = await createPool("app.db");
    * const count = await pool.use(async (db) => {
    *   await db.execute("CREATE TEMP TABLE picked AS SELECT 1 AS id");
    *   return await db.value("SELECT count(*) FROM picked");
    * });
+   * await pool.close();
    * ```
    */
   use<T>(

@@ -44,7 +44,7 @@ export class Program {
     return this.#instructions.some((instruction) => instruction[1] === opcode);
   }
 
-  /** It runs a trigger or a foreign key's action. */
+  /** The statement runs a trigger or a foreign key's action. */
   get runsTriggers(): boolean {
     return this.#has("Program");
   }
@@ -53,40 +53,40 @@ export class Program {
     return this.#has("VUpdate");
   }
 
-  /** It may break a foreign key that is checked only when the statement ends. */
+  /** The statement may break a foreign key that is checked only when the statement ends. */
   get checksKeysAtEnd(): boolean {
     return this.#instructions.some(([, opcode, deferred, increment]) =>
       opcode === "FkCounter" && deferred === 0 && increment > 0
     );
   }
 
-  /** It may break or mend a foreign key that is checked only at the commit. */
+  /** The statement may break or mend a foreign key that is checked only at the commit. */
   get defersKeys(): boolean {
     return this.#instructions.some(([, opcode, deferred]) =>
       opcode === "FkCounter" && deferred !== 0
     );
   }
 
-  /** It has a constraint that is `ON CONFLICT FAIL` or `ROLLBACK`. */
+  /** The statement has a constraint that is `ON CONFLICT FAIL` or `ROLLBACK`. */
   get mayFailOrRollBack(): boolean {
     return this.#instructions.some(([, opcode, , onConflict]) =>
       opcode.startsWith("Halt") && (onConflict === ROLLBACK || onConflict === FAIL)
     );
   }
 
-  /** It asks what earlier statements did. That may be in a column's default or check. */
+  /** The statement asks what earlier statements did, perhaps in a column's default or check. */
   get readsCounters(): boolean {
     return this.#instructions.some(([, , , , , name]) =>
       /^(changes|total_changes|last_insert_rowid)\(/.test(String(name))
     );
   }
 
-  /** It steps through a table or an index, if only one that it has made for itself. */
+  /** The statement steps through a table or an index, if only one that it has made for itself. */
   get scans(): boolean {
     return this.#instructions.some(([, opcode]) => /Next|Prev/.test(opcode));
   }
 
-  /** It looks up rows by unique keys and does no more, so it can't be slow. */
+  /** The statement looks up rows by unique keys and does no more, so it can't be slow. */
   get isPointRead(): boolean {
     return !this.#instructions.some(([, opcode]) => UNBOUNDED.test(opcode));
   }
