@@ -5,6 +5,7 @@ import { ShellDialect } from "../../integrations/kysely.ts";
 import {
   assert,
   can,
+  kill,
   open,
   openPool,
   outcomes,
@@ -13,6 +14,7 @@ import {
   rejects,
   root,
   RUNAWAY,
+  shellsOn,
   sleep,
   tempDir,
   test,
@@ -391,6 +393,19 @@ test("connection() on another dialect works as before", async () => {
   };
   const result = await new Kysely({ dialect }).connection().execute((one) => sql`x`.execute(one));
   assert.deepEqual(result, { rows: [] });
+});
+
+poolTest("a transaction whose shell dies runs nothing more, and others go on", async (db, pool) => {
+  await pool.execute("CREATE TABLE t (v)");
+  const add = (db, v) => db.insertInto("t").values({ v }).execute();
+  const tx = await db.startTransaction().execute();
+  await add(tx, "undone");
+  const [pid] = await shellsOn(pool.path);
+  kill(pid, "SIGKILL");
+  await rejects(sql.raw(RUNAWAY).execute(tx), "EXITED");
+  await add(db, "outside");
+  await assert.rejects(async () => await add(tx, "late"));
+  assert.deepEqual(await pool.values("SELECT v FROM t"), [["outside"]]);
 });
 
 poolTest("a read-only transaction can't write", async (db) => {

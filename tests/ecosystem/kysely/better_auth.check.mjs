@@ -113,9 +113,12 @@ check(
   "a sign-up that fails half way leaves no user",
   async ({ auth, pool }) => {
     await pool.execute(
-      "CREATE TRIGGER refuse BEFORE INSERT ON account BEGIN SELECT RAISE(ABORT, 'no'); END",
+      "CREATE TRIGGER refuse BEFORE INSERT ON account BEGIN SELECT RAISE(ABORT, 'refused'); END",
     );
-    await assert.rejects(auth.api.signUpEmail({ body: person("ada") }));
+    await assert.rejects(
+      auth.api.signUpEmail({ body: person("ada") }),
+      /refused/,
+    );
     assert.deepEqual(await names(pool), []);
   },
 );
