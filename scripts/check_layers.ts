@@ -11,6 +11,7 @@ import { ROOT } from "./run.ts";
 const LAYERS = ["pool", "query", "connection", "cli", "binary", "sql", "runtime", "base"];
 const RUNTIME_NAMES =
   /\b(?:Deno|Bun|navigator)\.\w|(?<![.\w])process\.(?:env|platform|arch|cwd|on|exit)\b|"node:(?:child_process|fs|net|os|process)\b/;
+const FAKEABLE = /(?<![.\w])(set(?:Timeout|Interval|Immediate)|queueMicrotask|performance)[(.]/;
 
 const files = readdirSync(`${ROOT}src`, { recursive: true, encoding: "utf8" })
   .filter((name) => name.endsWith(".ts")).map((name) => `src/${name.replaceAll("\\", "/")}`);
@@ -23,8 +24,9 @@ for (const file of [...files, "mod.ts", "shell.ts", "pool.ts", "download.ts"]) {
   const layer = layerOf(file);
   const named = layer === "runtime" ? null : RUNTIME_NAMES.exec(code);
   if (named) faults.push(`${file} names the runtime: ${named[0]}`);
-  if (/(?<!\.|function )clear(Timeout|Interval)\(/.test(code) && !/timers\.ts/.test(file + code)) {
-    faults.push(`${file} clears a timer, so it must import its timers from src/base/timers.ts`);
+  const clock = file === "src/base/timers.ts" ? null : FAKEABLE.exec(code);
+  if (clock && !new RegExp(String.raw`\b${clock[1]}\b[^;]*timers\.ts`).test(code)) {
+    faults.push(`${file} uses ${clock[0]}, which a test runner may fake: see src/base/timers.ts`);
   }
   if (layer !== undefined && !LAYERS.includes(layer)) faults.push(`${file} is in no layer`);
   const targets = [...code.matchAll(/(?:from |import\()"(\.[^"]*)"/g)]

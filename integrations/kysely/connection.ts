@@ -1,3 +1,4 @@
+import { sleep } from "../../src/base/timers.ts";
 import * as kysely from "kysely";
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from "kysely";
 import { type Lease, type Queryable, ShellError } from "../../pool.ts";
@@ -117,7 +118,7 @@ export class ShellConnection implements DatabaseConnection {
     return this.#logged("rollback", async () => {
       await this.#transaction?.rollback();
       // Kysely 0.28 may still have queries in line for it. They must be refused, not run outside it.
-      if (this.#transaction?.aborted) await new Promise((resolve) => setTimeout(resolve));
+      if (this.#transaction?.aborted) await sleep(0);
       this.#leave();
     });
   }

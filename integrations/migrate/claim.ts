@@ -3,6 +3,7 @@
  * the database. The claim is a view, which takes no page and so leaves none free after a `VACUUM`.
  */
 
+import { now } from "../../src/base/timers.ts";
 import type { Queryable } from "../../pool.ts";
 import { MigrationError } from "./migration.ts";
 import { hasObject, pause, UNTIMED, whenBusyTimeoutEnds } from "./queries.ts";
@@ -27,7 +28,7 @@ export async function releaseClaim(db: Queryable): Promise<void> {
 export async function waitForClaim(db: Queryable): Promise<void> {
   const deadline = await whenBusyTimeoutEnds(db);
   while (await isClaimed(db)) {
-    if (performance.now() < deadline) {
+    if (now() < deadline) {
       await pause();
       continue;
     }

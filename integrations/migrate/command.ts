@@ -2,6 +2,7 @@
 
 import { connect, type Shell } from "../../mod.ts";
 import { messageOf } from "../../src/base/errors.ts";
+import { now } from "../../src/base/timers.ts";
 import { migrate, type MigrationProgress, rollback, status } from "../migrate.ts";
 import { type CommandLine, HELP, parseCommandLine, withFlags } from "./command_line.ts";
 import { type LoadedMigration, place } from "./migration.ts";
@@ -75,14 +76,14 @@ async function runAndPrint(db: Shell, line: CommandLine, { out }: Output): Promi
   const { command, folder, options } = line;
   let running: { name: string; since: number } | undefined;
   const finish = (outcome: string): void => {
-    if (running) out(`${outcome} (${Math.round(performance.now() - running.since)} ms)\n`);
+    if (running) out(`${outcome} (${Math.round(now() - running.since)} ms)\n`);
   };
   const onProgress = ({ name, index, total }: MigrationProgress): void => {
     finish("done");
     out(
       `[${index + 1}/${total}] ${command === "migrate" ? "Applying" : "Rolling back"} ${name} ... `,
     );
-    running = { name, since: performance.now() };
+    running = { name, since: now() };
   };
   try {
     await (command === "migrate" ? migrate : rollback)(db, folder, { ...options, onProgress });

@@ -1,5 +1,6 @@
 /** Sends a migration's SQL to SQLite. */
 
+import { now } from "../../src/base/timers.ts";
 import { type Queryable, SqliteError } from "../../pool.ts";
 import { withoutForeignKeys } from "./foreign_keys.ts";
 import { pause, UNTIMED, whenBusyTimeoutEnds } from "./queries.ts";
@@ -55,7 +56,7 @@ async function switchJournal(db: Queryable, pragma: string): Promise<void> {
       return await executeScript(db, pragma);
     } catch (error) {
       const busy = error instanceof SqliteError && error.code.startsWith("SQLITE_BUSY");
-      if (!busy || performance.now() >= deadline) throw error;
+      if (!busy || now() >= deadline) throw error;
       await pause();
     }
   }

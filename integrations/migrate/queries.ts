@@ -1,3 +1,4 @@
+import { now, sleep } from "../../src/base/timers.ts";
 import type { Queryable, QueryOptions } from "../../pool.ts";
 
 /** `queryTimeout` is meant for an application's queries, and a migration takes as long as it takes. */
@@ -8,12 +9,12 @@ export async function hasObject(db: Queryable, name: string): Promise<boolean> {
   return await db.value(query, [name], UNTIMED) !== undefined;
 }
 
-/** The `performance.now()` at which a wait for another process, begun now, is given up. */
+/** The `now()` at which a wait for another process, begun now, is given up. */
 export async function whenBusyTimeoutEnds(db: Queryable): Promise<number> {
-  return performance.now() + Number(await db.value("PRAGMA busy_timeout", [], UNTIMED));
+  return now() + Number(await db.value("PRAGMA busy_timeout", [], UNTIMED));
 }
 
 /** The rest between two tries in such a wait. */
 export function pause(): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve, 25));
+  return sleep(25);
 }

@@ -10,8 +10,7 @@ import {
   ShellError,
 } from "../../mod.ts";
 import { checkChoice, checkNumber, checkObject } from "../../src/base/checks.ts";
-import { clearTimeout, setTimeout, type Timer } from "../../src/base/timers.ts";
-import { runtime } from "../../src/runtime/mod.ts";
+import { clearTimeout, setTimeout, type Timer, unref } from "../../src/base/timers.ts";
 import { Copy } from "./copy.ts";
 import { filePathOf, makeScratch, type Scratch } from "./files.ts";
 import type { Litestream } from "./litestream.ts";
@@ -168,7 +167,7 @@ class Reader implements Replica {
       await this.sync().catch((error) => this.#stop.signal.aborted || this.#report(error));
       this.#syncEvery(interval);
     }, interval);
-    runtime.unref(this.#syncTimer);
+    unref(this.#syncTimer);
   }
 
   /** A pool that is closing buffers its streams, so an old copy is left alone until it is idle. */
@@ -177,7 +176,7 @@ class Reader implements Replica {
     const idle = [...this.#retired].filter(({ inUse }) => !inUse);
     if (idle.length < this.#retired.size && !this.#stop.signal.aborted) {
       this.#sweepTimer = setTimeout(() => this.#sweep(), SWEEP_INTERVAL);
-      runtime.unref(this.#sweepTimer);
+      unref(this.#sweepTimer);
     }
     await Promise.all(idle.map(async (copy) => {
       await copy.close().catch(this.#report);

@@ -3,7 +3,7 @@
 import { realpath, stat } from "node:fs/promises";
 import { sharedByCopies } from "../../src/base/copies.ts";
 import { ShellError, SqliteError } from "../../src/base/errors.ts";
-import { clearTimeout, setTimeout, type Timer } from "../../src/base/timers.ts";
+import { clearTimeout, now, setTimeout, type Timer, unref } from "../../src/base/timers.ts";
 import { runtime } from "../../src/runtime/mod.ts";
 import { checkPath, codeOf } from "./files.ts";
 import type { Litestream } from "./litestream.ts";
@@ -108,11 +108,11 @@ class Supervisor {
 
   #follow(shipper: Shipper): void {
     this.#shipper = shipper;
-    const since = performance.now();
+    const since = now();
     shipper.ended().then((error) => {
       if (this.closing) return;
       this.#shipper = undefined;
-      if (performance.now() - since > LONGEST_PAUSE) this.#pause = FIRST_PAUSE;
+      if (now() - since > LONGEST_PAUSE) this.#pause = FIRST_PAUSE;
       this.#restartLater(error);
     });
   }
@@ -120,7 +120,7 @@ class Supervisor {
   #restartLater(error: unknown): void {
     if (!this.closing) {
       this.#timer = setTimeout(() => this.#restart(), this.#pause);
-      runtime.unref(this.#timer);
+      unref(this.#timer);
       this.#pause = Math.min(this.#pause * 2, LONGEST_PAUSE);
     }
     this.report(error);

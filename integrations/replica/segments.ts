@@ -2,8 +2,7 @@
 
 import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { clearTimeout, setTimeout, type Timer } from "../../src/base/timers.ts";
-import { runtime } from "../../src/runtime/mod.ts";
+import { clearTimeout, setTimeout, type Timer, unref } from "../../src/base/timers.ts";
 import type { LogEntry } from "./process.ts";
 
 /** An upload has stalled after this many ms, and one more for each `SLOWEST_RATE` bytes. */
@@ -73,7 +72,7 @@ export class Segments {
   #after(delay: number, action: () => void): Timer {
     clearTimeout(this.#timer);
     this.#timer = setTimeout(action, delay);
-    runtime.unref(this.#timer);
+    unref(this.#timer);
     return this.#timer;
   }
 

@@ -1,6 +1,7 @@
 /** Runs SQL as the `sqlite3` package does, for one `Database` and its statements. */
 
 import type { EventEmitter } from "node:events";
+import { now, queueMicrotask } from "../../src/base/timers.ts";
 import {
   type ExecuteResult,
   type Queryable,
@@ -97,11 +98,11 @@ export class Connection {
   }
 
   #trace(sql: string, params: SqlValue[], result: Promise<Result>): Promise<Result> {
-    const start = performance.now();
+    const start = now();
     const emit = (): void =>
       queueMicrotask(() => {
         this.#events.emit("trace", expand(sql, params));
-        this.#events.emit("profile", sql, Math.round(performance.now() - start));
+        this.#events.emit("profile", sql, Math.round(now() - start));
       });
     // A statement that does not compile never runs.
     result.then(emit, (error) => error instanceof SqliteError && error.errcode !== ERROR && emit());

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { queueMicrotask } from "../../src/base/timers.ts";
 import sqlite3 from "../sqlite3.ts";
 import { type Callback, Database } from "./database.ts";
 import { keepCallStacks } from "./errors.ts";

@@ -5,6 +5,7 @@
  */
 
 import { AsyncResource } from "node:async_hooks";
+import { queueMicrotask } from "../../src/base/timers.ts";
 import { SqliteError } from "../../shell.ts";
 import { Fifo } from "../../src/base/fifo.ts";
 import { INTERRUPT } from "./constants.ts";

@@ -1,4 +1,4 @@
-import { setImmediate } from "node:timers";
+import { nextTurn, now } from "./timers.ts";
 
 /** How long a loop may keep the event loop to itself, in ms. */
 const SLICE = 4;
@@ -8,16 +8,16 @@ const SLICE = 4;
  * settled, or a read from a pipe that already holds data, resumes before any timer or socket.
  */
 export class TimeSlice {
-  #since = performance.now();
+  #since = now();
 
   /** Whether the loop has used up its slice. */
   get due(): boolean {
-    return performance.now() - this.#since > SLICE;
+    return now() - this.#since > SLICE;
   }
 
   /** Gives timers and I/O a turn, and starts a new slice. */
   async rest(): Promise<void> {
-    await new Promise((resolve) => setImmediate(resolve));
-    this.#since = performance.now();
+    await nextTurn();
+    this.#since = now();
   }
 }

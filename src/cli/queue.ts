@@ -172,7 +172,7 @@ export class RequestQueue {
   sendSoon(): void {
     if (this.#sendScheduled || this.#state !== "ready") return;
     this.#sendScheduled = true;
-    queueMicrotask(() => {
+    Promise.resolve().then(() => {
       this.#sendScheduled = false;
       this.#send();
     });

@@ -3,6 +3,7 @@
 import { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import { CODE, primaryCode } from "../base/result_codes.ts";
+import { now, sleep } from "../base/timers.ts";
 import {
   type CliTraits,
   type Command,
@@ -75,14 +76,14 @@ export class Connection {
 
   /** When two processes switch to WAL together, SQLite fails one without waiting for the lock. */
   async #setPragma(sql: string): Promise<void> {
-    const deadline = performance.now() + this.settings.busyTimeout;
+    const deadline = now() + this.settings.busyTimeout;
     while (true) {
       try {
         return await this.control(new Task(), sql);
       } catch (error) {
         const busy = error instanceof SqliteError && primaryCode(error.errcode) === CODE.BUSY;
-        if (!busy || performance.now() >= deadline) throw error;
-        await new Promise((resolve) => setTimeout(resolve, 2 + Math.random() * 20));
+        if (!busy || now() >= deadline) throw error;
+        await sleep(2 + Math.random() * 20);
       }
     }
   }

@@ -3,7 +3,7 @@
 import type { Call } from "../base/call.ts";
 import { closedWhileWaiting } from "../base/cancellation.ts";
 import { ShellError } from "../base/errors.ts";
-import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
+import { clearTimeout, setTimeout, type Timer, unref } from "../base/timers.ts";
 import { isTransient } from "../cli/mod.ts";
 import {
   type Connection,
@@ -15,7 +15,6 @@ import {
   type Work,
 } from "../connection/mod.ts";
 import { Batch, Database, Queries, SingleStatement } from "../query/mod.ts";
-import { runtime } from "../runtime/mod.ts";
 import type { Pragma } from "../sql/mod.ts";
 import { Bundler } from "./bundler.ts";
 import { CleanState } from "./clean_state.ts";
@@ -338,7 +337,7 @@ export class PoolCore implements Executor {
       this.#timer = undefined;
       this.#wakeStreams();
     }, STARVED / 2);
-    runtime.unref(this.#timer);
+    unref(this.#timer);
   }
 }
 

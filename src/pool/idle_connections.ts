@@ -1,9 +1,8 @@
 /** The pool's connections: started on demand, kept while idle, and retired. */
 
 import { MAX_MS } from "../base/limits.ts";
-import { clearTimeout, now, setTimeout, type Timer } from "../base/timers.ts";
+import { clearTimeout, now, setTimeout, type Timer, unref } from "../base/timers.ts";
 import type { Connection } from "../connection/mod.ts";
-import { runtime } from "../runtime/mod.ts";
 import { CleanState } from "./clean_state.ts";
 import { LastingPragmas } from "./lasting_pragmas.ts";
 import type { ShellStarter } from "./shell_starter.ts";
@@ -98,7 +97,7 @@ export class IdleConnections {
       const left = this.#idle[0].since + this.#idleTimeout - now();
       if (left > 0) {
         this.#timer = setTimeout(() => this.#retireIdle(), left);
-        return runtime.unref(this.#timer);
+        return unref(this.#timer);
       }
       this.#starter.end(this.#idle.shift()!.connection);
     }

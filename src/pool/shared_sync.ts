@@ -11,7 +11,7 @@ import type { Call } from "../base/call.ts";
 import { ShellError, SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import type { TransactionState } from "../base/task.ts";
-import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
+import { clearTimeout, setTimeout, type Timer, unref } from "../base/timers.ts";
 import type { Connection, ScopeRules } from "../connection/mod.ts";
 import { runtime, WINDOWS } from "../runtime/mod.ts";
 import type { ParsedStatement } from "../sql/mod.ts";
@@ -112,7 +112,7 @@ export class SharedSync {
   /** For a `close` whose time is up: a disk that hangs must not hold it up. */
   cancelAll(): void {
     this.#graceTimer ??= setTimeout(() => this.#wal.fail(new Error("close() timed out")), GRACE);
-    runtime.unref(this.#graceTimer);
+    unref(this.#graceTimer);
   }
 
   async close(): Promise<void> {

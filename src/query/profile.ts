@@ -1,5 +1,6 @@
 import type { Call } from "../base/call.ts";
 import type { StatementProfile } from "../base/types.ts";
+import { now } from "../base/timers.ts";
 import { readCounters } from "../cli/mod.ts";
 import { AllRows, type Scope } from "../connection/mod.ts";
 import type { Filled } from "./single_statement.ts";
@@ -32,9 +33,9 @@ export async function profile(
   const receiver = new ProfileReceiver();
   scope.admit(statement);
   return await connection.withStatistics(call, async () => {
-    const start = performance.now();
+    const start = now();
     call.report.changes = (await connection.run(call, statement, text, { receiver })).last;
-    const duration = performance.now() - start;
+    const duration = now() - start;
     return { rows: call.report.rows = receiver.count, duration, ...readCounters(receiver.lines) };
   });
 }

@@ -22,6 +22,7 @@ import type {
   TransactionOptions,
   TypedSqlFragment,
 } from "../base/types.ts";
+import { now } from "../base/timers.ts";
 import { type Executor, type Scope, watched, type Work } from "../connection/mod.ts";
 import { fromTemplate } from "../sql/mod.ts";
 import type { Database } from "./database.ts";
@@ -69,7 +70,7 @@ export class Queries implements Queryable {
   ): Promise<T> {
     const { onQuery, authorize } = this.#database.settings;
     if (authorize) call.inCallersContext = AsyncLocalStorage.snapshot();
-    const start = onQuery ? performance.now() : 0;
+    const start = onQuery ? now() : 0;
     const result = asCall(
       entry,
       options,

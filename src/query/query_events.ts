@@ -4,6 +4,7 @@ import type { Call } from "../base/call.ts";
 import { SqliteError } from "../base/errors.ts";
 import type { QueryEvent } from "../base/options.ts";
 import { CODE } from "../base/result_codes.ts";
+import { now } from "../base/timers.ts";
 import { READER_LEFT } from "./row_buffer.ts";
 
 /** Gives the same result, and before it tells `onQuery` of the call, if that ran SQL. */
@@ -16,7 +17,7 @@ export function reported<T>(
   const report = (failure?: { error: unknown }): void => {
     const sql = call.sql ?? call.report.script;
     if (sql === undefined) return;
-    const duration = performance.now() - start;
+    const duration = now() - start;
     const event = {
       sql,
       duration,

@@ -1,7 +1,6 @@
 /** Notices when the reader of a stream is not coming back. */
 
-import { clearInterval, setInterval, type Timer } from "../base/timers.ts";
-import { runtime } from "../runtime/mod.ts";
+import { clearInterval, setInterval, type Timer, unref } from "../base/timers.ts";
 
 /** How many times within `stallTimeout` the reader's progress is looked at. */
 const CHECKS = 4;
@@ -32,7 +31,7 @@ export class ReaderWatch {
       still = progress !== undefined && progress === before ? still + 1 : 0;
       if (still === CHECKS) stream.stalled();
     }, stallTimeout / CHECKS);
-    runtime.unref(this.#timer);
+    unref(this.#timer);
   }
 
   get reader(): object | undefined {

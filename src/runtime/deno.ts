@@ -39,7 +39,6 @@ export function denoRuntime(): Runtime {
     },
     isGranted: (permission) => Deno.permissions.querySync(permission).state === "granted",
     isPermissionError: (error) => error instanceof Deno.errors.NotCapable,
-    unref: (timer) => Deno.unrefTimer(timer.handle),
     onIdleExit(listener) {
       addEventListener("beforeunload", (event) => listener() && event.preventDefault());
     },

@@ -1,5 +1,6 @@
 /** Node, and Bun, which has the same modules. */
 
+import { nextTurn } from "../base/timers.ts";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { fs, os } from "./builtins.ts";
@@ -59,9 +60,8 @@ export function nodeRuntime(): Runtime {
     variable: (name) => process.env[name],
     isGranted: () => true,
     isPermissionError: () => false,
-    unref: ({ handle }) => void (handle as unknown as { unref(): void }).unref(),
-    // An immediate gives the event loop another turn, in which the listener's work is seen to.
-    onIdleExit: (listener) => process.on("beforeExit", () => listener() && setImmediate(() => {})),
+    // The event loop gets another turn, in which the listener's work is seen to.
+    onIdleExit: (listener) => process.on("beforeExit", () => listener() && nextTurn()),
     onExit: (listener) => process.on("exit", listener),
     terminal: () => process.stderr.isTTY ? (text) => process.stderr.write(text) : undefined,
   };

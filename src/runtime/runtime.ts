@@ -1,7 +1,5 @@
 /** All that the library asks of a JavaScript runtime. */
 
-import type { Timer } from "../base/timers.ts";
-
 export interface Platform {
   /** Such as `"linux"`, `"darwin"` or `"windows"`. */
   readonly os: string;
@@ -108,8 +106,6 @@ export interface Runtime {
   /** Never prompts. */
   isGranted(permission: Permission): boolean;
   isPermissionError(error: unknown): boolean;
-  /** Lets the program end although this timer has yet to fire. */
-  unref(timer: Timer): void;
   /** `listener` is called when the program has nothing left to do. It gives true if it adds work. */
   onIdleExit(listener: () => boolean): void;
   /** `listener` is called as the program ends, and cannot wait for anything. */
