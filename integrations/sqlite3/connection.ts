@@ -36,6 +36,8 @@ export class Connection {
   changes = 0;
   lastID = 0;
   readonly #events: EventEmitter;
+  /** The `PRAGMA table_info` queries that have not been sent yet, and have only reads behind them. */
+  readonly #tableInfos = new Map<string, Promise<Result>>();
 
   constructor(session: Session, events: EventEmitter) {
     this.session = session;
@@ -74,6 +76,10 @@ export class Connection {
       // A fault in the SQL comes before one in its values.
       return this.check(sql).then(() => Promise.reject(error));
     }
+    if (route.kind !== "read") this.#tableInfos.clear();
+    else if (route.statement.pragma?.name === "table_info" && wanted === "all" && !this.#traced) {
+      return this.#tableInfo(route, signal);
+    }
     return this.session.run(route, (db, sql) => {
       const result = send(db, route, sql, params, wanted, signal);
       return this.#traced ? this.#trace(route.statement.text, params, result) : result;
@@ -95,6 +101,28 @@ export class Connection {
     if (changes === undefined) return;
     this.changes = changes;
     if (inserts && changes > 0) this.lastID = Number(lastInsertRowId);
+  }
+
+  /**
+   * Sequelize asks this before each of its reads, and a pool sends each pragma alone. One answer serves
+   * all who asked before it was sent, so nobody is told of a schema that is older than the call.
+   */
+  #tableInfo(route: Route, signal: AbortSignal): Promise<Result> {
+    let result = this.#tableInfos.get(route.sql);
+    if (!result) {
+      let sent = false;
+      const forget = (): void => {
+        if (!sent) this.#tableInfos.delete(route.sql);
+        sent = true;
+      };
+      result = this.session.run(
+        route,
+        (db, sql) => (forget(), send(db, route, sql, [], "all", signal)),
+      );
+      result.catch(forget);
+      if (!sent) this.#tableInfos.set(route.sql, result);
+    }
+    return result.then(({ rows }) => ({ rows: rows.map((row) => ({ ...row })) }));
   }
 
   #trace(sql: string, params: SqlValue[], result: Promise<Result>): Promise<Result> {

@@ -5,6 +5,7 @@ import { Buffer } from "node:buffer";
 import process from "node:process";
 import { promisify } from "node:util";
 import sqlite3 from "../../../integrations/sqlite3.ts";
+import { connections } from "../../../integrations/sqlite3/connection.ts";
 import { releaseFor } from "../../../src/binary/release.ts";
 import {
   assert,
@@ -84,6 +85,25 @@ test("each gives its rows after earlier callbacks, and waits for none of them", 
   db.each("SELECT n FROM t", (_, { n }) => seen.push(n));
   await call(db, "run", "DELETE FROM t");
   assert.deepEqual(seen, ["SQLITE_ERROR", "inserted", 1, 2]);
+});
+
+test("waiting calls of table_info share one query, but never across a change", async () => {
+  using dir = tempDir();
+  await using db = open(dir.db);
+  await call(db, "exec", "CREATE TABLE t (a)");
+  const { session } = connections.get(db);
+  const run = session.run;
+  let queries = 0;
+  session.run = (...args) => (queries++, run.apply(session, args));
+  const ask = () => range(5).map(() => call(db, "all", "PRAGMA table_info(t)"));
+  const [before, , after] = [ask(), db.run("ALTER TABLE t ADD b"), ask()];
+  const answers = await Promise.all([...before, ...after]);
+  assert.deepEqual(answers.map((rows) => rows.length), [1, 1, 1, 1, 1, 2, 2, 2, 2, 2]);
+  assert.notEqual(answers[0][0], answers[1][0]);
+  assert.equal(queries, 3);
+  await using other = open(dir.db);
+  await call(other, "run", "ALTER TABLE t ADD c");
+  assert.equal((await call(db, "all", "PRAGMA table_info(t)")).length, 3);
 });
 
 test("a callback runs in the async context of its call", async () => {
