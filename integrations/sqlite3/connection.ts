@@ -14,7 +14,7 @@ import type { Session } from "../shared/session.ts";
 import { type Route, routeOf } from "../shared/statements.ts";
 import { ERROR, MISUSE } from "./constants.ts";
 import { Scheduler } from "./scheduler.ts";
-import { expand, placeholdersOf, statementsOf } from "./sql_text.ts";
+import { expand, liftLiterals, placeholdersOf, statementsOf } from "./sql_text.ts";
 import { type Bindings, toDriverRow, toParams } from "./values.ts";
 
 /** What a statement gave. It has counts only if it changes rows. */
@@ -69,9 +69,10 @@ export class Connection {
     let route: Route;
     let params: SqlValue[];
     try {
-      route = routeOf(sql);
+      const lifted = bindings.length > 0 || this.#traced ? undefined : liftLiterals(sql);
+      route = routeOf(lifted?.sql ?? sql);
       if (route.statement.verb === "") throw new SqliteError("not an error", MISUSE);
-      params = toParams(bindings, placeholdersOf(route.statement));
+      params = lifted?.params ?? toParams(bindings, placeholdersOf(route.statement));
     } catch (error) {
       // A fault in the SQL comes before one in its values.
       return this.check(sql).then(() => Promise.reject(error));

@@ -7,7 +7,7 @@ import { ABORT, CONSTRAINT } from "./constants.ts";
 import type { Callback, Database } from "./database.ts";
 import { checkCallback, misuse, tell } from "./errors.ts";
 import type { Job, Task } from "./scheduler.ts";
-import { type Bindings, toBindings, toDriverRow } from "./values.ts";
+import { type Bindings, toBindings } from "./values.ts";
 
 /** What `this` is in the callback of `run`. */
 export interface RunResult extends Statement {

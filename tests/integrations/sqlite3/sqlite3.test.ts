@@ -3,9 +3,11 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Buffer } from "node:buffer";
 import process from "node:process";
+import { DatabaseSync } from "node:sqlite";
 import { promisify } from "node:util";
 import sqlite3 from "../../../integrations/sqlite3.ts";
 import { connections } from "../../../integrations/sqlite3/connection.ts";
+import { liftLiterals } from "../../../integrations/sqlite3/sql_text.ts";
 import { releaseFor } from "../../../src/binary/release.ts";
 import {
   assert,
@@ -104,6 +106,43 @@ test("waiting calls of table_info share one query, but never across a change", a
   await using other = open(dir.db);
   await call(other, "run", "ALTER TABLE t ADD c");
   assert.equal((await call(db, "all", "PRAGMA table_info(t)")).length, 3);
+});
+
+test("queries that differ only in what WHERE compares with have one text", () => {
+  const query = (id, name) => `SELECT a = 1 FROM t WHERE (id >= ${id} AND name = ${name}) LIMIT 1;`;
+  assert.deepEqual(liftLiterals(query(7, "'it''s'")), {
+    sql: query("? ", "? "),
+    params: [7, "it's"],
+  });
+});
+
+test("a query gives SQLite's own result, whatever its literals", async () => {
+  const schema = `CREATE TABLE t (a, b TEXT, c INTEGER, d COLLATE NOCASE);
+    CREATE INDEX partial ON t (c) WHERE a = 1;
+    INSERT INTO t VALUES (1, 1, 1, 'x'), ('1', '01', 5000000000, 'it''s'), (2, '', 0, 'X')`;
+  await using db = open();
+  await call(db, "exec", schema);
+  const oracle = new DatabaseSync(":memory:");
+  oracle.exec(schema);
+  const values = "1 '1' 01 5000000000 'X' 'it''s' '' 1.0 0x1 -1 1e0 x'31' 't'.a 1||'' 'a'1 1a '?'";
+  const shapes = [
+    ...["a", "b", "c", "d"].map((column) => `SELECT * FROM t WHERE ${column} = @`),
+    "SELECT a = @, count(*) FILTER (WHERE b <> @) FROM t WHERE c>=@ GROUP BY a = @ ORDER BY 1",
+    "SELECT c FROM t INDEXED BY partial WHERE a = @",
+    "SELECT * FROM (SELECT b = @ FROM t WHERE a < @) WHERE 1 = 1 UNION SELECT c = @ FROM t ORDER BY 1",
+    "SELECT c = @ FROM t WHERE a = @ UNION SELECT 2 ORDER BY c = @",
+    "SELECT a FROM t WHERE a = @ -- AND b = 2",
+  ];
+  for (const shape of shapes) {
+    for (const sql of values.split(" ").map((value) => shape.replaceAll("@", value))) {
+      const expected = await Promise.resolve().then(() => oracle.prepare(sql).all()).catch(() =>
+        "error"
+      );
+      const actual = await call(db, "all", sql).catch(() => "error");
+      assert.equal(JSON.stringify(actual), JSON.stringify(expected), sql);
+    }
+  }
+  oracle.close();
 });
 
 test("a callback runs in the async context of its call", async () => {
