@@ -158,7 +158,7 @@ export class BatchMode implements Mode {
     if (this.#phase !== "a read failed") return readOutcome(request, leftovers);
     // Stderr may hold the failures of several reads, so each is run again by itself.
     for (const each of this.#flight) this.#suspects.add(each);
-    receiverOf(request)?.clear();
+    receiverOf(request)?.restart();
     return readOutcome(request, {
       stdout: [],
       stderr: ROLLS_BACK.exec(leftovers.stderr)?.[0] ?? "",

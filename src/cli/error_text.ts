@@ -7,8 +7,8 @@ import { CODE, primaryCode } from "../base/result_codes.ts";
 export interface Failure {
   readonly message: string;
   readonly errcode: number;
-  /** The line of input that failed. */
-  readonly line: number;
+  /** The line of input that failed. A dot-command has none. */
+  readonly line?: number;
 }
 
 const PREFIX =
@@ -91,14 +91,14 @@ function withoutContext(message: string): string {
 }
 
 /** The failure of a dot-command, which has no line number and no code, if `stderr` holds one. */
-export function readCommandFailure(stderr: string): Omit<Failure, "line"> | undefined {
+export function readCommandFailure(stderr: string): Failure | undefined {
   const message = /^Error: (.*)/ms.exec(stderr)?.[1].trim();
   if (message === undefined) return undefined;
   return { message, errcode: knownCode(message) ?? CODE.ERROR };
 }
 
 /** The error to give a caller for a failure. */
-export function toError({ message, errcode }: Omit<Failure, "line">, sql?: string): Error {
+export function toError({ message, errcode }: Failure, sql?: string): Error {
   if (!/^unknown command or invalid arguments: +"load"/.test(message)) {
     return new SqliteError(message, errcode, { sql });
   }

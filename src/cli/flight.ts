@@ -57,19 +57,14 @@ export function readOutcome(
 ): Outcome | undefined {
   const { lines, output } = request;
   const [start] = piecesOf(concat(lines));
-  const failure = readFailure(stderr, start);
+  const failure = readFailure(stderr, start) ?? readCommandFailure(stderr);
   const cancelled = cancellationOf(request);
-  if (output === "text") {
-    const fault = failure ?? readCommandFailure(stderr);
-    if (!fault) return { type: "printed", lines: stdout };
-    const cause = { whileCompiling: false, hitByOthersSignal: false };
-    return { type: "failed", failure: fault, index: 0, ...cause };
-  }
+  if (!failure && output === "text") return { type: "printed", lines: stdout };
   if (!failure) return cancelled && { type: "refused", reason: cancelled.reason, started: true };
   return {
     type: "failed",
     failure,
-    index: Math.max(0, Math.min(failure.line - firstLine, lines.length - 1)),
+    index: Math.max(0, Math.min((failure.line ?? 0) - firstLine, lines.length - 1)),
     whileCompiling: failure.errcode === CODE.ERROR && !ABORTED_WHILE_RUNNING.test(stderr),
     hitByOthersSignal: !cancelled && failure.errcode === CODE.INTERRUPT,
   };

@@ -23,7 +23,7 @@ import { lastWords, readFailure } from "./error_text.ts";
 import { toLine } from "./line.ts";
 import { roomIn } from "./nested_mode.ts";
 import { Process } from "./process.ts";
-import { Gone, type Launch, MARKER_SIZE, Terminal } from "./terminal.ts";
+import { Gone, type Launch, MARKER_SIZE, Surfaced, Terminal } from "./terminal.ts";
 import { mayNeedExtension, openThroughExtension } from "./vfs.ts";
 import { watchOver } from "./watchdog.ts";
 
@@ -67,6 +67,9 @@ export interface Started {
 
 /** How long a program may take to answer, in ms, besides any wait for a lock. */
 const PATIENCE = 5000;
+
+/** How often a start is tried again after a signal from outside. */
+const MAX_RESTARTS = 3;
 
 /** The first that gives {@linkcode PROBE} back exactly is used. */
 const FORMATS: [setup: string, Decoder: new () => RowDecoder][] = [
@@ -114,16 +117,16 @@ export async function start(settings: CliSettings): Promise<Started> {
     nested: !WINDOWS,
     safe: !settings.unsafe,
   };
-  while (true) {
+  for (let signals = 0;;) {
     const terminal = new Terminal(launch);
     let silent = false;
-    const watchdog = new Watchdog(() => {
+    const timer = new StartTimer(() => {
       silent = true;
       terminal.process.signal("SIGKILL");
     });
     try {
       await terminal.descend();
-      watchdog.left += settings.busyTimeout;
+      timer.left += settings.busyTimeout;
       if (opensLate) await openThroughExtension(terminal, settings, () => silent);
       const found = await configure(terminal, settings);
       const printsJson = terminal.output.decoder instanceof JsonRows;
@@ -149,17 +152,25 @@ export async function start(settings: CliSettings): Promise<Started> {
         launch = { ...launch, safe: false };
       } else if (launch.nested && stderr.includes('cannot open "/dev/stdin"')) {
         launch = { ...launch, nested: false };
-      } else {
-        throw error instanceof Gone ? await startError(terminal, silent) : error;
+      } else if (!wasSignalled(terminal, error) || ++signals > MAX_RESTARTS) {
+        throw error instanceof Gone || error instanceof Surfaced
+          ? await startError(terminal, silent)
+          : error;
       }
     } finally {
-      watchdog.stop();
+      timer.stop();
     }
   }
 }
 
-/** Counts ticks, not time, so that a stall of the event loop is not blamed on the program. */
-class Watchdog {
+/** A CLI can't yet ward off a process manager's signal while it starts. */
+function wasSignalled({ status, stderr }: Terminal, error: unknown): boolean {
+  return error instanceof Surfaced || /^SIG(INT|TERM)$/.test(status?.signal ?? "") ||
+    stderr.includes("Program interrupted");
+}
+
+/** Counts timers, not time, so that a stall of the event loop is not blamed on the program. */
+class StartTimer {
   left = PATIENCE;
   readonly #timer: Timer;
 
@@ -239,7 +250,7 @@ function decodeRow(decoder: RowDecoder, lines: string[]): unknown[] {
 async function startError({ launch, status, stderr }: Terminal, silent: boolean): Promise<Error> {
   const { program } = launch;
   // Somebody else's kill says nothing about the program. A crash does.
-  if (!silent && (status?.signal === "SIGKILL" || status?.signal === "SIGTERM")) {
+  if (!silent && status?.signal && /^SIG(KILL|TERM|INT)$/.test(status.signal)) {
     return new ShellError(`The sqlite3 process was killed by ${status.signal}`, "EXITED");
   }
   const unopened = /unable to open database "[^\n]*": (.*)/.exec(stderr);

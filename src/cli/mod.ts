@@ -25,6 +25,7 @@ export {
   type Failed,
   type Outcome,
   type Receiver,
+  receiverOf,
   type Refused,
   type Request,
 } from "./request.ts";

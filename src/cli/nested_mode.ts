@@ -6,9 +6,10 @@
  * known not to have run.
  */
 
+import { CODE } from "../base/result_codes.ts";
 import { concat, type Text } from "../sql/mod.ts";
 import { mayFollow, type Mode, readOutcome } from "./flight.ts";
-import { followedBy, sizeOf } from "./line.ts";
+import { followedBy, sizeOf, toLine } from "./line.ts";
 import { PIN, RELOAD_SCHEMA, UNPIN } from "./pin.ts";
 import type { Outcome, Request } from "./request.ts";
 import type { Stopper } from "./stopper.ts";
@@ -17,12 +18,18 @@ import type { Leftovers, Terminal } from "./terminal.ts";
 /** Without acknowledgements the CLI has nothing to flush, which halves the cost of a statement. */
 const QUIET = ".changes off\n";
 const LOUD = ".changes on\n";
+/** Stands before quiet statements. Without its output, a signal is known to have dropped them all. */
+const BEGUN = "~begun";
+const QUIET_LINES = `.print ${BEGUN}\n${QUIET}`;
+/** A dot-command may print nothing. The acknowledgement of this empty statement shows that it ran. */
+const RECEIPT = toLine("", true) as string;
+const isAcknowledgement = (line: string): boolean => /^changes: +\d+ +total_changes/.test(line);
 const QUIET_PIN = `${QUIET}${PIN}${RELOAD_SCHEMA}\n${LOUD}`;
 
 /** How many bytes of statements fit in one request of several lines, and in one that is pinned. */
 export function roomIn(inputBuffer: number): { roomForLines: number; roomWhenPinned: number } {
   return {
-    roomForLines: Math.max(0, inputBuffer - QUIET.length - LOUD.length),
+    roomForLines: Math.max(0, inputBuffer - QUIET_LINES.length - LOUD.length),
     // The last 32 are for the line that lifts `-safe`.
     roomWhenPinned: Math.max(0, inputBuffer - QUIET_PIN.length - UNPIN.length - 32),
   };
@@ -39,6 +46,8 @@ export class NestedMode implements Mode {
   #size = 0;
   /** For each request of several lines in the flight, the number that the CLI gives to its first. */
   readonly #firstLines = new Map<Request, number>();
+  /** The request whose quiet statements have begun to run. */
+  #begun: Request | undefined;
 
   constructor(terminal: Terminal, stopper: Stopper, queryTimeout: number | undefined) {
     this.#terminal = terminal;
@@ -54,9 +63,10 @@ export class NestedMode implements Mode {
     // Neighbours share one pin.
     const pin = pinned && !previous?.pinned ? QUIET_PIN : "";
     const nonce = request.liftsSafe ? terminal.nonceLine : "";
-    const quiet = lines.length > 1 ? QUIET + lines.slice(0, -1).join("") + LOUD : "";
+    const quiet = lines.length > 1 ? QUIET_LINES + lines.slice(0, -1).join("") + LOUD : "";
     const before = pin + nonce + quiet;
-    const line = lines[lines.length - 1];
+    const last = lines[lines.length - 1];
+    const line = isDotCommand(request) ? last + RECEIPT : last;
     const size = this.#size + sizeOf(before, inputBuffer) + sizeOf(line, inputBuffer) +
       (pin ? UNPIN.length : 0);
     if (previous && size > inputBuffer) return false;
@@ -69,8 +79,8 @@ export class NestedMode implements Mode {
     this.#latestLine = line;
     this.#size = size;
     terminal.lines += (pin ? 3 : 0) + (nonce ? 1 : 0);
-    if (quiet) this.#firstLines.set(request, terminal.lines + 2);
-    terminal.lines += lines.length + (quiet ? 2 : 0);
+    if (quiet) this.#firstLines.set(request, terminal.lines + 3);
+    terminal.lines += lines.length + (quiet ? 3 : 0);
     return true;
   }
 
@@ -90,13 +100,37 @@ export class NestedMode implements Mode {
     this.#stopper.interrupt(task.cancelled!.urgency);
   }
 
-  takeLine(): boolean {
-    return false;
+  takeLine(line: string, running: Request): boolean {
+    if (line === BEGUN) this.#begun = running;
+    return line === BEGUN;
   }
 
   acknowledged(): void {}
 
   outcomeOf(request: Request, leftovers: Leftovers): Outcome | undefined {
-    return readOutcome(request, leftovers, this.#firstLines.get(request));
+    const outcome = readOutcome(request, leftovers, this.#firstLines.get(request));
+    if (outcome?.type === "printed") {
+      const receipt = outcome.lines.findLastIndex(isAcknowledgement);
+      return receipt < 0 ? undefined : { type: "printed", lines: outcome.lines.slice(0, receipt) };
+    }
+    // An interrupted `EXPLAIN` of a write rolls back, and new CLIs report only what follows from that.
+    const lostPin = outcome?.type === "failed" && request.effect === "other" && request.pinned &&
+      outcome.failure.message.startsWith("no such savepoint");
+    if (lostPin) return interrupted("interrupted");
+    if (outcome || request !== this.#begun) return outcome;
+    return interrupted(
+      "interrupted: a signal from outside came between this statement and " +
+        `the ${request.lines.length - 1} after it. Some of them may have run`,
+    );
   }
+}
+
+/** The outcome of a request that can't be run again. */
+function interrupted(message: string): Outcome {
+  const failure = { message, errcode: CODE.INTERRUPT };
+  return { type: "failed", failure, index: 0, whileCompiling: false, hitByOthersSignal: false };
+}
+
+function isDotCommand({ output, lines: [line] }: Request): boolean {
+  return output === "text" && typeof line === "string" && !line.endsWith(";\n");
 }

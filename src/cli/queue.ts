@@ -32,8 +32,13 @@ type QueueState = "ready" | "flying" | "recovering" | "closed";
 export interface Queued {
   readonly request: Request;
   stage: "waiting" | "sent" | "settled";
+  /** How often its flight has broken off at it, with no fault of its own. */
+  tries: number;
   readonly onCancel: () => void;
 }
+
+/** Past this many tries of one request, signals are not a likely cause any more. */
+const MAX_TRIES = 20;
 
 export class RequestQueue {
   /** Whether someone outside the queue waits for this shell. A slow reader must not hold them up. */
@@ -213,7 +218,12 @@ export class RequestQueue {
 
   /** Starts to follow a new request. One that must not run is settled at once. */
   #admit(request: Request): Queued {
-    const queued: Queued = { request, stage: "settled", onCancel: () => this.#cancel(queued) };
+    const queued: Queued = {
+      request,
+      stage: "settled",
+      tries: 0,
+      onCancel: () => this.#cancel(queued),
+    };
     this.#move(queued, "waiting");
     const stop = refusalOf(request);
     if (stop || !this.open) this.#refuse(queued, stop ? stop.reason : this.error);
@@ -350,8 +360,10 @@ export class RequestQueue {
     const request = this.#running;
     if (!request) return;
     let outcome = this.#mode.outcomeOf(request, leftovers);
-    if (outcome?.type === "failed" && outcome.hitByOthersSignal && request.effect === "reads") {
-      receiverOf(request)?.clear();
+    const mayRetry = ++this.#flight.first!.tries < MAX_TRIES;
+    if (!outcome && !mayRetry) return this.#kill(protocolError);
+    const hit = outcome?.type === "failed" && outcome.hitByOthersSignal;
+    if (hit && mayRetry && request.effect === "reads" && (receiverOf(request)?.restart() ?? true)) {
       outcome = undefined;
     }
     const queued = this.#land();

@@ -16,8 +16,8 @@ export interface Receiver extends RowSink {
   overrun(): void;
   /** Takes the statistics of its statement, which must then be alone on its line. */
   line?(text: string): void;
-  /** Forgets its rows, because its statement will run again. Never called while `streaming`. */
-  clear(): void;
+  /** Forgets the rows, so that the statement can run again. False if a reader has had some. */
+  restart(): boolean;
 }
 
 /** How a request ended. */
@@ -39,7 +39,7 @@ export interface Printed {
 
 export interface Failed {
   readonly type: "failed";
-  readonly failure: Omit<Failure, "line">;
+  readonly failure: Failure;
   /** Which of the request's statements failed. */
   readonly index: number;
   /** SQLite could not compile the statement, so none of it ran. */

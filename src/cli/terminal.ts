@@ -30,7 +30,7 @@ export interface TerminalListener extends OutputListener {
   read(): void;
   /** Is offered each line first, even while the CLI is brought back in step. True takes it. */
   intercept(line: string): boolean;
-  /** Stderr suggests that a statement failed. */
+  /** A statement seems to have failed, or a signal has ended the nested level. */
   alarm(): void;
   exit(status: ExitStatus): void;
 }
@@ -43,6 +43,9 @@ export interface Leftovers {
 
 /** Rejects whatever waits for an answer when the process has exited. */
 export class Gone extends Error {}
+
+/** Rejects whatever waits for an answer when a signal from outside has ended the nested level. */
+export class Surfaced extends Error {}
 
 const ENVIRONMENT = {
   // Not the null device itself: some line editors rename or chmod their history file.
@@ -81,6 +84,10 @@ export class Terminal {
   /** Called on any news from the process while someone waits for an answer. */
   #wake: (() => void) | undefined;
   #status: ExitStatus | undefined;
+  /** The outer level prints this line whenever it wants input, unless its line editor prints none. */
+  readonly #prompt = `~${randomHex(4)}>`;
+  #prompts = 0;
+  #level: "outer" | "nested" = "outer";
 
   constructor(launch: Launch) {
     const nonce = randomHex(6);
@@ -96,7 +103,7 @@ export class Terminal {
       launch.database,
       ...["-init", NULL_DEVICE, "-batch", "-backslash", "-json", "-cmd", ".log stderr"],
       ...(launch.readonly ? ["-readonly"] : []),
-      ...(launch.nested ? ["-interactive", "-cmd", ".prompt ~ ~"] : []),
+      ...(launch.nested ? ["-interactive", "-cmd", `.prompt "${this.#prompt}\\n" ~`] : []),
       // Last, since the CLI skips the argument after the nonce.
       ...(launch.safe ? ["-safe", "-nonce", nonce] : []),
     ];
@@ -119,10 +126,19 @@ export class Terminal {
   }
 
   #onLine(text: string): void {
+    if (text.endsWith(this.#prompt)) return this.#onPrompt();
     if (this.listener?.intercept(text)) return;
     this.#printed[Math.min(this.#printed.length, MAX_PRINTED)] = text;
     if (this.#wake) this.#wake();
     else this.listener?.line(text);
+  }
+
+  /** A signal that finds the nested level idle makes it drop its next input. Only a prompt shows that. */
+  #onPrompt(): void {
+    this.#prompts++;
+    this.#level = "outer";
+    if (this.#wake) this.#wake();
+    else this.listener?.alarm();
   }
 
   #onStderr(text: string): void {
@@ -137,11 +153,13 @@ export class Terminal {
   }
 
   /** Resolves when `done` gives true, which is asked on any news from the process. */
-  #until(done: () => boolean): Promise<void> {
+  #until(done: () => boolean, mayLeaveLevel: boolean): Promise<void> {
+    const level = this.#level;
     return new Promise((resolve, reject) => {
       this.#wake = () => {
         if (done()) resolve();
         else if (this.#status) reject(new Gone());
+        else if (!mayLeaveLevel && this.#level !== level) reject(new Surfaced());
         else return;
         // Lines that follow in the same piece of output still belong to this exchange.
         this.#wake = () => {};
@@ -152,16 +170,44 @@ export class Terminal {
 
   /** Sends `before`, a marker and `after` in one write, and gives the lines up to the marker. */
   async ask(before: string, after = ""): Promise<string[]> {
-    const marker = `~${randomHex(6)}`;
-    this.process.write(`${before}.print ${marker}\n${after}`);
-    await this.#until(() => this.#printed.at(-1)?.includes(marker) ?? false);
-    return this.#printed.splice(0).filter((line) => !line.includes(marker));
+    const marker = this.#sendMarker(before, after);
+    await this.#until(() => this.#hasPrinted(marker), false);
+    return this.#takePrinted(marker);
   }
 
   /** From the outer level, starts a nested one. Nothing more may be sent until this resolves. */
-  descend(): Promise<string[]> {
+  async descend(): Promise<string[]> {
+    if (!this.launch.nested) return await this.ask("");
     // The outer level may read ahead, so the marker comes first: it shows that this write was taken.
-    return this.ask("", this.launch.nested ? `${this.nonceLine}.read /dev/stdin\n` : "");
+    const marker = this.#sendMarker(
+      "",
+      `${this.nonceLine}.read /dev/stdin
+`,
+    );
+    let lastPrompt: number | undefined;
+    await this.#until(() => {
+      if (lastPrompt === undefined && !this.#hasPrinted(marker)) return false;
+      // Each line after the marker has a prompt. One more would mean that the new level has ended.
+      lastPrompt ??= this.#prompts && this.#prompts + (this.nonceLine ? 2 : 1);
+      if (this.#prompts >= lastPrompt) this.#level = "nested";
+      return this.#prompts >= lastPrompt;
+    }, true);
+    return this.#takePrinted(marker);
+  }
+
+  #sendMarker(before: string, after: string): string {
+    const marker = `~${randomHex(6)}`;
+    this.process.write(`${before}.print ${marker}
+${after}`);
+    return marker;
+  }
+
+  #hasPrinted(marker: string): boolean {
+    return this.#printed.at(-1)?.includes(marker) ?? false;
+  }
+
+  #takePrinted(marker: string): string[] {
+    return this.#printed.splice(0).filter((line) => !line.includes(marker));
   }
 
   /** Makes a fresh level ready for statements. Any line also puts `-safe` back in force. */
@@ -189,7 +235,10 @@ export class Terminal {
     };
     ping(2);
     try {
-      await this.#until(() => this.stderr.includes(`"${word}"`) && this.stderr.endsWith("\n"));
+      await this.#until(
+        () => this.stderr.includes(`"${word}"`) && this.stderr.endsWith("\n"),
+        true,
+      );
     } finally {
       clearTimeout(timer);
     }
@@ -207,7 +256,15 @@ export class Terminal {
     if (asText) this.output.decoder = undefined;
     const stderr = await this.surface();
     const stdout = await this.descend();
-    await this.ready();
+    while (true) {
+      try {
+        await this.ready();
+        break;
+      } catch (error) {
+        if (!(error instanceof Surfaced)) throw error;
+        await this.descend();
+      }
+    }
     this.output.decoder = decoder;
     return { stdout, stderr };
   }

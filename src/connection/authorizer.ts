@@ -68,6 +68,12 @@ export class Authorizer {
       onError?.(reason);
       task.skipRest(reason);
     };
+    const failWith = (outcome: Failed | Refused): void => {
+      const error = this.#internal.errorOf(outcome, sql);
+      fail(error);
+      if (outcome.type !== "failed" || outcome.failure.errcode !== CODE.INTERRUPT) return;
+      this.#queue.hold(() => this.#internal.checkTransaction(error));
+    };
     const push = (
       input: Text,
       onPrinted?: (lines: string[]) => void,
@@ -76,12 +82,13 @@ export class Authorizer {
       void this.#queue.push({
         task,
         lines: [input],
-        effect: "reads",
+        // Interrupting the `EXPLAIN` of a write rolls back, as interrupting the write would.
+        effect: statement.writes ? "other" : "reads",
         role: "work",
         output: "text",
         settle: (outcome) => {
           if (outcome.type === "printed") onPrinted?.(outcome.lines);
-          else if (outcome.type !== "done") fail(this.#internal.errorOf(outcome, sql));
+          else if (outcome.type !== "done") failWith(outcome);
           else this.#queue.hold(() => this.#screenAgain(statement).catch(fail));
         },
         ...more,
@@ -105,12 +112,12 @@ export class Authorizer {
           if (outcome.type === "printed") {
             judge(accessesOf(statement, outcome.lines)?.filter(readsColumn));
           } else if (outcome.type !== "done" && !lacksTable(outcome)) {
-            fail(this.#internal.errorOf(outcome, sql));
+            failWith(outcome);
           }
         },
       });
     }
-    push(STOP_AUTHORIZER.input, undefined, { role: "upkeep" });
+    push(STOP_AUTHORIZER.input, undefined, { role: "upkeep", effect: "reads" });
   }
 
   /** SQLite's authorizer does not report what a `CHECK`, a `DEFAULT` or a virtual table calls. */

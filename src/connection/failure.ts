@@ -8,6 +8,7 @@ import { CODE } from "../base/result_codes.ts";
 import {
   cancellationOf,
   type Failed,
+  receiverOf,
   type Refused,
   RELOAD_SCHEMA,
   type Request,
@@ -30,6 +31,8 @@ export interface FailedStatement {
   readonly attempt: Attempt;
   /** The statement was sent with a `LIMIT` that the caller did not write. */
   readonly limited: boolean;
+  /** A signal that hit the statement may have left part of its request done, or ended its pin. */
+  readonly failsOnSignal: boolean;
 }
 
 const SYNTAX_ERROR = /syntax error$|^incomplete input$|^unrecognized token/;
@@ -62,7 +65,14 @@ export async function judgeFailure(
 
   const { transaction } = state;
   const counted = request.effect === "writes" ? internal.askRowId(task, "follow-up") : undefined;
-  if (transaction && cancelled && statement.writes) {
+  // SQLite rolls back if it is stopped inside a write. That must not depend on where a signal fell.
+  const hit = outcome.type === "failed" && outcome.hitByOthersSignal;
+  const stopped = cancelled ||
+    (!hit && error instanceof SqliteError && error.errcode === CODE.INTERRUPT);
+  if (
+    transaction && stopped &&
+    (statement.writes || (request.lines.length > 1 && request.effect === "writes"))
+  ) {
     await internal.ask("ROLLBACK", "follow-up").catch(() => {});
     state.endTransaction(error);
   } else if (transaction) {
@@ -70,8 +80,11 @@ export async function judgeFailure(
   }
   await counted;
 
-  if (outcome.type === "failed" && outcome.hitByOthersSignal && state.transaction === transaction) {
-    return { type: "run again", attempt };
+  // A read has had its tries in the queue.
+  if (
+    hit && request.effect !== "reads" && !failed.failsOnSignal && state.transaction === transaction
+  ) {
+    if (receiverOf(request)?.restart() ?? true) return { type: "run again", attempt };
   }
   const rewritten = statement.hasVariables || failed.limited || request.pinned ||
     statement.verb === "INSERT";

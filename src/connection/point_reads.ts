@@ -26,9 +26,9 @@ export class PointReadsReceiver extends AllRows<unknown> {
     this.bigints = next?.bigints;
   }
 
-  override clear(): void {
-    super.clear();
+  override restart(): boolean {
     this.results = [];
     ({ arrays: this.arrays, bigints: this.bigints } = this.#reads[0]);
+    return super.restart();
   }
 }

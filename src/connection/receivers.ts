@@ -39,8 +39,9 @@ export class AllRows<T> implements Receiver, ResultRows<T> {
 
   overrun(): void {}
 
-  clear(): void {
+  restart(): boolean {
     this.rows = [];
+    return true;
   }
 }
 

@@ -75,6 +75,9 @@ const REREAD_SCHEMA = [
   "RELEASE sqlite_shell_reread",
 ];
 
+/** A statement that is interrupted more often than this is likely to interrupt itself. */
+const MAX_FAILURES = 20;
+
 /** Takes the answer to a rowid that was asked for on its insert's own line. */
 class RowIdReceiver extends AllRows<[number | bigint]> {}
 
@@ -225,6 +228,7 @@ export class StatementSender {
     let attempt: Attempt = "first";
     /** How many of the statements ran in earlier attempts. */
     let behind = 0;
+    let failures = 0;
     return new Promise((resolve, reject) => {
       const fail = (error: unknown): void => {
         if (error !== task.signal?.reason) locate?.(error, behind);
@@ -237,7 +241,16 @@ export class StatementSender {
         if (index > 0) attempt = "first";
         behind += index;
         const limited = asWritten !== undefined;
-        const failed = { request, outcome, statement: statements[behind], attempt, limited };
+        const failsOnSignal = onFailure !== undefined || receiver instanceof RowIdReceiver ||
+          ++failures > MAX_FAILURES;
+        const failed = {
+          request,
+          outcome,
+          statement: statements[behind],
+          attempt,
+          limited,
+          failsOnSignal,
+        };
         const verdict = await judgeFailure(failed, this.#internal, this.#state);
         if (verdict.type === "fail") {
           // A write that fails may keep the rows before the one at fault.
@@ -245,7 +258,7 @@ export class StatementSender {
           throw verdict.error;
         }
         attempt = verdict.attempt;
-        receiver?.clear();
+        receiver?.restart();
         const rest = attempt === "as written"
           ? [toLine(asWritten!(), statement.plain)]
           : lines.slice(behind);

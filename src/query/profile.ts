@@ -18,8 +18,9 @@ class ProfileReceiver extends AllRows<never> {
     this.lines.push(text);
   }
 
-  override clear(): void {
+  override restart(): boolean {
     this.count = this.lines.length = 0;
+    return true;
   }
 }
 

@@ -135,7 +135,15 @@ export class RowBuffer<T> implements Receiver {
     this.abandon(this.#call.trace(new ShellError(message, "BUFFER_FULL")));
   }
 
-  clear(): void {
+  restart(): boolean {
+    const { report } = this.#call;
+    if (report.rows > this.#rows.length && this.#mode === "streaming") return false;
+    report.rows = 0;
+    this.#clear();
+    return true;
+  }
+
+  #clear(): void {
     this.#rows = [];
     this.#size = 0;
   }
@@ -174,7 +182,7 @@ export class RowBuffer<T> implements Receiver {
 
   #drop(): void {
     this.#mode = "dropping";
-    this.clear();
+    this.#clear();
     if (this.stoppable) this.#call.cancel(READER_LEFT, "rows unwanted");
     this.onDrain?.();
     this.#notify();
@@ -209,7 +217,7 @@ export class RowBuffer<T> implements Receiver {
       this.#see();
       throw this.#error.reason;
     }
-    this.clear();
+    this.#clear();
     if (!this.#ended) this.onDrain?.();
     const succeeded = this.#ended && !this.#error;
     if (this.beforeRows && rows.length > 0 && !succeeded) await this.beforeRows();

@@ -48,7 +48,7 @@ export function spyOnShells() {
   runtime.spawn = (...args) => {
     const child = spawn(...args);
     const write = child.write.bind(child);
-    child.write = (text) => (spy.input += text, spy.onInput?.(text), write(text));
+    child.write = (text) => (spy.input += text, spy.onInput?.(text, child.pid), write(text));
     spy.running.push(child.pid);
     child.exited.then(() => spy.running.splice(spy.running.indexOf(child.pid), 1));
     return child;

@@ -1,0 +1,178 @@
+/** Signals that the library did not send, as a process manager sends them to every process. */
+
+import process from "node:process";
+import {
+  assert,
+  can,
+  column,
+  COUNT,
+  ENDLESS,
+  eventually,
+  kill,
+  open,
+  openWith,
+  Oracle,
+  processes,
+  random,
+  range,
+  rejects,
+  RUNAWAY,
+  sleep,
+  tempDir,
+  test,
+  upTo,
+} from "../helpers.ts";
+import { poolWith, spyOnShells } from "../pool/helpers.ts";
+
+const survives = { ignore: !can.interrupt };
+const SIGNALS = 40 * Number(process.env.FUZZ_SCALE ?? 1);
+const TABLE = "CREATE TABLE t (n UNIQUE)";
+const stored = (db) => column(db, "SELECT n FROM t ORDER BY n");
+const stateOf = async (pid) => (await processes()).find((each) => each.pid === pid)?.state;
+
+test("after SIGINT, an idle shell goes on with its open transaction", survives, async () => {
+  using dir = tempDir();
+  const db = await openWith(`${TABLE}; BEGIN`, { databasePath: dir.db });
+  const calls = [
+    () => db.execute("INSERT INTO t VALUES (1)"),
+    () =>
+      db.execute("INSERT INTO t VALUES (2); INSERT INTO t VALUES (3); INSERT INTO t VALUES (4)"),
+    () => db.all("INSERT INTO t VALUES (5) RETURNING *"),
+    () => db.execute("INSERT INTO t SELECT 6 WHERE ? > ''", ["x".repeat(200_000)]),
+    () => db.executeMany("INSERT INTO t VALUES (?)", [[7], [8]]),
+    async () => assert.equal((await db.all("SELECT * FROM t")).length, 8),
+    () => db.execute("COMMIT"),
+    async () => assert.equal((await db.serialize()).length, 3 * 4096),
+  ];
+  for (const call of calls) {
+    kill(db.pid, "SIGINT");
+    await call();
+  }
+  kill(db.pid, "SIGINT");
+  await db.close();
+  using oracle = new Oracle(dir.db);
+  assert.deepEqual(oracle.values("SELECT sum(n), count(*) FROM t"), [[36n, 8n]]);
+});
+
+test("a command that SIGINT dropped is not taken for done", survives, async () => {
+  using dir = tempDir();
+  await (await openWith(`${TABLE}; INSERT INTO t VALUES (1)`, { databasePath: dir.db })).close();
+  using spy = spyOnShells();
+  await using db = await openWith(TABLE);
+  spy.onInput = (text) => {
+    if (!text.includes(".restore")) return;
+    spy.onInput = undefined;
+    kill(db.pid, "SIGINT");
+  };
+  await db.restore(dir.db);
+  assert.equal(spy.onInput, undefined);
+  assert.deepEqual(await stored(db), [1]);
+});
+
+test("a read that SIGINT hits is run again, unless its reader has had rows", survives, async () => {
+  await using db = await openWith("BEGIN");
+  const rows = db.all(upTo(300_000));
+  await sleep(20);
+  kill(db.pid, "SIGINT");
+  assert.equal((await rows).length, 300_000);
+
+  let count = 0;
+  const reading = async () => {
+    for await (const { x } of db.query(ENDLESS)) {
+      assert.equal(x, ++count);
+      if (x === 1) kill(db.pid, "SIGINT");
+    }
+  };
+  await rejects(reading(), "SQLITE_INTERRUPT");
+  assert.equal(db.inTransaction, true);
+});
+
+test(
+  "a write that SIGINT hits in a transaction rejects, and so does the rest",
+  survives,
+  async () => {
+    await using db = await openWith(TABLE);
+    const result = db.transaction(async (tx) => {
+      await tx.execute("INSERT INTO t VALUES (0)");
+      let code;
+      tx.execute(`INSERT INTO t ${RUNAWAY}`).catch((error) => code = error.code);
+      await eventually(async () => await stateOf(db.pid) === "R");
+      await sleep(100);
+      kill(db.pid, "SIGINT");
+      await eventually(() => code === "SQLITE_INTERRUPT");
+      await tx.execute("INSERT INTO t VALUES (1)");
+    });
+    await rejects(result, "SQLITE_ABORT_ROLLBACK");
+    assert.deepEqual(await stored(db), []);
+  },
+);
+
+for (const [name, options] of [["", {}], [" under authorize", { authorize: () => true }]]) {
+  test(
+    `with signals at random moments${name}, just the acknowledged writes are stored`,
+    survives,
+    async () => {
+      using spy = spyOnShells();
+      await using pool = await poolWith(TABLE, {
+        max: 2,
+        pragmas: { synchronous: "OFF" },
+        ...options,
+      });
+      const next = random(19);
+      const INSERT = "INSERT INTO t VALUES (?)";
+      const writes = [
+        (a, b) => pool.execute("INSERT INTO t VALUES (?), (?)", [a, b]),
+        (a, b) => pool.all("INSERT INTO t VALUES (?), (?) RETURNING *", [a, b]),
+        (a, b) => pool.result("INSERT INTO t VALUES (?), (?) RETURNING n", [a, b]),
+        (a, b) =>
+          pool.execute(`${COUNT} INSERT INTO t VALUES (?), ((SELECT ? FROM c WHERE x = 500))`, [
+            a,
+            b,
+          ]),
+        (a, b) => pool.batch([a, b].map((n) => ({ sql: INSERT, params: [n] }))),
+        (a, b) => pool.executeMany("INSERT INTO t SELECT ?", [[a], [b]]),
+        (a, b) =>
+          pool.transaction(async (tx) => {
+            await tx.execute(INSERT, [a]);
+            await tx.all("SELECT * FROM t WHERE n = ?", [a]);
+            await tx.execute(INSERT, [b]);
+          }),
+      ];
+      const acknowledged = [];
+      const unknown = new Set();
+      let [n, signals] = [0, 0];
+      const signalling = (async () => {
+        for (; signals < SIGNALS; signals++) {
+          // A second SIGINT ends a CLI that has read nothing since the first, so it goes with an input.
+          const { promise, resolve } = Promise.withResolvers();
+          spy.onInput = (_, pid) => resolve(pid);
+          const pid = await promise;
+          for (const until = performance.now() + next() * 0.3; performance.now() < until;);
+          if (spy.running.includes(pid)) kill(pid, "SIGINT");
+          await sleep(5 + next() * 10);
+        }
+      })();
+      await Promise.all(
+        range(6).map(async () => {
+          while (signals < SIGNALS) {
+            const pair = [n++, n++];
+            try {
+              await writes[Math.floor(next() * writes.length)](...pair);
+              acknowledged.push(...pair);
+              assert.deepEqual(await pool.all("SELECT * FROM t WHERE n = ?", [pair[1]]), [{
+                n: pair[1],
+              }]);
+            } catch (error) {
+              if (error.code === "EXITED") pair.forEach((each) => unknown.add(each));
+              else if (!/^SQLITE_(INTERRUPT|ABORT_ROLLBACK)$/.test(error.code)) throw error;
+            }
+          }
+        }),
+      );
+      await signalling;
+      const known = (list) => list.filter((each) => !unknown.has(each));
+      assert.deepEqual(known(await stored(pool)), known(acknowledged).sort((a, b) => a - b));
+      assert(acknowledged.length > unknown.size);
+    },
+  );
+}
