@@ -49,8 +49,12 @@ export class DenoChild implements Child {
 
   setKeepAlive(keepAlive: boolean): void {
     if (!this.#running) return;
-    if (keepAlive) this.#child.ref();
-    else this.#child.unref();
+    try {
+      if (keepAlive) this.#child.ref();
+      else this.#child.unref();
+    } catch {
+      // The child has just exited, and Deno has closed its pipes before its status says so.
+    }
   }
 
   async #watch(to: ChildListener): Promise<void> {
