@@ -232,7 +232,12 @@ export class Pool extends Queries {
    * `timeout`, it cancels what is left after that many ms.
    */
   close(options?: CloseOptions): Promise<void> {
-    return closeWithin(options, () => this.#close(), () => this.#core.cancelAll());
+    return closeWithin(
+      options,
+      () => this.#close(),
+      () => this.#core.cancelAll(),
+      () => this.#core.killAll(),
+    );
   }
 
   #close(): Promise<void> {

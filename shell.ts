@@ -232,7 +232,7 @@ export class Shell extends Queries {
    */
   close(options?: CloseOptions): Promise<void> {
     const cancelAll = (): void => this.#scope.cancelCalls((call) => call.cancelForClosing());
-    return closeWithin(options, () => this.#close(), cancelAll);
+    return closeWithin(options, () => this.#close(), cancelAll, () => this.#connection.kill());
   }
 
   #close(): Promise<void> {

@@ -211,7 +211,8 @@ export class RequestQueue {
   kill(): Promise<void> {
     const why = "a statement could not be stopped in any other way";
     const stop = this.writing ? undefined : this.#running?.task.cancelled;
-    this.#kill(() => new ShellError(`The shell was closed, because ${why}`, "CLOSED"));
+    const doubt = this.writing ? ". A write was running, which may have been committed" : "";
+    this.#kill(() => new ShellError(`The shell was closed, because ${why}${doubt}`, "CLOSED"));
     if (stop) this.#refuse(this.#land(), stop.reason);
     return this.#terminal.process.exited;
   }

@@ -290,6 +290,11 @@ export class PoolCore implements Executor {
     for (const lease of this.#leases) PoolLease.end(lease);
   }
 
+  /** For a `close` whose shells do not end. */
+  killAll(): void {
+    for (const connection of this.#starter.all) connection.kill();
+  }
+
   #stopCalls(stop: (call: Call) => void): void {
     this.#stop = stop;
     for (const call of this.#running.values()) stop(call);

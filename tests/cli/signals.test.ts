@@ -12,6 +12,7 @@ import {
   open,
   openWith,
   Oracle,
+  outcomes,
   processes,
   random,
   range,
@@ -20,6 +21,7 @@ import {
   sleep,
   tempDir,
   test,
+  unixOnly,
   upTo,
 } from "../helpers.ts";
 import { poolWith, spyOnShells } from "../pool/helpers.ts";
@@ -176,3 +178,18 @@ for (const [name, options] of [["", {}], [" under authorize", { authorize: () =>
     },
   );
 }
+
+test("close with a timeout ends whatever state a child is in", unixOnly, async () => {
+  using spy = spyOnShells();
+  const [idle, reading, writing] = await Promise.all(range(3).map(() => openWith(TABLE)));
+  await using pool = await poolWith(TABLE);
+  await pool.acquire();
+  for (const pid of spy.running) kill(pid, "SIGSTOP");
+  const calls = outcomes([
+    reading.value("SELECT 1"),
+    writing.execute("INSERT INTO t VALUES (1)"),
+  ]);
+  await Promise.all([idle, reading, writing, pool].map((db) => db.close({ timeout: 10 })));
+  assert.deepEqual(await calls, ["SQLITE_INTERRUPT", "CLOSED"]);
+  assert.deepEqual(spy.running, []);
+});
