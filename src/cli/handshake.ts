@@ -10,6 +10,7 @@ import {
   setTimeout,
   type Timer,
 } from "../base/timers.ts";
+import { ignoresSigterm } from "../binary/mod.ts";
 import { WINDOWS } from "../runtime/mod.ts";
 import { asArithmetic } from "../sql/mod.ts";
 import { probeDeadline } from "./batch_mode.ts";
@@ -25,7 +26,7 @@ import { roomIn } from "./nested_mode.ts";
 import { Process } from "./process.ts";
 import { Gone, type Launch, MARKER_SIZE, Surfaced, Terminal } from "./terminal.ts";
 import { mayNeedExtension, openThroughExtension } from "./vfs.ts";
-import { watchOver } from "./watchdog.ts";
+import { mayRun, SH } from "./watchdog.ts";
 
 export interface CliSettings {
   readonly program: string;
@@ -33,6 +34,7 @@ export interface CliSettings {
   readonly database: string;
   readonly readonly: boolean;
   readonly unsafe: boolean;
+  readonly authorize: unknown;
   readonly doubleQuotedStrings: boolean;
   readonly busyTimeout: number;
   readonly env: Readonly<Record<string, string>>;
@@ -106,19 +108,30 @@ function spelt(row: unknown[]): string {
 
 /** Starts with all that a CLI may offer, and again with less for each thing that it turns down. */
 export async function start(settings: CliSettings): Promise<Started> {
-  const { program, readonly, env } = settings;
+  const { program, readonly, unsafe } = settings;
   const opensLate = mayNeedExtension(settings.database, settings.extensions);
-  const database = opensLate ? ":memory:" : settings.database;
+  // On Windows there is no SIGTERM, and the children end with their parent.
+  const needsHelp = !WINDOWS && !ignoresSigterm(program);
   let launch: Launch = {
     program,
-    database,
+    database: opensLate ? ":memory:" : settings.database,
     readonly,
-    env,
+    // The packaged CLI then runs no other program, whatever a schema comes to hold.
+    env: { ...settings.env, SQLITE_SHELL_SAFE: unsafe ? "" : "1" },
     nested: !WINDOWS,
-    safe: !settings.unsafe,
+    // `-safe` takes SQLite's one authorizer for itself. The `Authorizer` then does its job.
+    safe: !unsafe && !settings.authorize,
+    throughSh: needsHelp && mayRun(SH) && mayRun(program) && !program.startsWith("-"),
   };
   for (let signals = 0;;) {
-    const terminal = new Terminal(launch);
+    let terminal: Terminal;
+    try {
+      terminal = new Terminal(launch);
+    } catch (error) {
+      if (!launch.throughSh) throw error;
+      launch = { ...launch, throughSh: false };
+      continue;
+    }
     let silent = false;
     const timer = new StartTimer(() => {
       silent = true;
@@ -133,7 +146,7 @@ export async function start(settings: CliSettings): Promise<Started> {
       if (launch.nested) terminal.inputBuffer = await measureInputBuffer(terminal);
       const takesDeadlines = !launch.nested && printsJson && await probeDeadline(terminal);
       await terminal.ready();
-      watchOver(terminal.process, program);
+      if (needsHelp) terminal.process.endWithProgram(program);
       const room = roomIn(terminal.inputBuffer);
       const roomOnSharedLine = printsJson ? room.roomWhenPinned : 0;
       const traits = {
@@ -148,7 +161,10 @@ export async function start(settings: CliSettings): Promise<Started> {
       terminal.process.signal("SIGKILL");
       await terminal.process.exited;
       const { stderr } = terminal;
-      if (launch.safe && /unknown option: -+(safe|nonce)/.test(stderr)) {
+      if (launch.throughSh && [126, 127].includes(terminal.status!.code)) {
+        // `sh` could not run the program. A direct start says why.
+        launch = { ...launch, throughSh: false };
+      } else if (launch.safe && /unknown option: -+(safe|nonce)/.test(stderr)) {
         launch = { ...launch, safe: false };
       } else if (launch.nested && stderr.includes('cannot open "/dev/stdin"')) {
         launch = { ...launch, nested: false };

@@ -3,6 +3,7 @@
 import { TimeSlice } from "../base/time_slice.ts";
 import { type Child, type ChildListener, runtime } from "../runtime/mod.ts";
 import { piecesOf, type Text } from "../sql/mod.ts";
+import { watchOver } from "./watchdog.ts";
 
 const running = new Set<Process>();
 // An idle child ends when its stdin closes. One that is in a statement would not notice.
@@ -18,14 +19,20 @@ export class Process {
   /** A long text is going out, and later writes must wait for it. */
   #writing: Promise<void> | undefined;
   #paused = false;
+  #unwatch: (() => Promise<void>) | undefined;
   #busy = true;
 
   constructor(program: string, args: string[], env: Record<string, string>, to: ChildListener) {
     this.#child = runtime.spawn(program, args, env, to);
     this.pid = this.#child.pid;
-    this.exited = this.#child.exited;
+    this.exited = this.#child.exited.then(() => this.#unwatch?.());
     running.add(this);
-    this.exited.then(() => running.delete(this));
+    this.#child.exited.then(() => running.delete(this));
+  }
+
+  /** Sees to it that the process does not outlive this program, however that ends. */
+  endWithProgram(cli: string): void {
+    if (running.has(this)) this.#unwatch = watchOver(this.pid, cli);
   }
 
   get busy(): boolean {

@@ -12,6 +12,7 @@ import { type ExitStatus, NULL_DEVICE, toHex } from "../runtime/mod.ts";
 import { Output, type OutputListener } from "./decode/output.ts";
 import { mentionsFailure } from "./error_text.ts";
 import { Process } from "./process.ts";
+import { SH } from "./watchdog.ts";
 
 /** How the CLI is started. */
 export interface Launch {
@@ -23,6 +24,8 @@ export interface Launch {
   readonly nested: boolean;
   /** With `-safe`. */
   readonly safe: boolean;
+  /** Through `sh`, which has it ignore the SIGTERM that systemd sends to every process of a unit. */
+  readonly throughSh: boolean;
 }
 
 export interface TerminalListener extends OutputListener {
@@ -52,6 +55,8 @@ const ENVIRONMENT = {
   SQLITE_HISTORY: `${NULL_DEVICE}/history`,
   INPUTRC: NULL_DEVICE,
   TERM: "dumb",
+  // The packaged CLI then ignores SIGTERM, and ends when this process has.
+  SQLITE_SHELL_PARENT: "1",
 };
 /** The CLI's answer to a ping, or to the tail of one. */
 const PING_ANSWER = /^.*unknown command or invalid arguments: +"[.#]+"\. Enter.*\r?\n/gm;
@@ -107,7 +112,10 @@ export class Terminal {
       // Last, since the CLI skips the argument after the nonce.
       ...(launch.safe ? ["-safe", "-nonce", nonce] : []),
     ];
-    this.process = new Process(launch.program, args, { ...launch.env, ...ENVIRONMENT }, {
+    const [program, ...before] = launch.throughSh
+      ? [SH, "-c", `trap '' TERM; exec "$0" "$@"`, launch.program]
+      : [launch.program];
+    this.process = new Process(program, [...before, ...args], { ...launch.env, ...ENVIRONMENT }, {
       stdout: (bytes) => {
         this.output.push(bytes);
         this.listener?.read();

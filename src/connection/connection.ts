@@ -51,9 +51,7 @@ export class Connection {
   }
 
   static async open(settings: Settings): Promise<Connection> {
-    // `-safe` takes SQLite's one authorizer for itself. The `Authorizer` then does its job.
-    const unsafe = settings.unsafe || settings.authorize !== undefined;
-    const connection = new Connection(await start({ ...settings, unsafe }), settings);
+    const connection = new Connection(await start(settings), settings);
     try {
       for (const command of settings.extensions) await connection.command(new Task(), command);
       const screen = (): Promise<void> =>

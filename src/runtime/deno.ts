@@ -1,12 +1,11 @@
 import { DenoChild } from "./deno_child.ts";
 import { maxChildrenOnWindows, spawnOnWindows } from "./deno_windows.ts";
-import type { Runtime } from "./runtime.ts";
+import { DEAF, type Runtime } from "./runtime.ts";
 
 export function denoRuntime(): Runtime {
   const windows = Deno.build.os === "windows";
   return {
     platform: Deno.build,
-    inWorker: "WorkerGlobalScope" in globalThis,
     cores: navigator.hardwareConcurrency,
     get maxChildren() {
       return windows ? maxChildrenOnWindows() : Infinity;
@@ -29,6 +28,7 @@ export function denoRuntime(): Runtime {
     spawn: windows
       ? spawnOnWindows
       : (program, args, env, to) => new DenoChild(program, args, env, to),
+    spawnHelper: (program, args, env) => new DenoChild(program, args, env, DEAF),
     cwd: () => Deno.cwd(),
     variable(name) {
       try {

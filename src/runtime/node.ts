@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { fs, os } from "./builtins.ts";
 import { NodeChild } from "./node_child.ts";
-import type { Runtime } from "./runtime.ts";
+import { DEAF, type Runtime } from "./runtime.ts";
 
 const ARCHITECTURES: Record<string, string | undefined> = { x64: "x86_64", arm64: "aarch64" };
 
@@ -20,7 +20,6 @@ export function nodeRuntime(): Runtime {
         return process.platform === "linux" && usesMusl() ? "musl" : undefined;
       },
     },
-    inWorker: false,
     cores: os().availableParallelism(),
     maxChildren: Infinity,
     files: {
@@ -56,6 +55,7 @@ export function nodeRuntime(): Runtime {
       makeTemporaryFolder: () => files.mkdtemp(join(os().tmpdir(), "sqlite-shell-")),
     },
     spawn: (program, args, env, to) => new NodeChild(program, args, env, to),
+    spawnHelper: (program, args, env) => new NodeChild(program, args, env, DEAF, "any"),
     cwd: () => process.cwd(),
     variable: (name) => process.env[name],
     isGranted: () => true,

@@ -21,8 +21,14 @@ export class NodeChild implements Child {
   #resting = false;
   #running = true;
 
-  constructor(program: string, args: string[], env: Record<string, string>, to: ChildListener) {
-    [this.#child, this.#stdin] = spawn(program, args, env);
+  constructor(
+    program: string,
+    args: string[],
+    env: Record<string, string>,
+    to: ChildListener,
+    stdin: "a real pipe" | "any" = "a real pipe",
+  ) {
+    [this.#child, this.#stdin] = spawn(program, args, env, stdin === "a real pipe");
     this.pid = this.#child.pid!;
     this.#stdout = this.#child.stdout as Socket;
     this.#stderr = this.#child.stderr as Socket;
@@ -100,10 +106,11 @@ function spawn(
   program: string,
   args: string[],
   added: Record<string, string>,
+  realPipe: boolean,
 ): [ChildProcess, Socket] {
   const windows = globalThis.process.platform === "win32";
   const env = { ...globalThis.process.env, ...added };
-  const pipe = windows ? undefined : openPipe();
+  const pipe = windows || !realPipe ? undefined : openPipe();
   try {
     const child = childProcess().spawn(program, args, {
       env,

@@ -25,6 +25,8 @@ export interface ChildListener {
   exit(status: ExitStatus): void;
 }
 
+export const DEAF: ChildListener = { stdout() {}, stderr() {}, exit() {} };
+
 /** A child process with three pipes. Where it can be, it is out of reach of the terminal's Ctrl-C. */
 export interface Child {
   readonly pid: number;
@@ -93,13 +95,13 @@ export interface Files {
 export interface Runtime {
   readonly platform: Platform;
   readonly cores: number;
-  /** This is a Deno Worker, whose `onExit` listeners are not called when the main thread exits. */
-  readonly inWorker: boolean;
   /** How many children can run at once. One more fails with `POOL_FULL`. */
   readonly maxChildren: number;
   readonly files: Files;
   /** `env` is added to this process's variables. Throws a `ShellError` with the code `NOT_FOUND`. */
   spawn(program: string, args: string[], env: Record<string, string>, to: ChildListener): Child;
+  /** The same for a program that is no CLI, on Unix. Its output is dropped. */
+  spawnHelper(program: string, args: string[], env: Record<string, string>): Child;
   cwd(): string;
   /** An environment variable. It may prompt for the permission, and is undefined without it. */
   variable(name: string): string | undefined;

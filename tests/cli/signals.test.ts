@@ -6,19 +6,23 @@ import {
   can,
   column,
   COUNT,
+  DENO,
   ENDLESS,
   eventually,
+  isRunning,
   kill,
-  open,
   openWith,
   Oracle,
   outcomes,
   processes,
+  programPath,
   random,
   range,
   rejects,
   RUNAWAY,
+  scriptArgs,
   sleep,
+  spawnScript,
   tempDir,
   test,
   unixOnly,
@@ -193,3 +197,39 @@ test("close with a timeout ends whatever state a child is in", unixOnly, async (
   assert.deepEqual(await calls, ["SQLITE_INTERRUPT", "CLOSED"]);
   assert.deepEqual(spy.running, []);
 });
+
+test("SIGTERM to the children stops nothing that is in flight", unixOnly, async () => {
+  using spy = spyOnShells();
+  await using db = await openWith(TABLE);
+  await using pool = await poolWith(TABLE);
+  for (const each of [db, pool]) {
+    await each.transaction(async (tx) => {
+      await tx.execute("INSERT INTO t VALUES (1)");
+      const counting = tx.value(`SELECT count(*) FROM (${upTo(200_000)})`);
+      for (const pid of spy.running) kill(pid, "SIGTERM");
+      await tx.execute("INSERT INTO t VALUES (?)", [await counting]);
+    });
+    assert.deepEqual(await stored(each), [1, 200_000]);
+  }
+});
+
+const ORPHANS = {
+  "that is in a statement": `db.value("${RUNAWAY}");`,
+  "that has had a SIGINT": "",
+};
+
+for (const [name, last] of Object.entries(ORPHANS)) {
+  for (const flag of DENO ? ["--allow-run", `--allow-run=${programPath}`] : [""]) {
+    const how = flag.includes("=") ? ", with permission to run only the CLI" : "";
+    test(`a child ${name} does not outlive a program that is killed${how}`, survives, async () => {
+      using dir = tempDir();
+      const code = `const db = await lib.Shell.create({ sqliteProgram: program });
+        ${last} setInterval(() => console.log(String(db.pid)), 20);`;
+      await using parent = spawnScript(scriptArgs(dir, code, [flag]));
+      const pid = Number(await parent.line());
+      if (!last) kill(pid, "SIGINT");
+      parent.child.kill("SIGTERM");
+      await eventually(async () => !await isRunning(pid));
+    });
+  }
+}
