@@ -4,7 +4,7 @@ import type { EventEmitter } from "node:events";
 import { ShellError, SqliteError } from "../../shell.ts";
 import { MISUSE } from "./constants.ts";
 
-const CANNOT_OPEN = "unable to open database file";
+const OPENING_FAILED = /^(unable to open database file|file is not a database)(?=: )/;
 
 let keepsCallStacks = false;
 
@@ -33,9 +33,8 @@ export function toDriverError(error: unknown, site?: Error): Error {
   if (!(error instanceof SqliteError)) return error as Error;
   const code = error.code.split("_", 2).join("_");
   // The path and the reason, which this library adds to SQLite's message, go into the cause.
-  const result = code === "SQLITE_CANTOPEN" && error.message.startsWith(CANNOT_OPEN)
-    ? new Error(`${code}: ${CANNOT_OPEN}`, { cause: error })
-    : new Error(`${code}: ${error.message}`);
+  const plain = OPENING_FAILED.exec(error.message)?.[0];
+  const result = new Error(`${code}: ${plain ?? error.message}`, plain ? { cause: error } : {});
   if (site) result.stack = site.stack?.replace(/.*/, () => `Error: ${result.message}`);
   return Object.assign(result, { errno: error.errcode & 0xff, code });
 }
