@@ -23,6 +23,9 @@ const OPENERS = ["'", '"', "`", "[", "--", "/*", "\v", ";"].map((text) => [text,
 /** A command, a comment, `go`, or the start of a trigger. */
 const SPECIAL_START = /^[.#gce]/i;
 
+/** A pipe holds at least 4,096 bytes. Some are left for the commands around a line. */
+const WHOLE_WRITE = 4000;
+
 function hide(text: string): string {
   return text.replace(/[^]/g, (char) => `\\${char.charCodeAt(0).toString(8).padStart(3, "0")}`);
 }
@@ -86,4 +89,12 @@ export function sizeOf(line: Text, enough: number): number {
 export function toArgument(text: string): string {
   // deno-lint-ignore no-control-regex
   return `"${text.replace(/[\x00-\x1f"\\]/g, hide)}"`;
+}
+
+/**
+ * Whether a line is too long for a pipe to take in one piece. If this program dies in between, the
+ * CLI runs the part that it has, and `UPDATE t SET a = 1` is a statement without its `WHERE`.
+ */
+export function mayArriveInPart(line: Text): boolean {
+  return sizeOf(line, WHOLE_WRITE) > WHOLE_WRITE;
 }

@@ -16,7 +16,7 @@ export {
 } from "./commands.ts";
 export { toError } from "./error_text.ts";
 export { type CliSettings, type CliTraits, start, type Started } from "./handshake.ts";
-export { followedBy, sizeOf, toLine } from "./line.ts";
+export { followedBy, mayArriveInPart, sizeOf, toLine } from "./line.ts";
 export { PIN, RELOAD_SCHEMA, UNPIN } from "./pin.ts";
 export { type Queued, RequestQueue } from "./queue.ts";
 export {

@@ -7,6 +7,7 @@ import {
   type Done,
   type Failed,
   followedBy,
+  mayArriveInPart,
   type Outcome,
   type Receiver,
   type Refused,
@@ -19,17 +20,18 @@ import {
 import {
   controlsTransaction,
   countsChanges,
+  dependsOnSchema,
   mayChangeColumns,
   type ParsedStatement,
   type Text,
 } from "../sql/mod.ts";
 import { Authorizer } from "./authorizer.ts";
+import { Enclosure, type Send } from "./enclosure.ts";
 import { type Attempt, judgeFailure } from "./failure.ts";
 import { databaseNames, type Guard, liftsSafeFlag, runsSchemaCode } from "./guard.ts";
 import { type InternalQueries, ROW_ID } from "./internal_queries.ts";
 import { type PointRead, PointReadsReceiver } from "./point_reads.ts";
 import { AllRows, type ResultRows } from "./receivers.ts";
-import { SchemaPin, type Send } from "./schema_pin.ts";
 import type { Settings } from "./settings.ts";
 import type { ConnectionState } from "./state.ts";
 
@@ -96,7 +98,7 @@ export class StatementSender {
   readonly #guard: Guard;
   readonly #queue: RequestQueue;
   readonly #internal: InternalQueries;
-  readonly #pin: SchemaPin;
+  readonly #enclosure: Enclosure;
   #authorizer: Authorizer | undefined;
 
   constructor(
@@ -110,7 +112,7 @@ export class StatementSender {
     this.#guard = guard;
     this.#queue = queue;
     this.#internal = internal;
-    this.#pin = new SchemaPin(queue, internal, state);
+    this.#enclosure = new Enclosure(queue, internal, state);
   }
 
   /** From now on, the user's statements are put to the option `authorize`, if there is one. */
@@ -171,7 +173,7 @@ export class StatementSender {
   /** Runs the read that `send` queues with the schema pinned. */
   withSchemaPinned<T>(task: Task, send: () => Promise<T>): Promise<T> {
     const needless = !this.#state.sharesSchema || task.transaction?.schemaPinned;
-    return needless ? send() : this.#pin.around(task, false, send);
+    return needless ? send() : this.#enclosure.pin(task, false, send);
   }
 
   /**
@@ -184,32 +186,34 @@ export class StatementSender {
     lines: readonly Text[],
     options: SendOptions,
   ): Promise<Changes> {
-    const { star, explained, writes, plain } = statements[0];
+    const [statement] = statements;
+    const { star, explained, writes, plain } = statement;
     const mayChange = this.#state.sharesSchema && !task.transaction?.schemaPinned;
-    const subject = options.authorizeAs === undefined ? statements[0] : options.authorizeAs;
+    const subject = options.authorizeAs === undefined ? statement : options.authorizeAs;
+    const authorizer = subject && this.#authorizer?.mustAsk(task, subject) && this.#authorizer;
+    // The schema that a statement was allowed under must be the one that it runs under.
+    const needsSchema = authorizer
+      ? runsSchemaCode(statement)
+      : !options.unpinned && (explained || (star && this.#traits.countsColumnsEarly));
     // A direct write to the schema runs in a transaction, so that it can be undone if it is refused.
-    const undoable = writes && this.#guard.importsSchema(statements[0]);
-    if (subject && this.#authorizer?.mustAsk(task, subject)) {
-      const send: Send<Changes> = (onFailure) => {
-        this.#authorizer!.ask(task, subject, (error) => options.locate?.(error, 0));
-        return this.#request(task, statements, lines, options, false, onFailure);
-      };
-      // The schema that it was allowed under must be the one that it runs under.
-      return undoable || (mayChange && runsSchemaCode(statements[0]))
-        ? this.#pin.around(task, writes, send)
-        : send();
-    }
-    const needsPin = undoable || (mayChange && !options.unpinned &&
-      (explained || (star && this.#traits.countsColumnsEarly)));
+    const needsPin = (mayChange && needsSchema) || (writes && this.#guard.importsSchema(statement));
     const room = this.#traits.roomWhenPinned;
-    const pinned = (needsPin || (mayChange && options.sharesSnapshot === true)) &&
-      !writes && plain && !options.receiver?.line && sizeOf(lines[0], room) <= room;
-    if (pinned || !needsPin) return this.#request(task, statements, lines, options, pinned);
-    return this.#pin.around(
-      task,
-      writes,
-      (onFailure) => this.#request(task, statements, lines, options, false, onFailure),
-    );
+    const pinnedInFlight = (needsPin || (mayChange && options.sharesSnapshot === true)) &&
+      !authorizer && !writes && plain && !options.receiver?.line && sizeOf(lines[0], room) <= room;
+    const send: Send<Changes> = (onFailure) => {
+      if (authorizer) authorizer.ask(task, subject!, (error) => options.locate?.(error, 0));
+      return this.#request(task, statements, lines, options, !!pinnedInFlight, onFailure);
+    };
+    const mayBeCut = writes && mayArriveInPart(lines[0]) && worksInTransaction(statement);
+    if (pinnedInFlight || !(needsPin || mayBeCut)) return send();
+    const enclosed = needsPin
+      ? this.#enclosure.pin(task, writes, send)
+      : this.#enclosure.commitWhenWhole(task, send);
+    // The commit may be what failed.
+    return enclosed.catch((error) => {
+      if (error !== task.signal?.reason) options.locate?.(error, 0);
+      throw error;
+    });
   }
 
   #request(
@@ -345,4 +349,12 @@ export class StatementSender {
 
 function endsSchemaWriting({ pragma }: ParsedStatement): boolean {
   return pragma?.name === "writable_schema" && /^(0|off|no|false)$/.test(pragma.value ?? "");
+}
+
+/** Of the writes that don't, no beginning stores anything that the whole would not. */
+function worksInTransaction(statement: ParsedStatement): boolean {
+  return dependsOnSchema(statement) ||
+    /^(user_version|application_id|schema_version|default_cache_size)$/.test(
+      statement.pragma?.name ?? "",
+    );
 }

@@ -44,8 +44,6 @@ export function lazily(parts: readonly Text[]): LongText {
       for (const part of parts) {
         for (const piece of piecesOf(part)) {
           pending += piece;
-          // Not cut at the end of a part: if this process died there, the CLI would run what it had,
-          // and `UPDATE t SET a = 'value'` is a statement without its `WHERE`.
           while (pending.length > PIECE) {
             const [head] = piecesOf(pending);
             yield head;
