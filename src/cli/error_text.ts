@@ -24,9 +24,11 @@ const ECHOED = 400;
 /** No log entry has room for this many lines that look like a report. */
 const MOST_IN_LOG = 50;
 
+const [FOREIGN_KEY, TRIGGER] = [787, 1811];
+
 /** SQLite logs nothing when a statement cannot get its lock or commit, so these go by their text. */
 const KNOWN_MESSAGES = new Map([
-  ["FOREIGN KEY constraint failed", 787],
+  ["FOREIGN KEY constraint failed", FOREIGN_KEY],
   ["database is locked", 5],
   ["source database is busy", 5],
   ["database table is locked", 6],
@@ -135,6 +137,9 @@ function codeOf(message: string, log: string, input: string): number | undefined
   const known = knownCode(message);
   if (!entry) return known;
   const logged = Number(entry[1]);
+  // A key that is checked when its statement ends logs nothing, so another constraint's entry is an
+  // earlier statement's. Only `RESTRICT` and `RAISE` give this message with a code of their own.
+  if (known === FOREIGN_KEY && logged !== TRIGGER) return known;
   if (known === undefined || primaryCode(known) === primaryCode(logged)) return logged;
   // The entry is left over from an earlier statement, unless it names this message. Older versions
   // log the SQL first, so a long statement leaves no room for that.

@@ -1,6 +1,17 @@
 import { inspect } from "node:util";
 import { SqliteError } from "../../mod.ts";
-import { assert, can, open, openWith, range, rejects, tempDir, test, upTo } from "../helpers.ts";
+import {
+  assert,
+  can,
+  open,
+  openWith,
+  outcomes,
+  range,
+  rejects,
+  tempDir,
+  test,
+  upTo,
+} from "../helpers.ts";
 
 test("each kind of constraint has its extended code and SQLite's own message", async () => {
   await using db = await openWith(`
@@ -126,4 +137,17 @@ test("a trigger's message that reads like a refusal keeps its own code", async (
   await using db = await openWith(`CREATE TABLE t (a);
     CREATE TRIGGER r BEFORE INSERT ON t BEGIN SELECT RAISE(ABORT, 'unsafe use of edit()'); END`);
   await rejects(db.execute("INSERT INTO t VALUES (1)"), "SQLITE_CONSTRAINT_TRIGGER");
+});
+
+test("a foreign key's failure does not get the code that an earlier statement logged", {
+  ignore: !can.fts5,
+}, async () => {
+  await using db = await openWith(`CREATE VIRTUAL TABLE f USING fts5(a);
+    INSERT INTO f (rowid, a) VALUES (1, 'x');
+    CREATE TABLE parent (id INTEGER PRIMARY KEY); CREATE TABLE child (id REFERENCES parent)`);
+  const [, code] = await outcomes([
+    db.execute("INSERT OR IGNORE INTO f (rowid, a) VALUES (1, 'y')"),
+    db.execute("INSERT INTO child VALUES (9), (8)"),
+  ]);
+  assert.equal(code, "SQLITE_CONSTRAINT_FOREIGNKEY");
 });
