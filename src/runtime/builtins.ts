@@ -3,5 +3,4 @@
 export const childProcess = (): typeof import("node:child_process") =>
   globalThis.process.getBuiltinModule("node:child_process");
 export const fs = (): typeof import("node:fs") => globalThis.process.getBuiltinModule("node:fs");
-export const net = (): typeof import("node:net") => globalThis.process.getBuiltinModule("node:net");
 export const os = (): typeof import("node:os") => globalThis.process.getBuiltinModule("node:os");

@@ -5,15 +5,15 @@ import type { Socket } from "node:net";
 import { messageOf, ShellError } from "../base/errors.ts";
 import { TimeSlice } from "../base/time_slice.ts";
 import { clearTimeout, setTimeout } from "../base/timers.ts";
-import { childProcess, fs, net } from "./builtins.ts";
-import { openPipe } from "./named_pipe.ts";
+import { childProcess, fs } from "./builtins.ts";
+import { type Input, NamedPipe } from "./named_pipe.ts";
 import { type Child, type ChildListener, PIPE_GRACE } from "./runtime.ts";
 
 export class NodeChild implements Child {
   readonly pid: number;
   readonly exited: Promise<void>;
   readonly #child: ChildProcess;
-  readonly #stdin: Socket;
+  readonly #stdin: Input;
   readonly #stdout: Socket;
   readonly #stderr: Socket;
   #paused = false;
@@ -32,19 +32,17 @@ export class NodeChild implements Child {
     this.pid = this.#child.pid!;
     this.#stdout = this.#child.stdout as Socket;
     this.#stderr = this.#child.stderr as Socket;
-    for (const stream of [this.#stdin, this.#stdout, this.#stderr]) stream.on("error", ignore);
-    this.#stdin.unref?.();
+    for (const stream of [this.#stdout, this.#stderr]) stream.on("error", ignore);
     this.#read(to);
     this.exited = this.#watch(to);
   }
 
   write(text: string): Promise<void> {
-    if (!this.#stdin.writable) return Promise.resolve();
-    return new Promise((resolve) => this.#stdin.write(text, () => resolve()));
+    return this.#stdin.write(text);
   }
 
   closeInput(): Promise<void> {
-    this.#stdin.end();
+    this.#stdin.close();
     return Promise.resolve();
   }
 
@@ -97,7 +95,8 @@ export class NodeChild implements Child {
     const timer = setTimeout(() => outputs.forEach((stream) => stream.destroy()), PIPE_GRACE);
     await drained;
     clearTimeout(timer);
-    this.#stdin.destroy();
+    this.#stdin.close();
+    this.#child.stdin?.destroy();
     to.exit({ code: this.#child.exitCode ?? 1, signal: this.#child.signalCode });
   }
 }
@@ -107,10 +106,10 @@ function spawn(
   args: string[],
   added: Record<string, string>,
   realPipe: boolean,
-): [ChildProcess, Socket] {
+): [ChildProcess, Input] {
   const windows = globalThis.process.platform === "win32";
   const env = { ...globalThis.process.env, ...added };
-  const pipe = windows || !realPipe ? undefined : openPipe();
+  const pipe = windows || !realPipe ? undefined : NamedPipe.open();
   try {
     const child = childProcess().spawn(program, args, {
       env,
@@ -124,16 +123,24 @@ function spawn(
       throw childProcess().spawnSync(program, ["--version"], { env, timeout: 500 }).error ??
         new Error("the system could not start another process");
     }
-    if (!pipe) return [child, child.stdin as Socket];
-    return [child, new (net().Socket)({ fd: pipe.writer, readable: false, writable: true })];
+    return [child, pipe ?? socketInput(child.stdin as Socket)];
   } catch (cause) {
-    if (pipe) fs().closeSync(pipe.writer);
+    pipe?.close();
     const missing = (cause as { code?: string }).code === "ENOENT";
     const reason = missing ? "no such program" : messageOf(cause);
     throw new ShellError(`Cannot run "${program}": ${reason}`, "NOT_FOUND", { cause });
   } finally {
     if (pipe) fs().closeSync(pipe.reader);
   }
+}
+
+function socketInput(socket: Socket): Input {
+  socket.on("error", ignore).unref?.();
+  return {
+    write: (text) =>
+      new Promise((resolve) => socket.writable ? socket.write(text, () => resolve()) : resolve()),
+    close: () => void socket.end(),
+  };
 }
 
 function ignore(): void {}

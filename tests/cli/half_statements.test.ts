@@ -99,3 +99,9 @@ test("a long write takes no lock that a short one would not", async () => {
   await rejects(db.execute(`DELETE FROM${SPACE}t`), "SQLITE_BUSY");
   assert.equal(db.inTransaction, false);
 });
+
+test("a statement that is many times as long as the pipe arrives whole", async () => {
+  await using db = await openWith("CREATE TABLE t (n)");
+  await db.execute(`INSERT INTO t VALUES ${range(100_000).map((n) => `(${n})`)}`);
+  assert.deepEqual(await db.values("SELECT count(*), sum(n) FROM t"), [[100_000, 4_999_950_000]]);
+});
