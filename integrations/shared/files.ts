@@ -3,6 +3,7 @@
 import { realpath, stat } from "node:fs/promises";
 import { resolve } from "node:path";
 import { connect, createPool, type CreatePoolOptions, type Pool, type Shell } from "../../mod.ts";
+import { runtime } from "../../src/runtime/mod.ts";
 import { Turns } from "./turns.ts";
 
 /** How many shells are kept between transactions, for each set of options. */
@@ -132,10 +133,13 @@ export function anchor(path: string): string {
 async function identityOf(path: string): Promise<string | null> {
   try {
     const uriPath = /^file:(?:\/\/[^/]*)?(?:\/(?=[a-z]:))?([^?#]*)/i.exec(path)?.[1];
-    const file = await realpath(uriPath === undefined ? path : decodeURIComponent(uriPath));
+    const plain = uriPath === undefined ? path : decodeURIComponent(uriPath);
+    // Deno would prompt for a permission that is not needed.
+    if (!runtime.isGranted({ name: "read", path: plain })) return path;
+    const file = await realpath(plain);
     return `${(await stat(file, { bigint: true })).ino} ${file}`;
   } catch (error) {
-    // Without permission to look, the path has to do.
+    // If the file can't be looked at, its path has to do.
     return (error as { code?: string }).code === "ENOENT" ? null : path;
   }
 }
