@@ -71,12 +71,13 @@ export function drizzleCallbacks<const Config extends object>(
  * import { sqliteTable, text } from "drizzle-orm/sqlite-core";
  * import { drizzle } from "drizzle-orm/sqlite-proxy";
  *
- * await using shell = await connect();
+ * const shell = await connect();
  * await shell.execute("CREATE TABLE people (name TEXT)");
  * const people = sqliteTable("people", { name: text() });
  * const db = drizzle(...drizzleCallbacks(shell));
  * await db.transaction((tx) => tx.insert(people).values({ name: "Ada" }).run());
  * console.log(await db.select().from(people));
+ * await shell.close();
  * ```
  */
 export function drizzleCallbacks(db: Queryable): DrizzleCallbacks;
