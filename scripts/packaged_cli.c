@@ -1,11 +1,14 @@
 /*
-** Linked into the packaged CLI, beside SQLite's unchanged sources. It does nothing unless
-** SQLITE_SHELL_PARENT is set, as the library sets it for each child.
+** Linked into the packaged CLI, beside SQLite's unchanged sources. It does nothing unless the
+** library has set these variables.
 **
-** A service manager sends SIGTERM to every process of a service at once. The CLI ignores the
-** signal, so that the program's own shutdown code can finish its writes. In return, the CLI sees
-** to it that it does not outlive the program.
+** SQLITE_SHELL_SAFE keeps the CLI from running other programs.
+**
+** SQLITE_SHELL_PARENT is for shutting down. A service manager sends SIGTERM to every process of a
+** service at once. The CLI ignores the signal, so that the program's own shutdown code can finish
+** its writes. In return, the CLI sees to it that it does not outlive the program.
 */
+#include <dlfcn.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
@@ -16,6 +19,20 @@
 
 static pid_t parent;
 
+static int is_set(const char *variable) {
+  const char *value = getenv(variable);
+  return value && *value;
+}
+
+/*
+** Takes the place of the C library's for shell.c, whose SQL function edit() calls it. SQLite lets a
+** CHECK or a DEFAULT call edit() even under -safe. Being hidden, this is not what extensions get.
+*/
+__attribute__((visibility("hidden"))) int system(const char *command) {
+  int (*real)(const char *) = (int (*)(const char *))dlsym(RTLD_NEXT, "system");
+  return is_set("SQLITE_SHELL_SAFE") || !real ? -1 : real(command);
+}
+
 /* Linux also sends the signal when only the thread that spawned us ends, as a Worker's does. */
 static void end_if_orphaned(int number) {
   (void)number;
@@ -25,8 +42,7 @@ static void end_if_orphaned(int number) {
 }
 
 __attribute__((constructor)) static void follow_parent(void) {
-  const char *value = getenv("SQLITE_SHELL_PARENT");
-  if (!value || !*value) return;
+  if (!is_set("SQLITE_SHELL_PARENT")) return;
   parent = getppid();
   signal(SIGTERM, SIG_IGN);
 

@@ -133,11 +133,29 @@ test("the input buffer is measured right when output comes in lumps", packagedOn
     return spawn(program, args, env, { ...to, stdout }, ...rest);
   };
   try {
-    const { terminal, traits } = await start(toSettings({ sqliteProgram: programPath }));
+    const { terminal } = await start(toSettings({ sqliteProgram: programPath }));
     await terminal.quit();
     await sleep(60);
-    assert.equal(traits.inputBuffer, programPath.endsWith("musl") ? 1024 : 4096);
+    assert.equal(terminal.inputBuffer, programPath.endsWith("musl") ? 1024 : 4096);
   } finally {
     runtime.spawn = spawn;
   }
 });
+
+test(
+  "safe mode stops an edit() that another process has planted",
+  packagedOnly,
+  async () => {
+    using dir = tempDir();
+    const editor = dir.script("editor", `: > '${dir.path}/ran'`);
+    for (const runs of [false, true]) {
+      const databasePath = `${dir.path}/${runs}.db`;
+      await using db = await open({ databasePath, unsafe: runs });
+      await using other = await open({ databasePath, unsafe: true });
+      await other.execute(`CREATE TABLE t (a CHECK (edit(a, '${editor}') NOTNULL))`);
+      const insert = db.execute("INSERT INTO t VALUES ('x')");
+      await (runs ? insert : assert.rejects(insert, /EDITOR returned non-zero/));
+      assert.equal(dir.list().includes("ran"), runs);
+    }
+  },
+);
