@@ -27,7 +27,10 @@ const BINDS = new Set(
 const OPERATORS = new Set("= == != <> < <= > >= || * / % & | << >> -> ->> LIMIT".split(" "));
 const AFTER_ITEM = new Set([",", ")", ";", "AS", "FROM"]);
 const COMPOUND = new Set(["UNION", "INTERSECT", "EXCEPT"]);
-const UNKNOWN_TYPE: [string, string] = ["CASE WHEN 1 THEN ", " ELSE ?1 END"];
+/** SQLite knows as little of a function's type as of a placeholder's, which makes the CLI log twice. */
+const UNKNOWN_TYPE: [string, string] = ["CASE WHEN 1 THEN ", " ELSE ifnull(0,0) END"];
+/** The bound of a window's frame must be constant before any function is known to be. */
+const IN_FRAME: [string, string] = ["CASE WHEN 1 THEN ", " ELSE ?1 END"];
 
 /**
  * What to write before and after a literal so that it acts as a bound value does.
@@ -43,6 +46,7 @@ function wrapping(
   at: number,
   place: Place,
   ordersCompound: boolean,
+  unknownType: [string, string],
 ): [string, string] {
   const before = tokens[at - 1].key;
   const after = tokens[at + 1]?.key ?? ";";
@@ -53,9 +57,9 @@ function wrapping(
     (place.clause === "ROW" && place.depth === 1 && verb !== "CREATE AS") ||
     (place.clause === "SELECT" && place.depth === 0 && verb !== "CREATE AS");
   // A term in the `ORDER BY` of a compound query must be spelt just as a result column is.
-  if (ordersCompound && place.clause !== "IN") return UNKNOWN_TYPE;
+  if (ordersCompound && place.clause !== "IN") return unknownType;
   if (inList && ["(", ",", "SELECT"].includes(before) && AFTER_ITEM.has(after)) return ["", ""];
-  return UNKNOWN_TYPE;
+  return unknownType;
 }
 
 /** The text around the placeholders of one statement, and which parameter goes in each. */
@@ -94,6 +98,8 @@ export class Template {
     const variableIn = (clause: string): boolean =>
       tokens.some(({ kind }, at) => kind === "variable" && places[at].clause === clause);
     const ordersCompound = tokens.some(({ key }) => COMPOUND.has(key)) && variableIn("ORDER");
+    const hasFrame = tokens.some(({ key }) => key === "PRECEDING" || key === "FOLLOWING");
+    const unknownType = hasFrame ? IN_FRAME : UNKNOWN_TYPE;
     let closing = "";
     const keepName = (at: number): void => {
       const name = names.get(at);
@@ -103,7 +109,7 @@ export class Template {
     };
     tokens.forEach((token, at) => {
       if (token.kind !== "variable") return keepName(at);
-      const [open, close] = wrapping(verb, tokens, at, places[at], ordersCompound);
+      const [open, close] = wrapping(verb, tokens, at, places[at], ordersCompound, unknownType);
       // Spaces keep a literal from fusing with its neighbours, as in `LIMIT?` and `?e1`.
       const left = /[\s(,=]/.test(text[token.start - 1]) ? "" : " ";
       const right = /[\s),;]/.test(text[token.end] ?? " ") ? "" : " ";

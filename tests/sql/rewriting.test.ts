@@ -14,8 +14,10 @@ import {
   rejects,
   resultOf,
   test,
+  upTo,
   withOracle,
 } from "../helpers.ts";
+import { spyOnShells } from "../pool/helpers.ts";
 
 const SCHEMA = "CREATE TABLE t (x); INSERT INTO t VALUES (1)";
 
@@ -134,3 +136,14 @@ test(
     assert.doesNotMatch(sent, /\d\.[*/]/);
   },
 );
+
+test("a value in an expression leaves no placeholder, but still bounds a window's frame", async () => {
+  using spy = spyOnShells();
+  await using db = await open();
+  using oracle = new Oracle();
+  spy.count("");
+  await agree(db, oracle, "SELECT 1 + ? AS sum WHERE 2 BETWEEN ? AND ?", [1, 2, 3]);
+  assert.equal(spy.count("?"), 0);
+  const frame = "ROWS BETWEEN ? PRECEDING AND 1 + ? FOLLOWING";
+  await agree(db, oracle, `SELECT sum(x) OVER (ORDER BY x ${frame}) FROM (${upTo(5)})`, [1, 0]);
+});
