@@ -12,6 +12,11 @@ export class GrowingBytes {
     this.#maxSize = maxSize;
   }
 
+  /** Valid until it is next extended. */
+  get bytes(): Uint8Array {
+    return this.#buffer.subarray(0, this.#size);
+  }
+
   /** Adds `count` bytes, and gives them to be filled. */
   extend(count: number): Uint8Array {
     const size = this.#size + count;
@@ -26,7 +31,7 @@ export class GrowingBytes {
 
   /** Empties it. The bytes are valid until it is next extended. */
   take(): Uint8Array {
-    const bytes = this.#buffer.subarray(0, this.#size);
+    const { bytes } = this;
     this.#size = 0;
     if (this.#buffer.length > SPARE_SIZE) this.#buffer = new Uint8Array(0);
     return bytes;

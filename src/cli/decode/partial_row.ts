@@ -20,10 +20,9 @@ export class PartialRow {
   #inBlob = false;
   /** The first digit of a byte whose second has not come yet. */
   #digit = "";
-  /** The quote that is open at the end of `#text`, or 0. */
+  /** How much of `#text` has had its quotes followed, and the quote that is open there, or 0. */
+  #followed = 0;
   #quote = 0;
-  /** The last byte of `#text`, or 0 if it was escaped. */
-  #previous = 0;
 
   constructor(maxSize: number) {
     this.#text = new GrowingBytes(maxSize);
@@ -52,10 +51,10 @@ export class PartialRow {
 
   /** Adds bytes that do not end the row. They have been through {@linkcode continueBlob}. */
   add(bytes: Uint8Array, decoder: RowDecoder | undefined): void {
-    const hex = decoder ? this.#openBlob(bytes, decoder.backslashes) : -1;
-    if (hex < 0) return this.#keep(bytes);
+    let hex = bytes.length;
+    while (hex > 0 && isHexDigit(bytes[hex - 1])) hex--;
     this.#keep(bytes.subarray(0, hex));
-    this.#inBlob = true;
+    this.#inBlob = hex > 0 && decoder !== undefined && this.#opensBlob(decoder.backslashes);
     this.#keep(this.continueBlob(bytes.subarray(hex)));
   }
 
@@ -73,7 +72,7 @@ export class PartialRow {
     this.#blobs = [];
     this.#inBlob = false;
     this.#digit = "";
-    this.size = this.#quote = this.#previous = 0;
+    this.size = this.#followed = this.#quote = 0;
   }
 
   #keep(bytes: Uint8Array): void {
@@ -90,25 +89,28 @@ export class PartialRow {
     this.#digit = "";
   }
 
-  /** Follows the quotes. Gives the offset of the hex of a blob that `bytes` leave open, or -1. */
-  #openBlob(bytes: Uint8Array, backslashes: boolean): number {
+  /** Whether `#text` ends in the `x'` of a blob. Only if it looks so are its quotes followed. */
+  #opensBlob(backslashes: boolean): boolean {
+    const text = this.#text.bytes;
+    const end = text.length - 1;
+    if (text[end] !== QUOTE || (text[end - 1] !== LOWER_X && text[end - 1] !== UPPER_X)) {
+      return false;
+    }
     let quote = this.#quote;
-    let previous = this.#previous;
-    let hex = -1;
-    for (let i = 0; i < bytes.length && hex < 0; i++) {
-      let byte = bytes[i];
-      if (quote !== 0) {
-        if (previous === BACKSLASH && backslashes) byte = 0;
-        else if (byte === quote) quote = 0;
-      } else if (byte === QUOTE || byte === DOUBLE_QUOTE) {
-        quote = byte;
-        const blob = byte === QUOTE && (previous === LOWER_X || previous === UPPER_X);
-        if (blob && !bytes.includes(QUOTE, i + 1)) hex = i + 1;
-      }
-      previous = byte;
+    let at = this.#followed;
+    for (; at < end; at++) {
+      const byte = text[at];
+      if (quote === 0) quote = byte === QUOTE || byte === DOUBLE_QUOTE ? byte : 0;
+      else if (byte === BACKSLASH && backslashes) at++;
+      else if (byte === quote) quote = 0;
     }
     this.#quote = quote;
-    this.#previous = previous;
-    return hex;
+    this.#followed = at;
+    return quote === 0;
   }
+}
+
+function isHexDigit(byte: number): boolean {
+  const letter = byte | 32;
+  return (byte >= 48 && byte <= 57) || (letter >= 97 && letter <= 102);
 }
