@@ -133,12 +133,7 @@ export class RequestQueue {
     if (queued.stage === "settled") return queued;
     this.#waiting.push(queued);
     this.updateBackpressure();
-    // A plain read goes at once, so that the child works while the rest of the call is set up.
-    const plainRead = receiverOf(request) && request.effect !== "writes" && request.role === "work";
-    const atOnce = plainRead && !this.#sendScheduled &&
-      !mayBeCancelled(request, this.#queryTimeout);
-    if (atOnce) this.#send();
-    else this.sendSoon();
+    this.#sendSoon();
     return queued;
   }
 
@@ -160,7 +155,7 @@ export class RequestQueue {
     const queued = this.#admit(request);
     if (queued.stage === "settled") return;
     (this.#followUps ?? this.#waiting).push(queued);
-    this.sendSoon();
+    this.#sendSoon();
   }
 
   /** While the queue is held: puts a request in front of all that wait, to run after the hold. */
@@ -173,8 +168,14 @@ export class RequestQueue {
     if (queued.stage === "waiting") this.#refuse(queued, undefined);
   }
 
-  /** Has the requests that are pushed before the caller next awaits share a flight. */
-  sendSoon(): void {
+  /** Sends what waits, unless a caller could still take it back before they next await. */
+  sendNow(): void {
+    const first = this.#waiting.first;
+    if (first && !mayBeCancelled(first.request, this.#queryTimeout)) this.#send();
+  }
+
+  /** Requests that are pushed before the caller next awaits share a flight. */
+  #sendSoon(): void {
     if (this.#sendScheduled || this.#state !== "ready") return;
     this.#sendScheduled = true;
     Promise.resolve().then(() => {

@@ -171,9 +171,9 @@ export class Connection {
     return this.ask("PRAGMA schema_version;").then(([[version]]) => version, () => NaN);
   }
 
-  /** Has the statements that are queued before the caller next awaits go out in one write. */
-  deferSending(): void {
-    this.#queue.sendSoon();
+  /** Sends what is queued without waiting for more, so that the child works while the caller goes on. */
+  sendNow(): void {
+    this.#queue.sendNow();
   }
 
   /** Nothing is running or waiting to. */

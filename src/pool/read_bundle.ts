@@ -87,7 +87,6 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
     const isRun = reads.length > 1;
     if (isRun) this.#runEnds.set(start, end);
     const asksVersion = reads.some((read) => read.needsSchemaVersion);
-    if (asksVersion) connection.deferSending();
     const reading = isRun
       ? readPoints(connection, this.task, reads, this.#historyOf(tickets[0]))
       : this.#send(reads[0].compiled, reads[0].text, reads[0]);

@@ -68,7 +68,6 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
   }
 
   #runAndAskVersion(connection: Connection): Promise<[Ran, unknown]> {
-    connection.deferSending();
     return Promise.all([this.#run(connection), connection.askSchemaVersion()]);
   }
 

@@ -110,7 +110,9 @@ export abstract class SingleStatement<T> implements Work<T>, RowShape {
 
   run(scope: Scope): Promise<T> {
     scope.admit(this.compiled.statement);
-    return this.runOn(scope.connection);
+    const result = this.runOn(scope.connection);
+    scope.connection.sendNow();
+    return result;
   }
 
   protected abstract runOn(connection: Connection): Promise<T>;
