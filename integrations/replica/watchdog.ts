@@ -41,7 +41,7 @@ function cleanAll(): void {
     try {
       clean();
     } catch {
-      // Its watchdog tries again.
+      // The `sh` that watches over this program tries again.
     }
   }
 }

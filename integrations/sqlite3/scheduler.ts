@@ -1,6 +1,6 @@
 /**
  * Starts a database's calls, and runs their callbacks, in the order that the `sqlite3` package does.
- * That has one statement in flight at a time after `serialize()`, which here would cost a round trip
+ * That package runs one statement at a time after `serialize()`, which here would cost a round trip
  * and a commit each. So a call is sent before its turn whenever no callback could get ahead of it.
  */
 
@@ -25,7 +25,7 @@ export interface Task<T> {
 
 export class Job<T = unknown> {
   readonly task: Task<T>;
-  /** It was queued under `serialize()`, or is a barrier. */
+  /** The call was queued under `serialize()`, or is a barrier. */
   exclusive = false;
   /** Calls that its callback makes would start ahead of those that are queued. */
   overtakes = false;

@@ -38,7 +38,7 @@ interface Cursor {
 
 /** A statement that SQLite has checked. Its calls run in order, and remember their values. */
 export class Statement extends EventEmitter {
-  /** Its SQL, of which only the first statement runs. */
+  /** The SQL, of which only the first statement runs. */
   declare readonly sql: string;
   readonly #db: Database;
   readonly #connection: Connection;

@@ -5,7 +5,7 @@ import type { Command } from "./commands.ts";
 import { utf8 } from "./decode/characters.ts";
 import { MAX_PRINTED } from "./terminal.ts";
 
-/** Its query shows whether the calls are really printed. Under `-safe` they are not. */
+/** The query shows whether the calls are really printed. Under `-safe` they are not. */
 export const START_AUTHORIZER: Command = { input: ".auth on\nSELECT 1;\n", liftsSafe: false };
 export const STOP_AUTHORIZER: Command = { input: ".auth off\n", liftsSafe: false };
 

@@ -3,10 +3,10 @@
 import { ShellError } from "../base/errors.ts";
 import type { ParsedStatement } from "../sql/mod.ts";
 
-export interface Promises {
+export interface ScopeRestrictions {
   /** The connection is a pool's, and the next call may get another. */
   readonly shared?: boolean;
-  /** It is a read transaction, or inside one. */
+  /** The scope is a read transaction, or inside one. */
   readonly readOnly?: boolean;
 }
 
@@ -16,10 +16,10 @@ const FOREIGN_KEYS_ADVICE =
   "Use pool.use() or the pragmas option, and not a transaction. To apply " +
   'migrations, as from drizzle-kit\'s folder, use migrate() from "@sqlite-shell/client/migrate"';
 
-/** `atomic`: the statement is part of something that is all or nothing. */
+/** Throws for a statement that a scope must not run. `atomic`: it is part of something all or nothing. */
 export function admit(
   statement: ParsedStatement,
-  { shared, readOnly }: Promises,
+  { shared, readOnly }: ScopeRestrictions,
   atomic: boolean,
 ): void {
   const { verb, local, text, explained, pragma = explained?.pragma } = statement;

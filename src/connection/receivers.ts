@@ -11,7 +11,7 @@ export interface RowShape {
 /** All the rows of a statement. */
 export interface ResultRows<T = unknown> {
   readonly rows: T[];
-  /** Its columns, if it has a row. */
+  /** The names of the columns. Empty if there are no rows. */
   readonly names: readonly string[];
 }
 

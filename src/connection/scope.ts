@@ -8,7 +8,7 @@ import { sharedByCopies } from "../base/copies.ts";
 import { ShellError } from "../base/errors.ts";
 import { Fifo } from "../base/fifo.ts";
 import type { ParsedStatement } from "../sql/mod.ts";
-import { admit, type Promises } from "./admission.ts";
+import { admit, type ScopeRestrictions } from "./admission.ts";
 import type { Connection } from "./connection.ts";
 import type { TransactionWrites } from "./transaction_writes.ts";
 
@@ -36,7 +36,7 @@ export interface Executor {
   readonly current: Scope | undefined;
 }
 
-export interface ScopeRules extends Promises {
+export interface ScopeRules extends ScopeRestrictions {
   /** The scope that this one is nested in. */
   readonly parent?: Scope;
   /** The transaction that all its calls belong to. */

@@ -7,7 +7,7 @@ import type { ParsedStatement, Text } from "../sql/mod.ts";
 const BACKLOG = 128 * 1024;
 
 export interface PipelineListener<Position> {
-  /** Called for each request that succeeds: a statement, or a group of them. */
+  /** Called for each request that succeeds: of one statement, or of several. */
   done(changes: Changes): void;
   /** Called for a statement that failed, with the position that it was added with. */
   locate(error: unknown, position: Position): void;
@@ -37,10 +37,10 @@ export class Pipeline<Position> {
     return this.#backlog > BACKLOG || this.#task.refusal !== undefined;
   }
 
-  /** Queues a screened statement, in a group with its neighbours if `groupable`. */
-  add(statement: ParsedStatement, text: Text, groupable: boolean, position: Position): void {
+  /** Queues a screened statement, in one request with its neighbours if `mayShare`. */
+  add(statement: ParsedStatement, text: Text, mayShare: boolean, position: Position): void {
     const line = toLine(text, statement.plain);
-    const room = groupable ? this.#connection.sender.roomForLines : 0;
+    const room = mayShare ? this.#connection.sender.roomForLines : 0;
     const size = sizeOf(line, room);
     if (this.#size + size > room) this.flush();
     this.#statements.push(statement);
@@ -50,7 +50,7 @@ export class Pipeline<Position> {
     if (this.#size >= room) this.flush();
   }
 
-  /** Queues the group that is being filled. */
+  /** Queues the request that is being filled. */
   flush(): void {
     if (this.#lines.length === 0) return;
     const task = this.#task;

@@ -30,7 +30,7 @@ export class RowBuffer<T> implements Receiver {
   /** Stopping the statement undoes nothing. */
   stoppable = false;
   readonly #call: Call;
-  /** It never rejects. */
+  /** Resolves when the statement is over, whether it failed or not. */
   #finished: Promise<void> | undefined;
   #mode: "streaming" | "collecting" | "dropping" = "streaming";
   #rows: T[] = [];

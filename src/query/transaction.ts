@@ -58,7 +58,7 @@ export function runTransaction<T>(
   const { connection } = parent;
   if (mode !== "read") return transact(parent, call, mode, body, true);
   return transact(parent, call, mode, async (scope) => {
-    // That takes the snapshot, of every attached database.
+    // Reading the schemas takes the snapshot, of every attached database.
     await connection.control(call, RELOAD_SCHEMA);
     await connection.state.whenDurable?.();
     return await body(scope);

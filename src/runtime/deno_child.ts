@@ -38,7 +38,7 @@ export class DenoChild implements Child {
     try {
       this.#child.kill(signal);
     } catch {
-      // It has exited already.
+      // The child has exited already.
     }
   }
 

@@ -19,7 +19,7 @@ function needsThreads(): boolean {
   return !isAtLeast(Deno.version.deno, 2, 9) || state !== "granted" || partial;
 }
 
-/** It leaves two threads, for writing to the children and for the program's own files. */
+/** The limit leaves two threads, for writing to the children and for the program's own files. */
 export function maxChildrenOnWindows(): number {
   return needsThreads() ? 2 * navigator.hardwareConcurrency - 1 : Infinity;
 }

@@ -10,7 +10,7 @@ const NAME = /\w+|"[^"]*(?:""[^"]*)*"/y;
  *
  *     INSERT INTO t(id,"the data") VALUES(1,X'00ff');
  *
- * It is for 3.51, whose quote mode is ambiguous: it prints U+0001 and the six characters `\u0001`
+ * This mode is for 3.51, whose quote mode is ambiguous: it prints U+0001 and the six characters `\u0001`
  * alike, and with escapes off it does not double a quote that follows a control character.
  */
 export class InsertRows extends QuoteRows {

@@ -12,7 +12,7 @@ const encoder = new TextEncoder();
  * never held whole. In the row it becomes `x'#0'`, with its index in `blobs`.
  */
 export class PartialRow {
-  /** Its length so far, as printed. */
+  /** The row's length so far, as printed. */
   size = 0;
   readonly #text: GrowingBytes;
   readonly #blob: GrowingBytes;
