@@ -89,7 +89,8 @@ export function enclosingScope(matches: (scope: Scope) => boolean): Scope | unde
  */
 export function outsideTransaction<T>(fn: () => T): T {
   checkFunction("The argument of outsideTransaction", fn);
-  return contexts.run([], fn);
+  // On Node 22, the first `run` slows every later promise of the program.
+  return contexts.getStore() ? contexts.run([], fn) : fn();
 }
 
 /** The error for a method that would wait for the very callback that it is called from. */
