@@ -21,7 +21,7 @@ import { pinnedWindowsCli, readyWindowsCli, setUpWine, windowsPath, WINE } from 
 const CORE = [
   ...["base/errors", "cli/cancel", "cli/deadlines", "cli/faults", "cli/reads_ahead", "pool/pool"],
   ...["query/shell", "query/streams", "query/transactions", "runtime/paths", "runtime/platforms"],
-  ...["binary/packaged_cli", "sql/values"],
+  ...["binary/packaged_cli", "cli/half_statements", "sql/values"],
 ];
 const DENO_TEST = ["test", "--no-check", "--parallel", ...TEST_PERMISSIONS];
 
