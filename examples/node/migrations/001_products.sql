@@ -1,0 +1,4 @@
+CREATE TABLE products (
+  sku TEXT NOT NULL PRIMARY KEY,
+  name TEXT NOT NULL
+);
