@@ -50,11 +50,12 @@ async function start(t, { folder = mkdtempSync(join(root, "db-")), env } = {}) {
 
   /** Sends the start of a file, and waits until the import holds the lock for writing. */
   async function beginUpload() {
+    const db = await connect(path, { busyTimeout: 0 });
     const sending = request(csv, { method: "POST" }).on("error", () => {});
     const answered = new Promise((resolve) => sending.on("response", resolve));
     sending.write(HEADER + lines(20_000));
-    const db = await connect(path, { busyTimeout: 0 });
-    const locked = (error) => error.code === "SQLITE_BUSY" || Promise.reject(error);
+    const locked = (error) =>
+      error.code === "SQLITE_BUSY" || Promise.reject(error);
     while (
       await db.execute("BEGIN IMMEDIATE; ROLLBACK").catch(locked) !== true
     ) await sleep(10);
@@ -124,7 +125,9 @@ test("an upload that stalls is undone, and the next writer goes on", async (t) =
     status: 200,
     imported: 1,
   });
-  assert.equal((await answered).statusCode, 408);
+  const answer = await answered;
+  assert.equal(answer.statusCode, 408);
+  assert.match((await json(answer)).error, /2000 ms/);
   assert.equal(await download(), `${HEADER}1,Tea,2\n`);
 });
 
