@@ -13,7 +13,7 @@ import { followedBy, sizeOf, toLine } from "./line.ts";
 import { PIN, RELOAD_SCHEMA, UNPIN } from "./pin.ts";
 import type { Outcome, Request } from "./request.ts";
 import type { Stopper } from "./stopper.ts";
-import type { Leftovers, Terminal } from "./terminal.ts";
+import { type Leftovers, MAX_PRINTED, type Terminal } from "./terminal.ts";
 
 /** Without acknowledgements the CLI has nothing to flush, which halves the cost of a statement. */
 const QUIET = ".changes off\n";
@@ -110,6 +110,8 @@ export class NestedMode implements Mode {
   outcomeOf(request: Request, leftovers: Leftovers): Outcome | undefined {
     const outcome = readOutcome(request, leftovers, this.#firstLines.get(request));
     if (outcome?.type === "printed") {
+      // Of very long output, the end is not kept.
+      if (outcome.lines.length >= MAX_PRINTED) return outcome;
       const receipt = outcome.lines.findLastIndex(isAcknowledgement);
       return receipt < 0 ? undefined : { type: "printed", lines: outcome.lines.slice(0, receipt) };
     }

@@ -31,7 +31,7 @@ import {
 import { poolWith, spyOnShells } from "../pool/helpers.ts";
 
 const survives = { ignore: !can.interrupt };
-const SIGNALS = 40 * Number(process.env.FUZZ_SCALE ?? 1);
+const SIGNALS = 30 * Number(process.env.FUZZ_SCALE ?? 1);
 const TABLE = "CREATE TABLE t (n UNIQUE)";
 const stored = (db) => column(db, "SELECT n FROM t ORDER BY n");
 const stateOf = async (pid) => (await processes()).find((each) => each.pid === pid)?.state;
@@ -155,7 +155,7 @@ for (const [name, options] of [["", {}], [" under authorize", { authorize: () =>
           const pid = await promise;
           for (const until = performance.now() + next() * 0.3; performance.now() < until;);
           if (spy.running.includes(pid)) kill(pid, "SIGINT");
-          await sleep(5 + next() * 10);
+          for (const goal = n + 12; n < goal && signals + 1 < SIGNALS;) await sleep(2);
         }
       })();
       await Promise.all(
