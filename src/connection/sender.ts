@@ -157,7 +157,11 @@ export class StatementSender {
   }
 
   /** Runs screened, `plain` queries that fit in `roomOnSharedLine`, and gives each one's rows. */
-  async readPoints(task: Task, reads: readonly PointRead[]): Promise<ResultRows[]> {
+  async readOnOneLine(
+    task: Task,
+    reads: readonly PointRead[],
+    pinned: boolean,
+  ): Promise<ResultRows[]> {
     const receiver = new PointReadsReceiver(reads);
     const lines = [toSharedLine(reads)];
     await this.#request(
@@ -165,7 +169,7 @@ export class StatementSender {
       [reads[0].compiled.statement],
       lines,
       { receiver },
-      this.#state.sharesSchema,
+      pinned && this.#state.sharesSchema,
     );
     return receiver.results;
   }

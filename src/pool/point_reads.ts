@@ -38,7 +38,7 @@ export async function readPoints(
   const [first] = reads;
   const alike = ({ compiled, arrays, bigints }: SingleStatement<unknown>): boolean =>
     compiled === first.compiled && arrays === first.arrays && bigints === first.bigints;
-  if (!fold || !reads.every(alike)) return await connection.sender.readPoints(task, reads);
+  if (!fold || !reads.every(alike)) return await connection.sender.readOnOneLine(task, reads, true);
   const receiver = new AllRows<object>(first);
   const text = fold(reads.map(({ literals }) => literals.at(-1) as string));
   await connection.run(task, first.compiled.statement, text, { receiver });

@@ -4,11 +4,22 @@
  */
 
 import type { ColumnInfo, ColumnValue, QueryResult } from "../base/types.ts";
-import { AllRows, type Changes, type Connection, isCleanFailure } from "../connection/mod.ts";
+import { sizeOnSharedLine } from "../cli/mod.ts";
+import {
+  AllRows,
+  type Changes,
+  type Connection,
+  isCleanFailure,
+  type ResultRows,
+} from "../connection/mod.ts";
+import { compile } from "../sql/mod.ts";
 import { columnsOf } from "./describe.ts";
 import { executeResult, SingleStatement } from "./single_statement.ts";
 
-type Ran = [rows: AllRows<unknown>, changes: Changes];
+type Ran = [rows: ResultRows, changes: Changes];
+
+const VERSION_SQL = "PRAGMA schema_version";
+const VERSION = { compiled: compile(VERSION_SQL), text: VERSION_SQL, arrays: true, bigints: false };
 
 export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
   #columns: readonly ColumnInfo[] = [];
@@ -67,8 +78,19 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
     return [receiver, await connection.run(call, compiled.statement, text, { receiver })];
   }
 
-  #runAndAskVersion(connection: Connection): Promise<[Ran, unknown]> {
-    return Promise.all([this.#run(connection), connection.askSchemaVersion()]);
+  async #runAndAskVersion(connection: Connection): Promise<[Ran, unknown]> {
+    const { call, compiled: { statement: { plain, star } }, text } = this;
+    const { sender, settings, state, traits } = connection;
+    // A statement that has been described has been screened. On one line, both cost one flush.
+    const sharesLine = !this.writes && plain && !settings.authorize &&
+      this.fitsSchema(connection) &&
+      sizeOnSharedLine(text) + sizeOnSharedLine(VERSION.text) <= traits.roomOnSharedLine;
+    if (!sharesLine) {
+      return await Promise.all([this.#run(connection), connection.askSchemaVersion()]);
+    }
+    const [rows, version] = await sender.readOnOneLine(call, [this, VERSION], star);
+    const changes = { last: 0, total: 0, lastInsertRowId: state.lastInsertRowId };
+    return [[rows, changes], (version.rows[0] as unknown[])[0]];
   }
 
   /** In a transaction, the schema that the statement ran under stays until that ends. */
