@@ -13,6 +13,8 @@ import { WriteGroup } from "./write_group.ts";
 
 /** How often the bundles' progress is checked, in ms. */
 const CHECK_INTERVAL = 3;
+/** A read must have succeeded many times for its bundles to grow this large. */
+const ROUTINE_BUNDLE = 16;
 
 export class Bundler {
   /** A read runs alone the first time. One whose text is new every time could be slow every time. */
@@ -28,9 +30,10 @@ export class Bundler {
     this.#groupCommit = groupCommit;
   }
 
-  isPointRead(work: KnownWork): boolean {
+  /** Whether the work is a read that has been succeeding in large bundles. */
+  isRoutineRead(work: KnownWork): boolean {
     return !work.writes && work instanceof SingleStatement &&
-      this.#inReadBundles.of(work.compiled).pointRead;
+      this.#inReadBundles.of(work.compiled).bundleSize >= ROUTINE_BUNDLE;
   }
 
   /** Runs `leader` with those who wait behind it. False if it is to run alone. */

@@ -125,8 +125,8 @@ export class PoolCore implements Executor {
     const need = blocksWriters && !this.#readonly ? "both" : "shell";
     if (this.scheduler.takeIfFree(need)) return this.#runAlone(work, need);
     if (work instanceof SingleStatement || work instanceof Batch) {
-      // Taking a stack costs more than all the rest of such a read.
-      if (this.#bundler.isPointRead(work)) work.call.deferStackCapture();
+      // Capture the stack only on failure: it costs more than a point read.
+      if (this.#bundler.isRoutineRead(work)) work.call.deferStackCapture();
       return this.scheduler.wait(new Ticket(need, work.call, work)) as Promise<T>;
     }
     // Other work may run the caller's code, so it starts from the caller's context.
