@@ -38,14 +38,13 @@ export abstract class RowDecoder {
   protected bigints = false;
   /** The columns of the current result. Undefined before its first line. */
   protected names: string[] | undefined;
-  /** As an object, a row has all those columns in their order: none is repeated, or like an index. */
-  protected keysKeepOrder = true;
   /** The blobs of the first row of `text` that are decoded already. */
   #blobs: Uint8Array[] | undefined;
   /** How much hex the current row had for them. */
   #hexSize = 0;
   #lastNames: string[] = [];
-  #blank: Record<string, unknown> = {};
+  /** A row of NULLs for those columns. Made on demand: a new shape costs more than a point read. */
+  #blank: { row: Record<string, unknown>; keysKeepOrder: boolean } | undefined;
 
   /** Moves on to the next piece of output. */
   load(text: string, blobs?: Uint8Array[]): void {
@@ -68,14 +67,10 @@ export abstract class RowDecoder {
   abstract skipRow(): void;
 
   protected setNames(names: string[]): string[] {
-    // Making an object of a new shape costs more than the rest of a point read.
     const last = this.#lastNames;
     if (names.length !== last.length || names.some((name, i) => name !== last[i])) {
       this.#lastNames = names;
-      // These are own properties, so assigning to a copy works even for `__proto__`.
-      this.#blank = Object.fromEntries(names.map((name) => [name, null]));
-      const keys = Object.keys(this.#blank);
-      this.keysKeepOrder = names.every((name, i) => name === keys[i]);
+      this.#blank = undefined;
     }
     return this.names = this.#lastNames;
   }
@@ -87,8 +82,21 @@ export abstract class RowDecoder {
     return size;
   }
 
+  /** As an object, a row has all its columns in their order: none is repeated, or like an index. */
+  protected get keysKeepOrder(): boolean {
+    return (this.#blank ?? this.#makeBlank()).keysKeepOrder;
+  }
+
   protected blankRow(): Record<string, unknown> {
-    return { ...this.#blank };
+    return { ...(this.#blank ?? this.#makeBlank()).row };
+  }
+
+  #makeBlank(): { row: Record<string, unknown>; keysKeepOrder: boolean } {
+    const names = this.#lastNames;
+    // These are own properties, so assigning to a copy works even for `__proto__`.
+    const row = Object.fromEntries(names.map((name) => [name, null]));
+    const keys = Object.keys(row);
+    return this.#blank = { row, keysKeepOrder: names.every((name, i) => name === keys[i]) };
   }
 
   protected expect(char: number): void {
