@@ -11,7 +11,7 @@
  * await client.execute("INSERT INTO people (name) VALUES (?)", ["Ada"]);
  * const { rows } = await client.execute("SELECT name FROM people");
  * console.log(rows[0].name); // Ada
- * client.close();
+ * await client[Symbol.asyncDispose](); // or client.close(), which does not wait
  * ```
  *
  * @module

@@ -27,7 +27,10 @@ async function programs(): Promise<string[]> {
 async function passesOn(program: string, args: string[]): Promise<boolean> {
   const env = { ...FIXTURES, SQLITE_SHELL_PROGRAM: program };
   if (args.length > 0) return await passes(Deno.execPath(), [...DENO_TEST, ...args], env);
-  const suite = await passes(Deno.execPath(), [...DENO_TEST, "--parallel", "tests"], env);
+  // The tests spend much of their time waiting, so there is one more at a time than there are cores.
+  const jobs = { DENO_JOBS: Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 1}` };
+  const all = [...DENO_TEST, "--parallel", "tests"];
+  const suite = await passes(Deno.execPath(), all, { ...env, ...jobs });
   return await runDocExamples(env) && suite;
 }
 
