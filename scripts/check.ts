@@ -6,7 +6,14 @@ import { passes } from "./run.ts";
 const CHECKS = [
   ["fmt", "--check"],
   ["lint"],
-  ["check", ...ENTRY_FILES, "integrations", "examples/*.ts", "scripts", "tests/public_types.ts"],
+  [
+    "check",
+    ...ENTRY_FILES,
+    "integrations",
+    "examples/*.ts",
+    "scripts/*.ts",
+    "tests/public_types.ts",
+  ],
   ["run", "--allow-read", "scripts/check_layers.ts"],
   ["doc", "--lint", ...MODULES.map(([, file]) => file)],
 ];

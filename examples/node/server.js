@@ -71,9 +71,7 @@ async function route(request, response) {
 function statusOf(error) {
   if (error instanceof UploadError || error instanceof URIError) return 400;
   if (error.code === "SQLITE_INTERRUPT") return 408;
-  return ["POOL_FULL", "POOL_TIMEOUT", "CLOSED"].includes(error.code)
-    ? 503
-    : 500;
+  return ["POOL_FULL", "POOL_TIMEOUT", "CLOSED"].includes(error.code) ? 503 : 500;
 }
 
 function fail(request, response, error) {

@@ -54,8 +54,7 @@ async function start(t, { folder = mkdtempSync(join(root, "db-")), env } = {}) {
     const sending = request(csv, { method: "POST" }).on("error", () => {});
     const answered = new Promise((resolve) => sending.on("response", resolve));
     sending.write(HEADER + lines(20_000));
-    const locked = (error) =>
-      error.code === "SQLITE_BUSY" || Promise.reject(error);
+    const locked = (error) => error.code === "SQLITE_BUSY" || Promise.reject(error);
     while (
       await db.execute("BEGIN IMMEDIATE; ROLLBACK").catch(locked) !== true
     ) await sleep(10);

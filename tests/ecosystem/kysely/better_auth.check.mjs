@@ -15,8 +15,7 @@ const addUser = (adapter, name, more) =>
     model: "user",
     data: { name, email: `${name}@example.com`, ...more },
   });
-const names = async (pool) =>
-  (await pool.values("SELECT name FROM user ORDER BY name")).flat();
+const names = async (pool) => (await pool.values("SELECT name FROM user ORDER BY name")).flat();
 
 check(
   "a user signs up, signs in, is changed and is deleted",
@@ -127,8 +126,7 @@ check(
   "concurrent transactions that read and then write all commit",
   async (app) => {
     const { adapter, auth, pool } = app;
-    const count = async (tx) =>
-      addUser(tx, `n${await tx.count({ model: "user" })}`);
+    const count = async (tx) => addUser(tx, `n${await tx.count({ model: "user" })}`);
     await Promise.all(range(20).map(() => adapter.transaction(count)));
     assert.deepEqual(await names(pool), range(20).map((n) => `n${n}`).sort());
     await Promise.all(

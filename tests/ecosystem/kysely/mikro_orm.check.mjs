@@ -20,9 +20,7 @@ function check(name, body) {
 }
 
 const names = async ({ fork, Author }) =>
-  (await fork().findAll(Author, { orderBy: { id: "asc" } })).map(({ name }) =>
-    name
-  );
+  (await fork().findAll(Author, { orderBy: { id: "asc" } })).map(({ name }) => name);
 
 check(
   "entities are created, read, changed and removed",
@@ -109,9 +107,7 @@ check("a nested transaction rolls back alone", async (app) => {
       await inner.insert(app.Author, { name: "before" });
     });
     await assert.rejects(failing, UniqueConstraintViolationException);
-    await em.transactional((inner) =>
-      inner.insert(app.Author, { name: "after" })
-    );
+    await em.transactional((inner) => inner.insert(app.Author, { name: "after" }));
   });
   assert.deepEqual(await names(app), ["before", "after"]);
 });
@@ -135,8 +131,7 @@ check(
   "concurrent transactions that read and then write all commit",
   async ({ fork, Author }) => {
     const id = await fork().insert(Author, { name: "Ada" });
-    const visit = async (em) =>
-      void (await em.findOneOrFail(Author, id)).visits++;
+    const visit = async (em) => void (await em.findOneOrFail(Author, id)).visits++;
     await Promise.all(range(20).map(() => fork().transactional(visit)));
     assert.equal((await fork().findOneOrFail(Author, id)).visits, 20);
   },
