@@ -73,7 +73,9 @@ test(
       await once(child.stdout, "data");
       kill(child.pid, "SIGTERM");
       child.stdin.on("error", () => {}).end();
-      assert.deepEqual(await closed, ending);
+      const status = await closed;
+      // Deno 2.4 reports a signal as a shell would, by a code.
+      assert.deepEqual(status[0] === 128 + 15 ? [null, "SIGTERM"] : status, ending);
     }
   },
 );

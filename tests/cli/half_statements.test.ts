@@ -49,7 +49,7 @@ for (const [name, write] of Object.entries(WRITES)) {
     using oracle = new Oracle(dir.db);
     const state = `SELECT group_concat(note), (SELECT count(*) FROM sqlite_master),
       (SELECT * FROM pragma_user_version) FROM t`;
-    assert.deepEqual(oracle.values(state), [["kept,kept", 1n, 0n]]);
+    assert.deepEqual(Object.values(oracle.db.prepare(state).get()), ["kept,kept", 1, 0]);
   });
 }
 
