@@ -50,8 +50,7 @@ function cleanAll(): void {
 function startWatchdog(command: string, argument: string): Child | undefined {
   const script = `trap '' HUP INT TERM; read -r _; ${command}`;
   try {
-    const deaf = { stdout() {}, stderr() {}, exit() {} };
-    const watchdog = runtime.spawn("/bin/sh", ["-c", script, argument], {}, deaf);
+    const watchdog = runtime.spawnHelper("/bin/sh", ["-c", script, argument], {});
     watchdog.setKeepAlive(false);
     return watchdog;
   } catch (error) {
