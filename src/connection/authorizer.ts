@@ -62,6 +62,14 @@ export class Authorizer {
     const sql = task.sql ?? statement.text;
     const explained = explain(statement);
     const line = toLine(explained.text, explained.plain);
+    const stop: Request = {
+      task,
+      lines: [STOP_AUTHORIZER.input],
+      effect: "reads",
+      role: "upkeep",
+      output: "text",
+      settle() {},
+    };
     let printsCalls = false;
     const fail = (reason: unknown): void => {
       if (task.failed || task.cancelled) return;
@@ -72,7 +80,11 @@ export class Authorizer {
       const error = this.#internal.errorOf(outcome, sql);
       fail(error);
       if (outcome.type !== "failed" || outcome.failure.errcode !== CODE.INTERRUPT) return;
-      this.#queue.hold(() => this.#internal.checkTransaction(error));
+      this.#queue.hold(() => {
+        // Otherwise the calls of the next question would be printed among its rows.
+        this.#queue.pushFollowUp(stop);
+        return this.#internal.checkTransaction(error);
+      });
     };
     const push = (
       input: Text,
@@ -117,7 +129,7 @@ export class Authorizer {
         },
       });
     }
-    push(STOP_AUTHORIZER.input, undefined, { role: "upkeep", effect: "reads" });
+    this.#queue.push(stop);
   }
 
   /** SQLite's authorizer does not report what a `CHECK`, a `DEFAULT` or a virtual table calls. */

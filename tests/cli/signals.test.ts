@@ -113,6 +113,25 @@ test(
   },
 );
 
+test(
+  "a SIGINT while authorize is being asked costs the call, not the shell",
+  survives,
+  async () => {
+    using spy = spyOnShells();
+    await using db = await openWith(TABLE, { authorize: () => true });
+    // Its `EXPLAIN` prints far more than a pipe holds, so it is still running when the signal comes.
+    const insert = `INSERT INTO t VALUES ${range(5000).map((n) => `(${n})`)}`;
+    spy.onOutput = (text) => {
+      if (!text.includes("authorizer: INSERT")) return;
+      spy.onOutput = undefined;
+      kill(db.pid, "SIGINT");
+    };
+    await rejects(db.execute(insert), "SQLITE_INTERRUPT");
+    await db.execute("INSERT INTO t VALUES (-1)");
+    assert.deepEqual(await stored(db), [-1]);
+  },
+);
+
 for (const [name, options] of [["", {}], [" under authorize", { authorize: () => true }]]) {
   test(
     `with signals at random moments${name}, just the acknowledged writes are stored`,

@@ -45,8 +45,9 @@ export function spyOnShells() {
     },
     [Symbol.dispose]: () => void (runtime.spawn = spawn),
   };
-  runtime.spawn = (...args) => {
-    const child = spawn(...args);
+  runtime.spawn = (program, args, env, to) => {
+    const stdout = (bytes) => (spy.onOutput?.(new TextDecoder().decode(bytes)), to.stdout(bytes));
+    const child = spawn(program, args, env, { ...to, stdout });
     const write = child.write.bind(child);
     child.write = (text) => (spy.input += text, spy.onInput?.(text, child.pid), write(text));
     spy.running.push(child.pid);
