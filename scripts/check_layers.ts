@@ -1,6 +1,7 @@
 /**
  * Holds the source to its layout: a folder imports only from those below it, through their `mod.ts`,
- * no files import each other in a circle, and only `src/runtime/` names the runtime.
+ * no files import each other in a circle, and only `src/runtime/` names the runtime. The
+ * integrations reach a database only through the public API.
  */
 
 import { readdirSync, readFileSync } from "node:fs";
@@ -13,8 +14,17 @@ const RUNTIME_NAMES =
   /\b(?:Deno|Bun|navigator)\.\w|(?<![.\w])process\.(?:env|platform|arch|cwd|on|exit)\b|"node:(?:child_process|fs|net|os|process)\b/;
 const FAKEABLE = /(?<![.\w])(set(?:Timeout|Interval|Immediate)|queueMicrotask|performance)[(.]/;
 
-const files = readdirSync(`${ROOT}src`, { recursive: true, encoding: "utf8" })
-  .filter((name) => name.endsWith(".ts")).map((name) => `src/${name.replaceAll("\\", "/")}`);
+/** What an integration may import of `src/`. None of it touches a connection. */
+const HELPERS = /^(sql\/mod|runtime\/mod|base\/(?!call|task|cancellation)\w+)\.ts$/;
+
+function sourcesIn(folder: string): string[] {
+  return readdirSync(ROOT + folder, { recursive: true, encoding: "utf8" })
+    .filter((name) => name.endsWith(".ts")).map((name) =>
+      `${folder}/${name.replaceAll("\\", "/")}`
+    );
+}
+
+const files = sourcesIn("src");
 const layerOf = (file: string): string => file.split("/")[1];
 const faults: string[] = [];
 const imports = new Map<string, string[]>();
@@ -38,6 +48,12 @@ for (const file of [...files, "mod.ts", "shell.ts", "pool.ts", "download.ts"]) {
     } else if (layerOf(target) !== "base" && target !== `src/${layerOf(target)}/mod.ts`) {
       faults.push(`${file} imports ${target}, and not its folder's mod.ts`);
     }
+  }
+}
+
+for (const file of sourcesIn("integrations")) {
+  for (const [, path] of readFileSync(ROOT + file, "utf8").matchAll(/"(?:\.\.\/)+src\/(.*?)"/g)) {
+    if (!HELPERS.test(path)) faults.push(`${file} imports src/${path}, and not the public API`);
   }
 }
 
