@@ -82,7 +82,7 @@ export class PrismaShell {
 
   async #open(url: string, options: CreatePoolOptions): Promise<SqlDriverAdapter> {
     // Prisma awaits each statement that another depends on, so the rest may pass each other.
-    const session = Session.open(url, options, { ordered: false });
+    const session = new Session(url, options, { ordered: false });
     await session.ready.catch((error) => Promise.reject(toAdapterError(error)));
     return new ShellAdapter(session, this.#timestampFormat, options.readonly ?? false);
   }

@@ -1,14 +1,9 @@
-import { sleep } from "../../src/base/timers.ts";
 import * as kysely from "kysely";
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from "kysely";
 import { type Lease, type Queryable, ShellError } from "../../pool.ts";
-import {
-  type Database,
-  type Held,
-  holdOpen,
-  isPool,
-  OpenTransaction,
-} from "../shared/open_transaction.ts";
+import { sleep } from "../../src/base/timers.ts";
+import type { OpenTransaction } from "../shared/open_transaction.ts";
+import { beginOn, type Database, type Held, holdOpen, isPool } from "./hold_open.ts";
 import { runQuery } from "./statements.ts";
 
 /** Kysely's `AbortableOperationOptions`, which 0.28 lacks. */
@@ -27,7 +22,7 @@ export class ShellConnection implements DatabaseConnection {
   /** A `reserved` connection is that of a `connection()`, and so outlives its transactions. */
   #phase: "open" | "reserved" | "released" = "open";
   #lease: Held<Lease> | undefined;
-  #transaction: OpenTransaction | undefined;
+  #transaction: OpenTransaction<Queryable> | undefined;
   /** Kysely has been given the error that ended the transaction, unless this signal came first. */
   #reported: Abortable | undefined;
   /** A `begin`, `commit` or `rollback` on its way through Kysely's log, and what it stands for. */
@@ -45,7 +40,7 @@ export class ShellConnection implements DatabaseConnection {
     if (this.#phase === "reserved" && this.#reported && !this.#reported.signal?.aborted) {
       this.#leave();
     }
-    return this.#transaction?.tx ?? this.#lease?.value ?? this.#database;
+    return this.#transaction?.db ?? this.#lease?.value ?? this.#database;
   }
 
   async executeQuery<R>(query: CompiledQuery, options?: Abortable): Promise<QueryResult<R>> {
@@ -102,7 +97,7 @@ export class ShellConnection implements DatabaseConnection {
   begin({ accessMode }: TransactionSettings): Promise<void> {
     return this.#logged("begin", async () => {
       const mode = accessMode === "read only" ? "read" : undefined;
-      this.#transaction = await OpenTransaction.begin(this.#target() as Database, mode);
+      this.#transaction = await beginOn(this.#target() as Database, mode);
     });
   }
 

@@ -2,8 +2,8 @@
 
 import type { CompiledQuery, QueryResult } from "kysely";
 import { type Pool, type Queryable, type QueryOptions, ShellError } from "../../pool.ts";
-import { isPool } from "../shared/open_transaction.ts";
 import { hasReturning, routeOfOne } from "../shared/one_statement.ts";
+import { isPool } from "./hold_open.ts";
 
 /** Only `all` and `execute` are used, which a pool runs with the least work. */
 export async function runQuery<R>(

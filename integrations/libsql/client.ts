@@ -23,7 +23,6 @@ export class ShellClient implements Client {
   closed = false;
   protocol = "file";
   readonly #settings: ClientSettings;
-  readonly #transactions = new Set<ShellTransaction>();
   #session: Promise<Session>;
 
   constructor(settings: ClientSettings) {
@@ -62,8 +61,10 @@ export class ShellClient implements Client {
   async transaction(mode: TransactionMode = "write"): Promise<Transaction> {
     this.#checkOpen();
     const ownMode = toMode(mode);
+    const own = this.#session;
     const begun = await this.#inOrder((session) => session.begin(ownMode));
-    return new ShellTransaction(begun, this.#settings.intMode, this.#transactions);
+    const hasClosed = (): boolean => this.closed || this.#session !== own;
+    return new ShellTransaction(begun, this.#settings.intMode, hasClosed);
   }
 
   async executeMultiple(sql: string): Promise<void> {
@@ -80,11 +81,7 @@ export class ShellClient implements Client {
     if (this.closed) return;
     this.closed = true;
     const { path } = this.#settings;
-    const transactions = [...this.#transactions].map((tx) => (tx.close(), tx.settled));
-    const closed = this.#session.then(async (session) => {
-      await Promise.all(transactions);
-      await session.close();
-    });
+    const closed = this.#session.then((session) => session.close());
     // Nobody can be told of a failure, and each call has had its own error.
     const all = Promise.allSettled([closing.get(path), closed]).then(() => {
       if (closing.get(path) === all) closing.delete(path);
@@ -109,7 +106,7 @@ export class ShellClient implements Client {
     const { path, busyTimeout } = this.#settings;
     await closing.get(path);
     const options = { busyTimeout, acquireTimeout: busyTimeout };
-    return Session.open(path, options, { readsPass: true });
+    return new Session(path, options, { readsPass: true });
   }
 
   /** Every call goes through the one promise, and so reaches the session in the order it was made. */

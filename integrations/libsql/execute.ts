@@ -7,8 +7,10 @@ import {
   type QueryResult,
   SqliteError,
 } from "../../pool.ts";
+import type { Counters } from "../shared/counters.ts";
+import type { Router } from "../shared/router.ts";
 import type { Session } from "../shared/session.ts";
-import type { Route } from "../shared/statements.ts";
+import { batchRoute, type Route } from "../shared/statements.ts";
 import { toBatchError } from "./errors.ts";
 import { changesResult, rowsResult } from "./result_set.ts";
 import type { BoundStatement } from "./statement.ts";
@@ -19,12 +21,12 @@ const STRIDE = 128;
 const SQLITE_ERROR = 1;
 
 export async function execute(
-  session: Session,
+  on: Session | Router,
   { route, params }: BoundStatement,
   intMode: IntMode,
 ): Promise<ResultSet> {
-  const result = await session.run(route, (db, sql) => db.result(sql, params, optionsFor(intMode)));
-  return toResultSet(session, route, result, intMode);
+  const result = await on.run(route, (db, sql) => db.result(sql, params, optionsFor(intMode)));
+  return toResultSet(on.counters, route, result, intMode);
 }
 
 /** How a batch runs. */
@@ -44,11 +46,11 @@ export function executeBatch(
   // These two pragmas leave nothing behind in a transaction, so they need no private connection.
   const routes = statements.map(({ route }) => route)
     .filter(({ statement }) => !/^(defer_)?foreign_keys$/.test(statement.pragma?.name ?? ""));
-  const lasting = routes.map(({ sql }) => sql);
+  const lasting = batchRoute(routes);
   // A batch that only reads need not wait for the turn to write.
-  const mode = readOnly || !routes.some(({ writes }) => writes) ? "read" : "immediate";
+  const mode = readOnly || !lasting.writes ? "read" : "immediate";
   const inTransaction = (db: Queryable): Promise<ResultSet[]> =>
-    db.transaction((tx) => runAll(session, tx, statements, intMode), { mode });
+    db.transaction((tx) => runAll(session.counters, tx, statements, intMode), { mode });
   if (!withoutForeignKeys) return session.run(lasting, inTransaction);
   const migrate = async (db: Queryable): Promise<ResultSet[]> => {
     const wereOn = Boolean(await db.value("PRAGMA foreign_keys"));
@@ -73,7 +75,7 @@ export function executeBatch(
 }
 
 async function runAll(
-  session: Session,
+  counters: Counters,
   tx: Queryable,
   statements: readonly BoundStatement[],
   intMode: IntMode,
@@ -87,29 +89,24 @@ async function runAll(
     for (const [i, outcome] of outcomes.entries()) {
       if (outcome.status === "rejected") throw toBatchError(outcome.reason, start + i);
       const { route } = stride[i];
-      // The session can't read its counters from a libsql result.
-      if (route.changesRows) session.changes = outcome.value.changes;
-      if (inserted(route, outcome.value)) session.lastInsertRowId = outcome.value.lastInsertRowId;
-      results.push(toResultSet(session, route, outcome.value, intMode));
+      counters.count(route, outcome.value);
+      results.push(toResultSet(counters, route, outcome.value, intMode));
     }
   }
   return results;
 }
 
 function toResultSet(
-  session: Session,
+  counters: Counters,
   route: Route,
   result: QueryResult,
   intMode: IntMode,
 ): ResultSet {
   if (result.columns.length > 0) return rowsResult(result.columns, result.rows, intMode);
   // Unless this statement inserted, its own rowid is that of whoever last used the shell.
-  const { lastInsertRowId } = inserted(route, result) ? result : session;
+  const inserted = result.changes > 0 && route.statement.verb === "INSERT";
+  const { lastInsertRowId } = inserted ? result : counters;
   return changesResult(result.changes, BigInt(lastInsertRowId));
-}
-
-function inserted(route: Route, { changes }: QueryResult): boolean {
-  return changes > 0 && route.statement.verb === "INSERT";
 }
 
 /** Only bigints tell an integer from a whole REAL, which the other two modes must. */

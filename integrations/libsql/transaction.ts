@@ -1,56 +1,55 @@
-import { ShellError } from "../../pool.ts";
-import type { Session } from "../shared/session.ts";
+import type { OpenTransaction } from "../shared/open_transaction.ts";
+import type { Router } from "../shared/router.ts";
 import { LibsqlError, toBatchError, toLibsqlError } from "./errors.ts";
 import { execute } from "./execute.ts";
 import { bind, checkSql, type StatementInput } from "./statement.ts";
 import type { InArgs, InStatement, IntMode, ResultSet, Transaction } from "./types.ts";
 
 export class ShellTransaction implements Transaction {
-  readonly #session: Session;
+  readonly #transaction: OpenTransaction<Router>;
   readonly #intMode: IntMode;
-  readonly #open: Set<ShellTransaction>;
-  /** The latest call. Each waits for the one before, so that nothing runs amid a batch. */
-  #latest: Promise<unknown> = Promise.resolve();
+  readonly #clientHasClosed: () => boolean;
   /** A commit or a rollback has been asked for, and has not failed. */
   #ending = false;
 
-  /** `session` is one that `Session.begin` gave. `open` holds the transaction until it ends. */
-  constructor(session: Session, intMode: IntMode, open: Set<ShellTransaction>) {
-    this.#session = session;
+  constructor(
+    transaction: OpenTransaction<Router>,
+    intMode: IntMode,
+    clientHasClosed: () => boolean,
+  ) {
+    this.#transaction = transaction;
     this.#intMode = intMode;
-    this.#open = open.add(this);
+    this.#clientHasClosed = clientHasClosed;
   }
 
   get closed(): boolean {
-    return this.#ending || !this.#session.inTransaction;
+    return this.#ending || !this.#transaction.open || this.#clientHasClosed();
   }
 
   async execute(stmt: InStatement, args?: InArgs): Promise<ResultSet> {
     if (this.closed) throw transactionClosed();
     const statement = bind(typeof stmt === "string" ? [stmt, args] : stmt, this.#intMode);
-    return await this.#inOrder(() => execute(this.#session, statement, this.#intMode));
+    return await this.#run((router) => execute(router, statement, this.#intMode));
   }
 
   async batch(stmts: StatementInput[]): Promise<ResultSet[]> {
-    if (this.closed && stmts.length > 0) throw toBatchError(transactionClosed(), 0);
+    if (stmts.length === 0) return [];
+    if (this.closed) throw toBatchError(transactionClosed(), 0);
     const statements = stmts.map((stmt) => bind(stmt, this.#intMode));
-    return await this.#inOrder(async () => {
-      const results: ResultSet[] = [];
-      try {
-        for (const next of statements) {
-          results.push(await execute(this.#session, next, this.#intMode));
-        }
-      } catch (error) {
-        throw toBatchError(toTransactionError(error), results.length);
+    const results: ResultSet[] = [];
+    await this.#run(async (router) => {
+      for (const statement of statements) {
+        if (!router.inTransaction) throw transactionClosed();
+        results.push(await execute(router, statement, this.#intMode));
       }
-      return results;
-    });
+    }).catch((error) => Promise.reject(toBatchError(error, results.length)));
+    return results;
   }
 
   async executeMultiple(sql: string): Promise<void> {
     if (this.closed) throw transactionClosed();
     checkSql(sql);
-    await this.#inOrder(() => this.#session.script(sql));
+    await this.#run((router) => router.script(sql));
   }
 
   commit(): Promise<void> {
@@ -63,38 +62,25 @@ export class ShellTransaction implements Transaction {
 
   close(): void {
     this.#ending = true;
-    // A shell that can't roll back is closed, which has the same effect.
-    this.#inOrder(() => this.#session.close()).catch(() => {});
-  }
-
-  /** Settles once the calls that were made have run. */
-  get settled(): Promise<unknown> {
-    return this.#latest;
+    this.#transaction.rollback();
   }
 
   async #end(sql: string): Promise<void> {
     if (this.closed) throw transactionClosed();
     this.#ending = true;
     try {
-      await this.#inOrder(() => this.#session.script(sql));
+      await this.#run((router) => router.script(sql));
     } finally {
       // After a commit that failed, callers such as Drizzle go on to roll back.
       this.#ending = false;
     }
   }
 
-  #inOrder<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#latest.then(work).finally(() => {
-      if (!this.#session.inTransaction) this.#open.delete(this);
-    });
-    this.#latest = result.catch(() => {});
-    return result.catch((error) => Promise.reject(toTransactionError(error)));
+  #run<T>(work: (router: Router) => Promise<T>): Promise<T> {
+    let refused = true;
+    return this.#transaction.run((router) => (refused = false, work(router)))
+      .catch((error) => Promise.reject(refused ? transactionClosed() : toLibsqlError(error)));
   }
-}
-
-function toTransactionError(error: unknown): unknown {
-  const ended = error instanceof ShellError && error.code === "CLOSED";
-  return ended ? transactionClosed() : toLibsqlError(error);
 }
 
 function transactionClosed(): LibsqlError {

@@ -1,8 +1,11 @@
 /** The open database and the transactions that Prisma runs its statements on. */
 
-import { type Queryable, sql } from "../../pool.ts";
+import { sql } from "../../pool.ts";
 import { compileIfSingle } from "../../src/sql/mod.ts";
+import type { OpenTransaction } from "../shared/open_transaction.ts";
+import type { Router } from "../shared/router.ts";
 import type { Session } from "../shared/session.ts";
+import { type Route, routeOf, type Work } from "../shared/statements.ts";
 import { toParams } from "./arguments.ts";
 import { DriverAdapterError, toAdapterError } from "./errors.ts";
 import { toResultSet } from "./result_set.ts";
@@ -18,16 +21,16 @@ import type {
 export const ADAPTER_NAME = "@sqlite-shell/client/prisma";
 const AUTO = { integers: "auto" } as const;
 
-class SessionQueryable implements SqlQueryable {
+abstract class ShellQueryable implements SqlQueryable {
   readonly provider = "sqlite";
   readonly adapterName = ADAPTER_NAME;
-  protected readonly session: Session;
   protected readonly timestampFormat: TimestampFormat;
 
-  constructor(session: Session, timestampFormat: TimestampFormat) {
-    this.session = session;
+  constructor(timestampFormat: TimestampFormat) {
     this.timestampFormat = timestampFormat;
   }
+
+  protected abstract send<T>(route: Route, work: Work<T>): Promise<T>;
 
   async queryRaw(query: SqlQuery): Promise<SqlResultSet> {
     const params = toParams(query, this.timestampFormat);
@@ -40,48 +43,65 @@ class SessionQueryable implements SqlQueryable {
     return (await this.#run(query, (db, sql) => db.execute(sql, params))).changes;
   }
 
-  #run<T>({ sql }: SqlQuery, work: (db: Queryable, sql: string) => Promise<T>): Promise<T> {
+  #run<T>({ sql }: SqlQuery, work: Work<T>): Promise<T> {
     // A session would run the first statement and drop the others without a word.
     if (!compileIfSingle(sql)) throw new RangeError("A raw query can hold only one statement");
-    return this.session.run(sql, work).catch(rethrow);
+    return this.send(routeOf(sql), work).catch(rethrow);
   }
 }
 
-export class ShellAdapter extends SessionQueryable implements SqlDriverAdapter {
+export class ShellAdapter extends ShellQueryable implements SqlDriverAdapter {
+  readonly #session: Session;
   readonly #mode: "read" | "immediate";
 
   constructor(session: Session, timestampFormat: TimestampFormat, readonly: boolean) {
-    super(session, timestampFormat);
+    super(timestampFormat);
+    this.#session = session;
     // With the lock taken first, a transaction that reads and then writes can't fail half way.
     this.#mode = readonly ? "read" : "immediate";
   }
 
+  protected send<T>(route: Route, work: Work<T>): Promise<T> {
+    return this.#session.run(route, work);
+  }
+
   executeScript(script: string): Promise<void> {
-    return this.session.script(script).catch(rethrow);
+    return this.#session.script(script).catch(rethrow);
   }
 
   async startTransaction(level?: string): Promise<SqlTransaction> {
     if (level && level !== "SERIALIZABLE") {
       throw new DriverAdapterError({ kind: "InvalidIsolationLevel", level });
     }
-    const begun = await this.session.begin(this.#mode).catch(rethrow);
+    const begun = await this.#session.begin(this.#mode).catch(rethrow);
     return new ShellTransaction(begun, this.timestampFormat);
   }
 
   dispose(): Promise<void> {
-    return this.session.close();
+    return this.#session.close();
   }
 }
 
-class ShellTransaction extends SessionQueryable implements SqlTransaction {
+class ShellTransaction extends ShellQueryable implements SqlTransaction {
   readonly options = { usePhantomQuery: true };
+  readonly #transaction: OpenTransaction<Router>;
+
+  constructor(transaction: OpenTransaction<Router>, timestampFormat: TimestampFormat) {
+    super(timestampFormat);
+    this.#transaction = transaction;
+  }
+
+  protected send<T>(route: Route, work: Work<T>): Promise<T> {
+    return this.#transaction.run((router) => router.run(route, work));
+  }
 
   commit(): Promise<void> {
-    return this.session.commit().catch(rethrow);
+    // Prisma does not roll back after a commit that failed.
+    return this.#transaction.commit().catch(rethrow).finally(() => this.rollback());
   }
 
   rollback(): Promise<void> {
-    return this.session.close();
+    return this.#transaction.rollback();
   }
 
   createSavepoint(name: string): Promise<void> {
@@ -97,7 +117,8 @@ class ShellTransaction extends SessionQueryable implements SqlTransaction {
   }
 
   #savepoint(verb: string, name: string): Promise<void> {
-    return this.session.script(`${verb} ${sql.identifier(name).text}`).catch(rethrow);
+    const text = `${verb} ${sql.identifier(name).text}`;
+    return this.#transaction.run((router) => router.script(text)).catch(rethrow);
   }
 }
 

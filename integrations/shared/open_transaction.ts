@@ -1,94 +1,98 @@
-/** Transactions and leases on a user's shell or pool, for libraries that end them by a later call. */
+/** A transaction that one call begins and a later one ends. */
 
-import {
-  type Pool,
-  type Queryable,
-  ShellError,
-  SqliteError,
-  type TransactionOptions,
-} from "../../pool.ts";
+import { ShellError, SqliteError } from "../../pool.ts";
 
 const SQLITE_ABORT_ROLLBACK = 516;
 
-/** A shell, a pool or a lease. */
-export type Database = Pool | Queryable & { readonly inTransaction: boolean };
-
-/** What a method such as `transaction` or `use` gave to a callback that has not returned yet. */
-export interface Held<T> {
-  readonly value: T;
-  /** Has the callback return, or throw `failure`. Settles as the method does. */
-  end(failure?: Error): Promise<void>;
+/** A connection on which a transaction has begun, and which nobody else uses until `release`. */
+export interface Begun<Db> {
+  /** Runs the statements. */
+  readonly db: Db;
+  /** Whether SQLite had the transaction open after the latest statement. */
+  isOpen(): boolean;
+  /** If this fails, the transaction may still be open. */
+  commit(): Promise<void>;
+  /** Rolls back what is still open, and lets others have the connection. Never rejects. */
+  release(): Promise<void>;
 }
 
-/** Keeps the callback of `method` running, from its call of `hold` until {@linkcode Held.end}. */
-export function holdOpen<T>(
-  method: (hold: (value: T) => Promise<void>) => Promise<void>,
-): Promise<Held<T>> {
-  return new Promise((resolve, reject) => {
-    const ended: Promise<void> = method((value) =>
-      new Promise((finish, fail) => {
-        resolve({ value, end: (failure) => (failure ? fail(failure) : finish(), ended) });
-      })
-    );
-    ended.catch(reject);
-  });
-}
+/**
+ * SQLite may end a transaction by itself after an error, and so may a `COMMIT` among its statements.
+ * Then the connection is released at once, and later statements are refused, not run outside it.
+ */
+export class OpenTransaction<Db> {
+  readonly #begun: Begun<Db>;
+  /** The latest call. Each waits for the one before, which may end the transaction. */
+  #latest: Promise<unknown> = Promise.resolve();
+  #ended: { readonly refusal: Error; readonly byError: boolean } | undefined;
+  #released: Promise<void> | undefined;
 
-/** By its methods, since another copy of the library may have opened it. */
-export function isPool(db: Queryable): db is Pool {
-  return "acquire" in db;
-}
-
-type Begun = Held<{ tx: Queryable; shell: { readonly inTransaction: boolean } }>;
-
-/** A `transaction()` that stays open until {@linkcode commit} or {@linkcode rollback}. */
-export class OpenTransaction {
-  readonly #held: Begun;
-  #refusal: Error | undefined;
-
-  private constructor(held: Begun) {
-    this.#held = held;
+  constructor(begun: Begun<Db>) {
+    this.#begun = begun;
   }
 
-  static async begin(db: Database, mode: TransactionOptions["mode"]): Promise<OpenTransaction> {
-    const held: Begun = await holdOpen((hold) =>
-      db.transaction(async (tx) => {
-        // Inside a pool's transaction, a lease is on that transaction's shell and needs no release.
-        await hold({ tx, shell: isPool(db) ? await db.acquire() : db });
-      }, { mode })
-    );
-    return new OpenTransaction(held);
+  get open(): boolean {
+    return !this.#ended && this.#begun.isOpen();
   }
 
-  /** Whether {@linkcode noteFailure} has found that SQLite ended the transaction. */
+  /** Whether an error has ended the transaction. */
   get aborted(): boolean {
-    return this.#refusal !== undefined;
+    return this.#ended?.byError ?? false;
   }
 
-  /** Runs the transaction's statements. Throws once the transaction is aborted. */
-  get tx(): Queryable {
-    if (this.#refusal) throw this.#refusal;
-    return this.#held.value.tx;
+  /**
+   * For a caller that keeps its statements in order itself, and gives their errors to
+   * {@linkcode noteFailure}. Throws after the end.
+   */
+  get db(): Db {
+    if (this.#ended) throw this.#ended.refusal;
+    return this.#begun.db;
+  }
+
+  /** Has `work` run statements in the transaction, after the calls that were made before. */
+  run<T>(work: (db: Db) => Promise<T>): Promise<T> {
+    return this.#inOrder(async () => {
+      try {
+        const result = await work(this.db);
+        if (!this.#begun.isOpen()) await this.#end();
+        return result;
+      } catch (error) {
+        await this.noteFailure(error);
+        throw error;
+      }
+    });
   }
 
   commit(): Promise<void> {
-    return this.#refusal ? Promise.reject(this.#refusal) : this.#held.end();
+    return this.run(() => this.#begun.commit().then(() => this.#end()));
   }
 
-  /** Never rejects. After a commit that failed, there is nothing left to roll back. */
+  /** Never rejects, and does nothing after the end. */
   rollback(): Promise<void> {
-    return this.#held.end(new Error("Rolled back")).catch(() => {});
+    return this.#inOrder(() => this.#end());
   }
 
-  /** If a statement's `error` ended the transaction, lets the calls that wait for it go on. */
+  /** Releases the connection if a statement's `error` has ended the transaction. */
   async noteFailure(error: unknown): Promise<void> {
-    const code = error instanceof ShellError ? error.code : undefined;
-    if (this.#refusal || code === "CLOSED") return;
-    if (code !== "EXITED" && this.#held.value.shell.inTransaction) return;
+    // A shell's calls hear of its exit before its own state shows it.
+    if (error instanceof ShellError && error.code === "EXITED") return await this.#end(error);
+    if (this.#begun.isOpen()) return;
+    if (error instanceof ShellError && error.code === "CLOSED") return await this.#end();
     const message = "The transaction has been rolled back, so this statement did not run";
-    this.#refusal = code === "EXITED"
-      ? error as ShellError
-      : new SqliteError(message, SQLITE_ABORT_ROLLBACK, { cause: error });
-    await this.rollback();
+    await this.#end(new SqliteError(message, SQLITE_ABORT_ROLLBACK, { cause: error }));
+  }
+
+  #inOrder<T>(action: () => Promise<T>): Promise<T> {
+    const result = this.#latest.then(action);
+    this.#latest = result.catch(() => {});
+    return result;
+  }
+
+  #end(failure?: Error): Promise<void> {
+    this.#ended ??= {
+      refusal: failure ?? new ShellError("The transaction has ended", "CLOSED"),
+      byError: failure !== undefined,
+    };
+    return this.#released ??= this.#begun.release();
   }
 }

@@ -1,5 +1,6 @@
 /** Where a client's statement has to run. */
 
+import type { Queryable } from "../../mod.ts";
 import { TimeSlice } from "../../src/base/time_slice.ts";
 import {
   classify,
@@ -37,6 +38,9 @@ export interface Route {
   /** Whether SQLite's count of changed rows is about it. */
   readonly changesRows: boolean;
 }
+
+/** Runs `sql`, which may stand in for the caller's own, on `db`. */
+export type Work<T> = (db: Queryable, sql: string) => Promise<T>;
 
 const routes = new WeakMap<ParsedStatement, Route>();
 

@@ -92,8 +92,8 @@ export class Connection {
       if (!this.#traced) return await this.session.script(script, { signal });
       for (const sql of statementsOf(script)) await this.query(sql, [], "all", signal);
     } finally {
-      this.changes = this.session.changes;
-      this.lastID = Number(this.session.lastInsertRowId);
+      this.changes = this.session.counters.changes;
+      this.lastID = Number(this.session.counters.lastInsertRowId);
     }
   }
 

@@ -33,7 +33,7 @@ export class Database extends EventEmitter {
     Object.defineProperties(this, { filename: { value: filename }, mode: { value: flags } });
     const path = filename.startsWith("file:") && !(flags & C.OPEN_URI) ? `./${filename}` : filename;
     const refusal = refusalOf(path, flags);
-    const session = refusal ? undefined : Session.open(path, optionsOf(flags));
+    const session = refusal ? undefined : new Session(path, optionsOf(flags));
     const { scheduler } = this.#connection = new Connection(session!, this);
     connections.set(this, this.#connection);
     (session?.ready ?? Promise.reject(refusal)).then(() => undefined, toDriverError).then((error) =>

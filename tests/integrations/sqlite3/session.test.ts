@@ -18,8 +18,10 @@ import {
 } from "../../helpers.ts";
 
 const TABLE = "CREATE TABLE t (id INTEGER PRIMARY KEY, n)";
-const value = (session, sql) => session.run(sql, (db, sql) => db.value(sql));
-const write = (session, sql) => session.run(sql, (db, sql) => db.execute(sql, []));
+const run = (on, sql, work) =>
+  on instanceof Session ? on.run(sql, work) : on.run((router) => router.run(routeOf(sql), work));
+const value = (on, sql) => run(on, sql, (db, sql) => db.value(sql));
+const write = (on, sql) => run(on, sql, (db, sql) => db.execute(sql, []));
 
 /** Opens sessions on one new file, and closes them all at the end. */
 function clients() {
@@ -28,7 +30,7 @@ function clients() {
   return {
     dir,
     open(options = {}, path = dir.db, ordering = {}) {
-      sessions.push(Session.open(path, { sqliteProgram: program, ...options }, ordering));
+      sessions.push(new Session(path, { sqliteProgram: program, ...options }, ordering));
       return sessions.at(-1);
     },
     async [Symbol.asyncDispose]() {
@@ -161,20 +163,18 @@ for (const where of ["a file", "memory"]) {
     await using file = clients();
     const db = file.open({}, where === "memory" ? ":memory:" : file.dir.db);
     await db.script(TABLE);
-    const tx = await db.begin("immediate", { foreign_keys: 0 });
-    assert.equal(await value(tx, "PRAGMA foreign_keys"), 0);
+    const tx = await db.begin();
     const beside = write(db, "INSERT INTO t VALUES (2, 0)");
     const inside = [1, 1, 3].map((id) => write(tx, `INSERT OR ROLLBACK INTO t VALUES (${id}, 0)`));
     assert.deepEqual((await outcomes([...inside, tx.commit()])).slice(1), [
       "SQLITE_CONSTRAINT_PRIMARYKEY",
-      "CLOSED",
-      "CLOSED",
+      "SQLITE_ABORT_ROLLBACK",
+      "SQLITE_ABORT_ROLLBACK",
     ]);
     await beside;
     const reading = await db.begin("read");
-    assert.equal(await value(reading, "PRAGMA foreign_keys"), 1);
     await rejects(write(reading, "DELETE FROM t"), "SQLITE_READONLY");
-    await reading.close();
+    await reading.rollback();
     const last = await db.begin();
     await write(last, "INSERT INTO t VALUES (4, 0)");
     await last.commit();
