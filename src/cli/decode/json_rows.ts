@@ -4,9 +4,6 @@ import { NotARow, RowDecoder, type RowSink } from "./row_decoder.ts";
 /** A value that `JSON.parse` would reject or round. Text that looks like one only costs time. */
 const NOT_FOR_JSON_PARSE = /":(?:x'|-?Inf|-?\d{16})/;
 
-/** A row past this length is quicker to read by itself than to search and copy for `JSON.parse`. */
-const LONG_ROW = 8192;
-
 /**
  * Decodes `.mode json --blob-quote sql`, one row to a line:
  *
@@ -59,7 +56,7 @@ export class JsonRows extends RowDecoder {
   /** Reads all the further rows of this result that the text holds, if `JSON.parse` can. */
   #parseRun(sink: RowSink): boolean {
     const { text, at } = this;
-    if (text.charCodeAt(at) !== 123 || text.indexOf("\n", at) - at > LONG_ROW) return false;
+    if (text.charCodeAt(at) !== 123) return false;
     const last = text.indexOf("}]\n", at);
     const end = this.#unfitUntil = last < 0 ? text.length : last + 3;
     const run = text.slice(at, end - 2);
@@ -90,10 +87,10 @@ export class JsonRows extends RowDecoder {
       this.#gaps.push(this.at - start);
       values.push(this.#readValue());
     } while (this.text.charCodeAt(this.at) === COMMA);
-    const keys = this.setNames(names);
+    this.setNames(names);
     if (arrays) return values;
     const row = this.blankRow();
-    keys.forEach((name, i) => row[name] = values[i]);
+    names.forEach((name, i) => row[name] = values[i]);
     return row;
   }
 

@@ -42,8 +42,7 @@ export abstract class RowDecoder {
   #blobs: Uint8Array[] | undefined;
   /** How much hex the current row had for them. */
   #hexSize = 0;
-  #lastNames: string[] = [];
-  /** A row of NULLs for those columns. Made on demand: a new shape costs more than a point read. */
+  /** A row of NULLs for the current columns, once one has been needed. */
   #blank: { row: Record<string, unknown>; keysKeepOrder: boolean } | undefined;
 
   /** Moves on to the next piece of output. */
@@ -66,13 +65,9 @@ export abstract class RowDecoder {
   /** Moves past the line at the position. */
   abstract skipRow(): void;
 
-  protected setNames(names: string[]): string[] {
-    const last = this.#lastNames;
-    if (names.length !== last.length || names.some((name, i) => name !== last[i])) {
-      this.#lastNames = names;
-      this.#blank = undefined;
-    }
-    return this.names = this.#lastNames;
+  protected setNames(names: string[]): void {
+    this.names = names;
+    this.#blank = undefined;
   }
 
   /** The length, as printed, of the row that began at `start` and has just been read. */
@@ -92,7 +87,7 @@ export abstract class RowDecoder {
   }
 
   #makeBlank(): { row: Record<string, unknown>; keysKeepOrder: boolean } {
-    const names = this.#lastNames;
+    const names = this.names!;
     // These are own properties, so assigning to a copy works even for `__proto__`.
     const row = Object.fromEntries(names.map((name) => [name, null]));
     const keys = Object.keys(row);
