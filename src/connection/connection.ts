@@ -188,7 +188,7 @@ export class Connection {
 
   /** Brings `lastInsertRowId` up to date. */
   askRowId(task: Task): Promise<number | bigint> {
-    return this.#internal.askRowId(task, "in turn");
+    return this.#internal.askRowId("in turn", task);
   }
 
   /** Runs a command, and gives what it printed. After a signal from outside, it is run again. */

@@ -64,7 +64,7 @@ export async function judgeFailure(
   if (next) return { type: "run again", attempt: next };
 
   const { transaction } = state;
-  const counted = request.effect === "writes" ? internal.askRowId(task, "follow-up") : undefined;
+  const counted = request.effect === "writes" ? internal.askRowId("follow-up") : undefined;
   // SQLite rolls back if it is stopped inside a write. That must not depend on where a signal fell.
   const hit = outcome.type === "failed" && outcome.hitByOthersSignal;
   const stopped = cancelled ||

@@ -36,7 +36,7 @@ export class InternalQueries {
   }
 
   /** Brings `lastInsertRowId` up to date. If the process is gone, the write before it still counts. */
-  askRowId(task: Task, turn: Turn): Promise<number | bigint> {
+  askRowId(turn: Turn, task: Task = new Task()): Promise<number | bigint> {
     const state = this.#state;
     const receiver = new AllRows<[number | bigint]>();
     return new Promise((resolve) => {

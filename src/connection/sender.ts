@@ -152,7 +152,7 @@ export class StatementSender {
       return this.send(task, [statement], [followedBy(line, ROW_ID)], { ...options, receiver });
     }
     const running = this.send(task, [statement], [line], options);
-    const asked = this.#internal.askRowId(task, "in turn");
+    const asked = this.#internal.askRowId("in turn", task);
     return running.then((changes) => asked.then((id) => ({ ...changes, lastInsertRowId: id })));
   }
 

@@ -18,10 +18,14 @@ import { WritePlans } from "./write_plans.ts";
 const OVERDUE = 8;
 
 /** Reading `sqlite_master` also brings the connection's copy of the schema up to date. */
-const SCHEMA_VERSION = compile(
-  "SELECT schema_version FROM pragma_schema_version " +
-    "WHERE NOT EXISTS (SELECT 1 FROM main.sqlite_master WHERE rowid = 0)",
-).statement;
+const SCHEMA_VERSION = {
+  ...compile(
+    "SELECT schema_version FROM pragma_schema_version " +
+      "WHERE NOT EXISTS (SELECT 1 FROM main.sqlite_master WHERE rowid = 0)",
+  ).statement,
+  // The library's own SQL need not be screened, which would tokenize it for each group.
+  mentionsRefused: false,
+};
 
 const ROW_ID_TABLE = `temp."sqlite-shell rowid"`;
 

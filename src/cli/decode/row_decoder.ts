@@ -16,8 +16,8 @@ export interface RowSink {
   nextResult?(): void;
 }
 
-/** Thrown inside a decoder at text that is no row. */
-export class NotARow extends Error {}
+/** Thrown inside a decoder at text that is no row. As an `Error`, each prompt would cost a stack. */
+export class NotARow {}
 
 /** Stands before an index, in place of the hex of a blob that is decoded already. */
 export const BLOB_NUMBER = "#";
