@@ -3,9 +3,10 @@
 import { join } from "node:path";
 import process from "node:process";
 import { npmFolder } from "./npm.ts";
-import { HAS_ZIG, hostTarget, packagedCli } from "./packaged_cli.ts";
+import { hostTarget, packagedCli } from "./packaged_cli.ts";
 import { announcingIfSlow, ROOT, run, starts } from "./run.ts";
 import { optionsOf, PINNED, SOURCES, sourcesOf } from "./sources.ts";
+import { HAS_ZIG } from "./zig.ts";
 
 export { npmFolder };
 

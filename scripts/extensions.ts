@@ -4,9 +4,10 @@ import { join } from "node:path";
 import process from "node:process";
 import type { Target } from "../src/binary/packaged.ts";
 import { npmFolder, unlessUnpublished } from "./npm.ts";
-import { cachedBuild, compile, HAS_ZIG } from "./packaged_cli.ts";
+import { cachedBuild, compile } from "./packaged_cli.ts";
 import { ROOT, starts } from "./run.ts";
 import { sourcesOf } from "./sources.ts";
+import { HAS_ZIG } from "./zig.ts";
 
 /** The variables that tell the tests where npm's are. SQLite adds the platform's file ending. */
 export async function extensions(
