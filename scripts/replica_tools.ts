@@ -1,8 +1,9 @@
-/** The real Litestream, its VFS extension and an S3-compatible server for the tests, from npm. */
+/** The real Litestream, its VFS extension and an S3-compatible server for the tests. */
 
 import { delimiter, dirname, join } from "node:path";
 import process from "node:process";
-import { npmFolder } from "./clis.ts";
+import { condaFolder } from "./conda.ts";
+import { npmFolder } from "./npm.ts";
 import { ROOT } from "./run.ts";
 
 const S3_SERVER = "fauxqs@2.4.1";
@@ -17,6 +18,11 @@ export async function litestream(
 ): Promise<string | undefined> {
   if (!PLATFORMS.includes(`${platform}-${arch}`)) return undefined;
   return join(await npmFolder(`@flydotio/litestream-${platform}-${arch}@1.0.1`), "litestream");
+}
+
+/** The oldest release of Litestream 0.5 that the library accepts. npm has none. */
+export async function litestream05(): Promise<string> {
+  return join(await condaFolder("litestream=0.5.10"), "bin", "litestream");
 }
 
 /** Litestream's VFS extension, without its file ending. Undefined where npm has no build of it. */

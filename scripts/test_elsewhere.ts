@@ -2,10 +2,12 @@
  * Runs the suite on another runtime: `node`, `bun` or `deno`, each with an optional `@version`, or
  * `windows`, which is Deno under Wine. Or it runs on another packaged CLI, such as `x64-musl` or
  * `arm64-glibc`. Then come test files, or `--core` for those that depend most on the platform.
+ * `litestream` runs the tests of replicas on Litestream 0.5.
  * SQLITE_SHELL_PROGRAM replaces the CLI of a runtime.
  */
 
 import { readdirSync } from "node:fs";
+import { delimiter, dirname } from "node:path";
 import type { Target } from "../src/binary/packaged.ts";
 import { pinned } from "./clis.ts";
 import { runDocExamples } from "./doc_examples.ts";
@@ -14,6 +16,7 @@ import { fixtures } from "./fixtures.ts";
 import { unlessUnpublished } from "./npm.ts";
 import { runnable } from "./other_linux.ts";
 import { TARGETS } from "./packaged_cli.ts";
+import { litestream05 } from "./replica_tools.ts";
 import { ROOT, TEST_PERMISSIONS } from "./run.ts";
 import { installNodeModules, nodeLoader, type RuntimeName, runtimeProgram } from "./runtimes.ts";
 import { pinnedWindowsCli, readyWindowsCli, setUpWine, windowsPath, WINE } from "./wine.ts";
@@ -90,10 +93,28 @@ async function onPackagedCli(target: Target): Promise<void> {
   await runTests(Deno.execPath(), [...DENO_TEST, ...files], env);
 }
 
+async function onLitestream05(): Promise<void> {
+  const tools = await fixtures();
+  const program = await litestream05();
+  const env = {
+    ...tools,
+    SQLITE_SHELL_PROGRAM: chosen ?? await pinned(),
+    LITESTREAM_PROGRAM: program,
+    OLDER_LITESTREAM_PROGRAM: tools.LITESTREAM_PROGRAM,
+    PATH: dirname(program) + delimiter + tools.PATH,
+  };
+  const replicas = rest.length > 0 ? rest : files.filter((file) => file.includes("/replica/"));
+  await runTests(Deno.execPath(), [...DENO_TEST, ...replicas], env);
+  if (rest.length === 0 && !await runDocExamples(env, { pages: ["docs/replicas.md"] })) {
+    Deno.exitCode = 1;
+  }
+}
+
 if (name === "windows") await underWine();
+else if (name === "litestream") await onLitestream05();
 else if (name === "node" || name === "bun" || name === "deno") await natively(name);
 else if (name in TARGETS) await onPackagedCli(name as Target);
 else {
-  const known = ["node", "bun", "deno", "windows", ...Object.keys(TARGETS)];
+  const known = ["node", "bun", "deno", "windows", "litestream", ...Object.keys(TARGETS)];
   throw new Error(`The tests run on ${known.join(", ")}, not on ${target}`);
 }

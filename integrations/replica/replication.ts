@@ -88,21 +88,23 @@ class Supervisor {
     supervisors.add(this);
     try {
       await this.#litestream.checkReplicaFormat();
-      let shipper = await this.#launch();
-      if (!shipper.hasShippedSnapshot) {
-        // Where its log proves nothing, a clean stop does: Litestream first ships all that it can read.
-        await shipper.finish();
-        shipper = await this.#launch();
-      }
-      this.#follow(shipper);
+      this.#follow(await this.#launch());
     } catch (error) {
       this.#release();
       throw error;
     }
   }
 
-  /** Litestream would wait in silence for a missing file. */
   async #launch(): Promise<Shipper> {
+    const shipper = await this.#startShipper();
+    if (shipper.hasShippedSnapshot) return shipper;
+    // 0.5 went on from the replica's last file, for want of its own. Now it has one.
+    await shipper.finish();
+    return await this.#startShipper();
+  }
+
+  /** Litestream would wait in silence for a missing file. */
+  async #startShipper(): Promise<Shipper> {
     return await Shipper.start(await locate(this.#database), this.#litestream, this.report);
   }
 

@@ -1,8 +1,9 @@
 import { link, rename, rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { ShellError } from "../../src/base/errors.ts";
+import { listChain } from "./chain.ts";
 import { codeOf, exists, makeScratch } from "./files.ts";
-import type { Job, Litestream } from "./litestream.ts";
+import type { Litestream } from "./litestream.ts";
 import { folderHasLtxFiles } from "./ltx_files.ts";
 import { textOf } from "./process.ts";
 
@@ -28,24 +29,10 @@ export async function fetchInto(
   if (!log.some(({ msg }) => msg === "no matching backups found")) {
     throw litestream.error(RESTORE, "it wrote no file, and did not say that the replica is empty");
   }
-  if (await litestream.series() === "0.5") await checkListingIsEmpty(litestream, job, signal);
-  return undefined;
-}
-
-/** 0.5 also says "no matching backups" of a replica whose snapshot and first file are gone. */
-async function checkListingIsEmpty(
-  litestream: Litestream,
-  job: Job,
-  signal?: AbortSignal,
-): Promise<void> {
-  const output = await litestream.run(["ltx", "-level", "all", job.database], job, RESTORE, signal);
-  const [header, ...files] = output.filter(({ level, msg }) => level === undefined && msg !== "");
-  if (!header?.msg.includes("min_txid")) {
-    throw litestream.error(RESTORE, "it did not list the replica's files");
-  }
-  if (files.length > 0) {
-    throw litestream.error(RESTORE, "the replica has files, but no snapshot to begin from");
-  }
+  if (await litestream.series() === "0.3") return undefined;
+  // 0.5 says the same of a replica whose snapshot and first file are gone.
+  if ((await listChain(litestream, job, RESTORE, signal)).length === 0) return undefined;
+  throw litestream.error(RESTORE, "the replica has files, but no snapshot to begin from");
 }
 
 /** The file appears whole or not at all. */

@@ -3,15 +3,17 @@
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { ShellError } from "../../src/base/errors.ts";
-import { exists } from "./files.ts";
+import { listChain, reachOf, toTransaction } from "./chain.ts";
 import type { Job, Litestream } from "./litestream.ts";
 import { type LitestreamProcess, type LogEntry, textOf } from "./process.ts";
 import { stateFolderOf } from "./restore.ts";
+import { lastRead, prepareStart } from "./resuming.ts";
 import { Segments } from "./segments.ts";
 
 const START = "ship the first snapshot";
 const GO_ON = "go on replicating";
 const FINISH = "ship the last changes";
+const NO_SNAPSHOT = "the replica no longer has their snapshot";
 
 /** Litestream gives up on a lock after a second, and tries again. A start fails after this many. */
 const LOCKED_TRIES = 15;
@@ -24,8 +26,8 @@ export class Shipper {
   readonly #started = Promise.withResolvers<ShellError | undefined>();
   #process!: LitestreamProcess;
   #phase: "starting" | "running" | "finishing" = "starting";
-  /** Whether 0.5 goes on from the files of an earlier run, which it uploads before any new one. */
-  #resumed = false;
+  /** What 0.5 logged when it first read the database. With `snap`, it copied all of it. */
+  #firstSync: LogEntry | undefined;
   #hasShippedSnapshot = false;
   #lockedTries = 0;
   /** When Litestream began its last sync, by its log. */
@@ -43,7 +45,7 @@ export class Shipper {
   }
 
   /**
-   * Resolves once Litestream has opened the database and reached the replica. Until then a signal
+   * Resolves once Litestream has shipped a snapshot, or has begun without one. Until then a signal
    * would end it with success and nothing shipped.
    */
   static async start(
@@ -72,8 +74,8 @@ export class Shipper {
         `The database's real path has "${misread[0]}", which Litestream 0.5 cannot handle`,
       );
     }
-    this.#resumed = series === "0.5" && await exists(join(folder, "ltx"));
     await mkdir(folder, { recursive: true });
+    if (series === "0.5") await prepareStart(litestream, this.#job, START);
     // Without this file 0.3 begins with a snapshot. If it resumed, it would log nothing to wait for.
     await rm(join(folder, "generation"), { force: true });
     const process = await litestream.start(["replicate"], this.#job, (entry) => this.#hear(entry));
@@ -110,11 +112,19 @@ export class Shipper {
     }
     // A service manager signals every process of a service, and the program may have written since.
     if (!(this.#signalledAt >= askedAt)) throw litestream.error(FINISH, "it had been stopped");
-    if (old) await this.#checkReplica();
+    await (old ? this.#checkGeneration() : this.#checkChain());
+  }
+
+  /** The replica must restore all that 0.5 has read. */
+  async #checkChain(): Promise<void> {
+    const chain = await listChain(this.#litestream, this.#job, FINISH);
+    if (reachOf(chain) < await lastRead(this.#job)) {
+      throw this.#litestream.error(FINISH, NO_SNAPSHOT);
+    }
   }
 
   /** The uploads must reach the end of what 0.3 has read, and their snapshot must still be there. */
-  async #checkReplica(): Promise<void> {
+  async #checkGeneration(): Promise<void> {
     const litestream = this.#litestream;
     if (!await this.#segments.allShipped()) {
       throw litestream.error(FINISH, "it ended before its last upload");
@@ -122,20 +132,24 @@ export class Shipper {
     const generation = this.#segments.generation!;
     const listing = await litestream.run(["snapshots", this.#job.database], this.#job, FINISH);
     if (!listing.some(({ level, msg }) => level === undefined && msg.includes(generation))) {
-      throw litestream.error(FINISH, "the replica no longer has their snapshot");
+      throw litestream.error(FINISH, NO_SNAPSHOT);
     }
   }
 
   #hear(entry: LogEntry): void {
     this.#segments.hear(entry);
     if (entry.msg.startsWith("signal received")) this.#signalledAt = Date.parse(`${entry.time}`);
-    if (entry.level === "ERROR") {
-      this.#hearError(entry);
-    } else if (this.#phase === "starting" && (showsUpload(entry) || showsEqualPositions(entry))) {
-      this.#phase = "running";
-      this.#hasShippedSnapshot = showsUpload(entry) && !this.#resumed;
-      this.#started.resolve(undefined);
-    }
+    if (entry.level === "ERROR") this.#hearError(entry);
+    else if (this.#phase === "starting") this.#hearStart(entry);
+  }
+
+  #hearStart(entry: LogEntry): void {
+    if (entry.msg === "sync") this.#firstSync ??= entry;
+    this.#hasShippedSnapshot = showsSnapshotUploaded(entry, this.#firstSync);
+    const takesNoSnapshot = this.#firstSync !== undefined && !this.#firstSync.snap;
+    if (!this.#hasShippedSnapshot && !takesNoSnapshot) return;
+    this.#phase = "running";
+    this.#started.resolve(undefined);
   }
 
   #hearError(entry: LogEntry): void {
@@ -153,13 +167,8 @@ export class Shipper {
   }
 }
 
-/** 0.3 sends the WAL after the snapshot. With 0.5 the snapshot is the first LTX file. */
-function showsUpload({ msg }: LogEntry): boolean {
-  return msg === "wal segment written" || msg === "ltx file uploaded";
-}
-
-/** 0.5 logs this when it has nothing to upload, and also while it is still writing a new snapshot. */
-function showsEqualPositions({ msg, txid }: LogEntry): boolean {
-  const { replica, db } = (txid ?? {}) as Record<string, unknown>;
-  return msg === "replica sync" && db !== undefined && replica === db;
+/** 0.3 sends the WAL after the snapshot. 0.5 first uploads what an earlier run has left. */
+function showsSnapshotUploaded({ msg, maxTXID }: LogEntry, firstSync?: LogEntry): boolean {
+  if (msg !== "ltx file uploaded") return msg === "wal segment written";
+  return Boolean(firstSync?.snap) && toTransaction(maxTXID) >= toTransaction(firstSync?.txid);
 }

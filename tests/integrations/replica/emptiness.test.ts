@@ -10,6 +10,7 @@ import {
   s3Url,
   site,
   vfsExtension,
+  with03,
   withLitestream,
   writer,
   writeThroughVfs,
@@ -31,7 +32,7 @@ test(
   },
 );
 
-const withBoth = { ignore: !litestreamProgram || !vfsExtension };
+const withBoth = { ignore: with03.ignore || !vfsExtension };
 
 async function isRefused(at, url) {
   const message = /written by Litestream 0\.5/;
@@ -65,7 +66,7 @@ test("0.3 refuses a replica that 0.5 wrote to S3, but not its neighbours", withB
   }
 });
 
-test("0.3 does not start afresh beside the files of 0.5", withLitestream, async () => {
+test("0.3 does not start afresh beside the files of 0.5", with03, async () => {
   using at = site();
   const level = `${at.path}/.a.db-litestream/ltx/0`;
   mkdirSync(level, { recursive: true });
@@ -75,7 +76,7 @@ test("0.3 does not start afresh beside the files of 0.5", withLitestream, async 
 });
 
 // The tests' S3 server accepts any signature, so Litestream's own is the oracle.
-test("the look into S3 is encoded and signed as Litestream does it", withLitestream, async () => {
+test("the look into S3 is encoded and signed as Litestream does it", with03, async () => {
   using at = site();
   const requests = [];
   await using server = await faultyServer(({ url, headers }, response) => {

@@ -15,11 +15,17 @@ import {
   test,
 } from "../../helpers.ts";
 
-/** Litestream 0.3.13, which the test task has fetched. */
+/** Litestream, which the test task has fetched: 0.3.13, or in `test:litestream` a release of 0.5. */
 export const litestreamProgram = process.env.LITESTREAM_PROGRAM;
+
+/** 0.3.13, when `litestreamProgram` is newer. */
+export const olderLitestream = process.env.OLDER_LITESTREAM_PROGRAM;
+export const is05 = olderLitestream !== undefined;
 
 /** Options for a test that runs it. */
 export const withLitestream = { ignore: !litestreamProgram };
+export const with03 = { ignore: !litestreamProgram || is05 };
+export const with05 = { ignore: !is05 };
 
 /** Litestream's VFS extension, which the test task has fetched. */
 export const vfsExtension = process.env.LITESTREAM_VFS &&
@@ -40,8 +46,8 @@ export async function writeThroughVfs(at, url, sql) {
 }
 
 /** One test of several cases, which run at once: each mostly waits for Litestream's next second. */
-export function testTogether(name, cases) {
-  test(name, withLitestream, async () => {
+export function testTogether(name, cases, options = withLitestream) {
+  test(name, options, async () => {
     const failures = [];
     await Promise.all(
       Object.entries(cases).map(([claim, run]) =>
@@ -72,7 +78,7 @@ export function site() {
   const store = `${dir.path}/the store é`;
   return {
     ...dir,
-    db: `${dir.path}/-my $HOME "é" #1.db`,
+    db: `${dir.path}/-my $HOME "é" ${is05 ? "100%" : "#1"}.db`,
     store,
     url: pathToFileURL(store).href,
     errors,

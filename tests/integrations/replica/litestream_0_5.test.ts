@@ -1,122 +1,180 @@
-/** There is no package of Litestream 0.5 to run, so scripts do here what its source says that it does. */
+/** What only Litestream 0.5 does. `deno task test:litestream` runs these, on the real program. */
 
-import { mkdirSync } from "node:fs";
-import { restoreIfMissing } from "../../../integrations/replica.ts";
-import { assert, eventually, readText, rejects, test, unixOnly } from "../../helpers.ts";
-import { litestreamsIn, site, writer } from "./helpers.ts";
+import { readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { basename } from "node:path";
+import { replicate, restoreIfMissing } from "../../../integrations/replica.ts";
+import { assert, eventually, kill, rejects, tempDir, upTo } from "../../helpers.ts";
+import {
+  litestreamsIn,
+  olderLitestream,
+  restored,
+  site,
+  testTogether,
+  with05,
+  writer,
+} from "./helpers.ts";
 
-const log = (level, msg, rest = "") =>
-  `echo '{"time":"2999-01-01T00:00:00Z","level":"${level}","msg":"${msg}"${rest}}'`;
-const UPLOADED = log("INFO", "ltx file uploaded", ',"level":0');
-const EMPTY = log("INFO", "no matching backups found");
-const HEADER = "echo 'level  min_txid  max_txid  size  created'";
+const stateOf = (at) => `${at.path}/.${basename(at.db)}-litestream`;
+const filesIn = (folder) => readdirSync(folder).sort().map((name) => `${folder}/${name}`);
 
-/** A site whose Litestream runs these lines of `sh`: `stop` at SIGTERM, the others as commands. */
-function fake({ version = "0.5.16", start = UPLOADED, stop = "", restore = EMPTY, ltx = HEADER }) {
-  const at = site();
-  at.db = `${at.path}/100% é.db`;
-  at.options.timeout = 10_000;
-  at.options.litestreamProgram = at.script(
-    "litestream",
-    `cd "$(dirname "$0")"
-    finish() {
-      ${log("INFO", "signal received, litestream shutting down")}
-      ${stop}
-      exit
-    }
-    case "$1" in
-      version) echo ${version};;
-      restore) ${restore};;
-      ltx) ${ltx};;
-      replicate) trap finish TERM; ${start}; while sleep 0.05; do :; done;;
-    esac`,
-  );
-  return at;
+/** Writes row `n`, and waits until it is in the replica. */
+async function ship(at, pool, n) {
+  await pool.execute("INSERT INTO t (n) VALUES (?)", [n]);
+  await eventually(async () => (await restored(at))[1] === n);
 }
 
-test("the releases of 0.5 before 0.5.10 are refused", unixOnly, async () => {
-  for (const version of ["v0.5.0", "0.5.9"]) {
-    using at = fake({ version });
-    await rejects(
-      restoreIfMissing(at.db, at.url, at.options),
-      "UNSUPPORTED",
-      /0\.5\.10.*0\.5\.\d"/,
-    );
-  }
-  using at = fake({ version: "0.5.10" });
-  assert.equal(await restoreIfMissing(at.db, at.url, at.options), false);
-});
+/** Leaves a long WAL, of which Litestream has read all. */
+async function fillWal(at, pool) {
+  await pool.execute("CREATE TABLE other (pad)");
+  await pool.execute(`INSERT INTO other SELECT randomblob(4000) FROM (${upTo(50)})`);
+  await ship(at, pool, 1);
+}
 
-test("close rejects if 0.5 logs a failure and exits with success", unixOnly, async () => {
-  using at = fake({ stop: log("ERROR", "failed to close database", ',"error":"no room"') });
-  await using source = await writer(at);
-  await rejects(source.replication.close(), "EXITED", /failed to close database: no room/);
-});
+/** Row 2 goes to the WAL's end. Then the WAL begins again, with a write to other pages. */
+const OVERTAKE = "INSERT INTO t (n) VALUES (2); PRAGMA wal_checkpoint(RESTART); " +
+  "INSERT INTO other VALUES (1)";
 
-test("the application's LOG_LEVEL does not silence 0.5", unixOnly, async () => {
-  using at = fake({ start: `[ "$LOG_LEVEL" = debug ] || exit 1; ${UPLOADED}` });
-  at.options.env = { LOG_LEVEL: "error" };
-  await using source = await writer(at);
-  await source.replication.close();
-  assert.deepEqual(at.errors, []);
-});
-
-test("0.5 is told to set no deadline of its own on the last upload", unixOnly, async () => {
-  using at = fake({ stop: `printf %s "$SQLITE_SHELL_LITESTREAM_CONFIG" > config` });
-  await using source = await writer(at);
-  await source.replication.close();
-  assert.equal(JSON.parse(await readText(`${at.path}/config`))["shutdown-sync-timeout"], "0s");
-});
-
-test("onError hears of a failed compaction, whose line has two levels", unixOnly, async () => {
-  const failed = (level) =>
-    log("ERROR", "compaction failed", `,"level":${level},"error":"no room"`);
-  using at = fake({ start: `${failed(9)}; ${UPLOADED}; ${failed(1)}` });
-  await using _source = await writer(at);
-  await eventually(() => at.errors.length === 2);
-  for (const { message } of at.errors) assert.match(message, /compaction failed: no room/);
-});
-
-test("a path that 0.5 would take for another file is refused", unixOnly, async () => {
-  for (const [name, message] of [["a#1.db", /has "#"/], ["a%41.db", /has "%41"/]]) {
-    using at = fake({});
-    await rejects(writer({ ...at, db: `${at.path}/${name}` }), "TypeError", message);
-  }
-});
-
-test("a replica that has lost its beginning does not pass for empty", unixOnly, async () => {
-  const file = "echo '0  0000000000000007  0000000000000007  206  2026-01-26T20:01:28Z'";
-  const listings = [
-    [`[ "$4 $5" = "-level all" ] && ${HEADER} && ${file}`, /has files, but no snapshot/],
-    [`${HEADER}; echo "Error: access denied" >&2`, /access denied/],
-    ["true", /did not list/],
-  ];
-  for (const [ltx, message] of listings) {
-    using at = fake({ ltx });
-    await rejects(restoreIfMissing(at.db, at.url, at.options), "EXITED", message);
-  }
-});
-
-test(
-  "replicate waits for the snapshot of a 0.5 that goes on from earlier files",
-  unixOnly,
-  async () => {
-    const equal = log("INFO", "replica sync", ',"txid":{"replica":"07","db":"07"}');
-    for (const start of [equal, UPLOADED]) {
-      // Neither line means that the new snapshot is there. Only the last sync is sure to upload it.
-      using at = fake({ start, stop: `${UPLOADED}; touch snapshot` });
-      if (start === UPLOADED) {
-        mkdirSync(`${at.path}/.100% é.db-litestream/ltx`, {
-          recursive: true,
-        });
-      }
-      await using _source = await writer(at);
-      assert(at.list().includes("snapshot"));
-      assert.notDeepEqual(await litestreamsIn(at), []);
-      assert.deepEqual(at.errors, []);
-    }
-    using at = fake({ stop: "touch stopped" });
-    await using _source = await writer(at);
-    assert(!at.list().includes("stopped"), "A new database needs only one start");
+testTogether("0.5 misses no commit that a checkpoint took while it was not running", {
+  "between two replications": async () => {
+    using at = site();
+    await using source = await writer(at);
+    await fillWal(at, source.pool);
+    await source.replication.close();
+    await source.pool.execute(OVERTAKE);
+    await using _again = await replicate(at.db, at.url, at.options);
+    assert.deepEqual(await restored(at), [2, 2]);
   },
-);
+
+  "after a start that failed": async () => {
+    using at = site();
+    await using source = await writer(at);
+    await fillWal(at, source.pool);
+    await source.replication.close();
+    await source.pool.execute(OVERTAKE);
+    const real = at.options.litestreamProgram;
+    const script = `[ "$1" = replicate ] && exit 1; exec "${real}" "$@"`;
+    const failing = { ...at.options, litestreamProgram: at.script("failing", script) };
+    await rejects(replicate(at.db, at.url, failing), "EXITED", /code 1/);
+    await using _again = await replicate(at.db, at.url, at.options);
+    assert.deepEqual(await restored(at), [2, 2]);
+  },
+
+  "when its own files are gone": async () => {
+    using at = site();
+    await using source = await writer(at);
+    await fillWal(at, source.pool);
+    await source.replication.close();
+    await source.pool.execute(OVERTAKE);
+    rmSync(stateOf(at), { recursive: true });
+    await using _again = await replicate(at.db, at.url, at.options);
+    assert.deepEqual(await restored(at), [2, 2]);
+  },
+
+  "after it was killed": async () => {
+    using at = site();
+    await using source = await writer(at);
+    await fillWal(at, source.pool);
+    kill((await litestreamsIn(at))[0].pid, "SIGKILL");
+    await eventually(() => at.errors.length > 0);
+    await source.pool.execute(OVERTAKE);
+    await source.replication.close();
+    assert.deepEqual(await restored(at), [2, 2]);
+  },
+}, with05);
+
+testTogether("0.5 keeps a replica that can be restored", {
+  "close mends a replica that has lost a file in the middle": async () => {
+    using at = site();
+    await using source = await writer(at);
+    for (const n of [1, 2, 3]) await ship(at, source.pool, n);
+    rmSync(filesIn(`${at.store}/ltx/0`).at(-2));
+    await rejects(restoreIfMissing(`${at.path}/a.db`, at.url, at.options), "EXITED");
+    await source.replication.close();
+    assert.match(at.errors[0].message, /no longer has their snapshot/);
+    assert.deepEqual(await restored(at), [3, 3]);
+  },
+
+  "a replica that has lost its beginning is not empty, and replicate mends it": async () => {
+    using at = site();
+    await using source = await writer(at);
+    await ship(at, source.pool, 1);
+    await source.replication.close();
+    for (const level of filesIn(`${at.store}/ltx`)) {
+      for (const file of filesIn(level)) if (file.includes("/0000000000000001-")) rmSync(file);
+    }
+    const restoring = restoreIfMissing(`${at.path}/a.db`, at.url, at.options);
+    await rejects(restoring, "EXITED", /has files, but no snapshot/);
+    await using _again = await replicate(at.db, at.url, at.options);
+    assert.deepEqual(await restored(at), [1, 1]);
+  },
+
+  "a database moves to a new URL after Litestream has dropped its first file": async () => {
+    using at = site();
+    await using source = await writer(at);
+    await ship(at, source.pool, 1);
+    await source.replication.close();
+    rmSync(filesIn(`${stateOf(at)}/ltx/0`)[0]);
+    await using _again = await replicate(at.db, `${at.url}2`, at.options);
+    assert.deepEqual(await restored(at, `${at.url}2`), [1, 1]);
+  },
+
+  "a restored database goes on in the same replica, with one start": async () => {
+    using at = site();
+    {
+      await using source = await writer(at);
+      await source.pool.execute("INSERT INTO t (n) VALUES (1)");
+    }
+    using next = tempDir();
+    const script = `echo "$1" >> "${next.path}/calls"; exec "${at.options.litestreamProgram}" "$@"`;
+    const options = { ...at.options, litestreamProgram: next.script("counting", script) };
+    assert.equal(await restoreIfMissing(next.db, at.url, at.options), true);
+    await using source = await writer({ ...at, db: next.db, options });
+    await source.pool.execute("INSERT INTO t (n) VALUES (2)");
+    await source.replication.close();
+    assert.deepEqual(await restored(at), [2, 2]);
+    assert.equal(readFileSync(`${next.path}/calls`, "utf8").match(/replicate/g).length, 1);
+    assert.deepEqual(at.errors, []);
+  },
+
+  "onError hears of a failed upload, and close rejects if it cannot ship": async () => {
+    using at = site();
+    await using source = await writer(at);
+    renameSync(at.store, `${at.store}.away`);
+    writeFileSync(at.store, "");
+    await source.pool.execute("INSERT INTO t (n) VALUES (1)");
+    await eventually(() => at.errors.length > 0);
+    assert.match(at.errors[0].message, /could not replicate: .*not a directory/);
+    await rejects(source.replication.close(), "EXITED", /not a directory/);
+    assert.deepEqual(await litestreamsIn(at), []);
+  },
+
+  "the application's LOG_LEVEL does not silence it": async () => {
+    using at = site();
+    const options = { ...at.options, env: { LOG_LEVEL: "error" }, timeout: 20_000 };
+    await using _source = await writer({ ...at, options });
+    assert.deepEqual(await restored(at), [0, 0]);
+  },
+
+  "a path that it would take for another file is refused": async () => {
+    using at = site();
+    for (const [name, message] of [["a#1.db", /has "#"/], ["a%41.db", /has "%41"/]]) {
+      await rejects(writer({ ...at, db: `${at.path}/${name}` }), "TypeError", message);
+    }
+  },
+
+  "it takes over from 0.3, which from then on refuses the replica": async () => {
+    using at = site();
+    const older = { ...at, options: { ...at.options, litestreamProgram: olderLitestream } };
+    {
+      await using source = await writer(older);
+      await source.pool.execute("INSERT INTO t (n) VALUES (1)");
+    }
+    assert.deepEqual(await restored(at), [1, 1]);
+    {
+      await using source = await writer(at);
+      await source.pool.execute("INSERT INTO t (n) VALUES (2)");
+    }
+    assert.deepEqual(await restored(at), [2, 2]);
+    await rejects(restored(older), "UNSUPPORTED", /written by Litestream 0\.5/);
+  },
+}, with05);

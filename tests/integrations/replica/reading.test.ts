@@ -13,7 +13,7 @@ import {
   test,
   upTo,
 } from "../../helpers.ts";
-import { litestreamsIn, site, withLitestream, writer } from "./helpers.ts";
+import { is05, litestreamsIn, site, withLitestream, writer } from "./helpers.ts";
 
 const ROWS = 5000;
 let states;
@@ -24,7 +24,7 @@ async function recordStates() {
   const recorded = [];
   const record = () =>
     recorded.push(
-      readdirSync(at.store, { recursive: true }).filter((name) => name.endsWith(".lz4"))
+      readdirSync(at.store, { recursive: true }).filter((name) => /\.(lz4|ltx)$/.test(name))
         .map((name) => [name, readFileSync(`${at.store}/${name}`)]),
     );
   await using source = await writer(at);
@@ -57,7 +57,8 @@ async function reader(at, options = {}) {
   });
   return {
     replica,
-    advance: () => publish(second.filter(([name]) => !first.some(([old]) => old === name))),
+    // 0.3 would choose between two generations by the times of their files. 0.5 has one chain.
+    advance: () => publish(second.filter(([name]) => is05 || !first.some(([old]) => old === name))),
     copies: () => readdirSync(path).flatMap((name) => readdirSync(`${path}/${name}`)).length,
     [Symbol.asyncDispose]: () => replica.close(),
   };

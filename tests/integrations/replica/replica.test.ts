@@ -12,6 +12,7 @@ import {
   s3Server,
   s3Url,
   site,
+  with03,
   withLitestream,
   writer,
 } from "./helpers.ts";
@@ -143,11 +144,15 @@ test(
       [openReplica(url, { ...options, syncInterval: "1s" }), /syncInterval must be a number/],
     ];
     await Promise.all(cases.map(([call, message]) => rejects(call, "TypeError", message)));
-    await using server = await faultyServer((_, response) => response.writeHead(403).end());
-    const misspelt = `${s3Url(server.port)}&skipverify=true`;
-    await rejects(openReplica(misspelt, options), "TypeError", /only parameters/);
   },
 );
+
+test("a parameter that 0.3 would ignore is refused", with03, async () => {
+  using at = site();
+  await using server = await faultyServer((_, response) => response.writeHead(403).end());
+  const misspelt = `${s3Url(server.port)}&skipverify=true`;
+  await rejects(openReplica(misspelt, at.options), "TypeError", /only parameters/);
+});
 
 test("the command that npm installs is passed over for its binary", withLitestream, async () => {
   const layouts = { local: "@flydotio", global: "@flydotio/litestream/node_modules/@flydotio" };

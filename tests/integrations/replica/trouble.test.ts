@@ -9,6 +9,7 @@ import {
   s3Url,
   site,
   testTogether,
+  with03,
   writer,
 } from "./helpers.ts";
 
@@ -43,6 +44,22 @@ testTogether("replication recovers from trouble, or says that it cannot", {
     assert.deepEqual(await restored(at), [1, 1]);
   },
 
+  "a server that never answers is an error after the timeout": async () => {
+    using at = site();
+    await using server = await faultyServer(() => {});
+    const [url, options] = [s3Url(server.port), { ...at.options, timeout: 1300 }];
+    await (await openWith("CREATE TABLE t (n)", { databasePath: at.db })).close();
+    await Promise.all([
+      rejects(replicate(at.db, url, options), "EXITED", /timeout of 1300 ms/),
+      rejects(restoreIfMissing(`${at.path}/a.db`, url, options), "EXITED", /timeout of 1300 ms/),
+    ]);
+    assert.deepEqual(await litestreamsIn(at), []);
+    assert(!at.list().some((name) => name.includes("a.db")));
+  },
+});
+
+// 0.5 has no such hang, and tries a server that is down for over a minute before it says so.
+testTogether("0.3 tells of uploads that do not arrive", {
   "an upload that hangs is reported, and close rejects if it cannot ship": async () => {
     using at = site();
     await using source = await writer({ ...at, options: { ...at.options, timeout: 4000 } });
@@ -56,19 +73,6 @@ testTogether("replication recovers from trouble, or says that it cannot", {
     await rejects(restoreIfMissing(`${at.path}/new.db`, at.url, at.options), "EXITED");
   },
 
-  "a server that never answers is an error after the timeout": async () => {
-    using at = site();
-    await using server = await faultyServer(() => {});
-    const [url, options] = [s3Url(server.port), { ...at.options, timeout: 1300 }];
-    await (await openWith("CREATE TABLE t (n)", { databasePath: at.db })).close();
-    await Promise.all([
-      rejects(replicate(at.db, url, options), "EXITED", /timeout of 1300 ms/),
-      rejects(restoreIfMissing(`${at.path}/a.db`, url, options), "EXITED", /timeout of 1300 ms/),
-    ]);
-    assert.deepEqual(await litestreamsIn(at), []);
-    assert(!at.list().some((name) => name.includes("a.db")));
-  },
-
   "onError hears of uploads that fail, and writes go on": async () => {
     using at = site();
     await using server = await s3Server();
@@ -80,4 +84,4 @@ testTogether("replication recovers from trouble, or says that it cannot", {
     await source.pool.execute("INSERT INTO t (n) VALUES (2)");
     await rejects(source.replication.close(), "EXITED", /connection refused/);
   },
-});
+}, with03);

@@ -16,7 +16,9 @@ import {
   s3Url,
   site,
   vfsExtension,
+  with05,
   withLitestream,
+  writer,
   writeThroughVfs,
 } from "./helpers.ts";
 
@@ -70,6 +72,21 @@ test(
     }
   },
 );
+
+test("a pool on the VFS follows what replicate ships", {
+  ignore: withVfs.ignore || with05.ignore,
+}, async () => {
+  using at = site();
+  const url = `file://${at.path}/replica`;
+  await using source = await writer(at, url);
+  await using pool = await follow(at, url, { max: 1 });
+  assert.equal(await pool.value("SELECT count(*) FROM t"), 0);
+  // The extension can miss a commit that arrives together with a compaction, so there are several.
+  await eventually(async () => {
+    await source.pool.execute("REPLACE INTO t VALUES (1, random())");
+    return await pool.value("SELECT count(*) FROM t") === 1;
+  });
+});
 
 test("the manual's recipe for the VFS reads from S3", {
   ignore: withVfs.ignore || withLitestream.ignore,
