@@ -19,13 +19,15 @@ import { TARGETS } from "./packaged_cli.ts";
 import { litestream05 } from "./replica_tools.ts";
 import { ROOT, TEST_PERMISSIONS } from "./run.ts";
 import { installNodeModules, nodeLoader, type RuntimeName, runtimeProgram } from "./runtimes.ts";
-import { pinnedWindowsCli, readyWindowsCli, setUpWine, windowsPath, WINE } from "./wine.ts";
+import { pinnedWindowsCli, readyWindowsCli, setUpWine, UNDER_WINE, windowsPath } from "./wine.ts";
 
 const CORE = [
   ...["base/errors", "cli/cancel", "cli/deadlines", "cli/faults", "cli/reads_ahead", "pool/pool"],
   ...["query/shell", "query/streams", "query/transactions", "runtime/paths", "runtime/platforms"],
   ...["binary/packaged_cli", "cli/half_statements", "sql/values"],
 ];
+/** For its time limits and its wire format. Its build is too slow for the tests that drain a stream. */
+const PINNED_UNDER_WINE = ["base/errors", "cli/cancel", "cli/deadlines", "sql/values"];
 const DENO_TEST = ["test", "--no-check", "--parallel", ...TEST_PERMISSIONS];
 
 const [target, ...rest] = Deno.args;
@@ -36,20 +38,30 @@ const everyFile = readdirSync(`${ROOT}tests`, { recursive: true, encoding: "utf8
   .flatMap((name) => /^(.*)\.test\.ts$/.exec(name)?.[1] ?? []).sort().map(fileOf);
 const files = rest[0] === "--core" ? CORE.map(fileOf) : rest.length > 0 ? rest : everyFile;
 
+/** Runs a command with its output shown. Gives whether it succeeded, and its stderr. */
+async function show(
+  [program, ...args]: string[],
+  env: Record<string, string>,
+): Promise<{ success: boolean; stderr: string }> {
+  console.log(`\n=== ${target}, with ${env.SQLITE_SHELL_PROGRAM}\n`);
+  // Through pipes, since a program under Wine can't use every kind of handle that it might inherit.
+  const pipes = { stdin: "null", stdout: "piped", stderr: "piped" } as const;
+  const child = new Deno.Command(program, { args, env, cwd: ROOT, ...pipes }).spawn();
+  const [shown, kept] = child.stderr.tee();
+  const [stderr] = await Promise.all([
+    new Response(kept).text(),
+    child.stdout.pipeTo(Deno.stdout.writable, { preventClose: true }),
+    shown.pipeTo(Deno.stderr.writable, { preventClose: true }),
+  ]);
+  return { success: (await child.status).success, stderr };
+}
+
 async function runTests(
   program: string,
   args: string[],
   env: Record<string, string>,
 ): Promise<void> {
-  console.log(`\n=== ${target}, with ${env.SQLITE_SHELL_PROGRAM}\n`);
-  // Through pipes, since a program under Wine can't use every kind of handle that it might inherit.
-  const pipes = { stdin: "null", stdout: "piped", stderr: "piped" } as const;
-  const child = new Deno.Command(program, { args, env, cwd: ROOT, ...pipes }).spawn();
-  await Promise.all([
-    child.stdout.pipeTo(Deno.stdout.writable, { preventClose: true }),
-    child.stderr.pipeTo(Deno.stderr.writable, { preventClose: true }),
-  ]);
-  if (!(await child.status).success) Deno.exitCode = 1;
+  if (!(await show([program, ...args], env)).success) Deno.exitCode = 1;
 }
 
 async function underWine(): Promise<void> {
@@ -57,14 +69,21 @@ async function underWine(): Promise<void> {
   for (const [variable, path] of Object.entries(await extensions("win32", "x64"))) {
     env[variable] = windowsPath(path);
   }
-  const on = (cli: string, files: string[]): Promise<void> =>
-    runTests(WINE, [deno, ...DENO_TEST, "--cached-only", ...files], {
-      ...env,
-      SQLITE_SHELL_PROGRAM: windowsPath(cli),
-    });
+  const on = async (cli: string | undefined, files: string[]): Promise<void> => {
+    if (!cli) return;
+    const command = [...UNDER_WINE, deno, ...DENO_TEST, "--cached-only", ...files];
+    const attempt = () => show(command, { ...env, SQLITE_SHELL_PROGRAM: windowsPath(cli) });
+    let result = await attempt();
+    // https://github.com/tokio-rs/mio/issues/1819
+    if (/panicked at .*mio.*named_pipe\.rs/.test(result.stderr)) {
+      console.error("Deno has panicked in its own code for pipes, so the tests run once more.");
+      result = await attempt();
+    }
+    if (!result.success) Deno.exitCode = 1;
+  };
   await on(chosen ?? await readyWindowsCli(), files);
-  if (chosen || !files.includes(fileOf("cli/deadlines"))) return;
-  await on(await pinnedWindowsCli(), ["cli/deadlines", "cli/cancel"].map(fileOf));
+  const onPinned = PINNED_UNDER_WINE.map(fileOf).filter((file) => files.includes(file));
+  if (!chosen && onPinned.length > 0) await on(await pinnedWindowsCli(), onPinned);
 }
 
 async function natively(name: RuntimeName): Promise<void> {

@@ -3,14 +3,22 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { aptInstall } from "./apt.ts";
+import { condaFolder, condaServes } from "./conda.ts";
 import { npmFolder } from "./npm.ts";
-import { optionsOf, PINNED, SOURCES, sourcesOf } from "./sources.ts";
+import { optionsOf, PINNED, sourcesOf } from "./sources.ts";
 import { ROOT, run, starts } from "./run.ts";
 
 const FOLDER = join(ROOT, ".cache", "wine");
 const COMPILER = "x86_64-w64-mingw32-gcc";
 const PACKAGES = ["wine64", "wine", "gcc-mingw-w64-x86-64-win32"];
-export const WINE = "/usr/lib/wine/wine64";
+const READY_CLI = "sqlite=3.51.2";
+const WINE = "/usr/lib/wine/wine64";
+
+/**
+ * What goes before a program for Windows. Linux places a heap at random, and where that is an
+ * address that Wine needs, the process does not start. `setarch` switches that off, for children too.
+ */
+export const UNDER_WINE = ["setarch", "--addr-no-randomize", WINE];
 
 const ENVIRONMENT = {
   WINEPREFIX: join(FOLDER, "prefix"),
@@ -46,7 +54,7 @@ export async function setUpWine(): Promise<{ deno: string; env: Record<string, s
     ...shim,
   ]);
   if (!existsSync(ENVIRONMENT.WINEPREFIX)) {
-    await run(WINE, ["wineboot", "-i"], { env: ENVIRONMENT });
+    await run(UNDER_WINE[0], [...UNDER_WINE.slice(1), "wineboot", "-i"], { env: ENVIRONMENT });
   }
   await Deno.mkdir(join(ENVIRONMENT.WINEPREFIX, "dosdevices/unc/server/share"), {
     recursive: true,
@@ -61,12 +69,14 @@ export async function setUpWine(): Promise<{ deno: string; env: Record<string, s
 }
 
 /** A ready CLI from Microsoft's compiler. Like sqlite.org's, it writes stderr in text mode. */
-export async function readyWindowsCli(version = "3.54.0"): Promise<string> {
-  const folder = await npmFolder(SOURCES[version][0]);
-  return join(folder, "prebuilds", "win32-x64", "zero_sqlite3.exe");
+export async function readyWindowsCli(): Promise<string | undefined> {
+  if (await condaServes(READY_CLI, "win-64")) {
+    return join(await condaFolder(READY_CLI, "win-64"), "Library", "bin", "sqlite3.exe");
+  }
+  console.error("Without micromamba there is no CLI from Microsoft's compiler, so it is skipped.");
 }
 
-/** The pinned release, built with mingw. Unlike the ready CLI it has `.progress`. */
+/** The pinned release, built with mingw. */
 export async function pinnedWindowsCli(): Promise<string> {
   const program = join(FOLDER, `sqlite3-${PINNED}.exe`);
   if (existsSync(program)) return program;

@@ -170,7 +170,7 @@ test("a bound value does not sway the affinity of a compound subquery", async ()
   const sql = "SELECT count(*) FROM (SELECT a FROM t UNION ALL SELECT :v LIMIT 9) WHERE a = '5'";
   const { stdout } = await exec(program, [":memory:", schema, ".parameter set :v 5", sql]);
   await using db = await openWith(schema);
-  assert.equal(`${await db.value(sql, { v: 5 })}\n`, stdout);
+  assert.equal(String(await db.value(sql, { v: 5 })), stdout.trimEnd());
 });
 
 test("bound values can use indexes", async () => {
