@@ -46,6 +46,8 @@ const env = {
   PATH: dirname(node) + delimiter + Deno.env.get("PATH"),
   // Where node-gyp finds Node's headers, so that it downloads none.
   npm_config_nodedir: dirname(dirname(node)),
+  // conda-forge keeps libuv's headers beside Node's folder, not in it.
+  CPATH: join(dirname(dirname(node)), "include"),
 };
 
 const readJson = (path: string) => JSON.parse(fs.readFileSync(path, "utf8"));
