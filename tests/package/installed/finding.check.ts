@@ -11,6 +11,7 @@ import {
   binFolderOf,
   binWith,
   CLI,
+  copyNodeTo,
   folder,
   fs,
   install,
@@ -133,15 +134,15 @@ Deno.test("it runs from a read-only folder, with no home, as on Lambda", async (
   using temporary = folder();
   // Root may write anywhere, so root runs it as nobody, who can't reach Node in root's cache.
   const user = Deno.uid() === 0 ? { uid: 65534, gid: 65534 } : {};
-  fs.copyFileSync(node, `${copy.path}/node`);
+  const reachableNode = await copyNodeTo(copy.path);
   fs.chmodSync(BARE_PATH, 0o755);
   fs.chmodSync(temporary.path, 0o777);
   writeOpener(copy.path);
   await run("chmod", ["-R", "a+rX,a-w", copy.path]);
   const used = (TMPDIR) =>
-    runBare([`${copy.path}/node`, "open.mjs"], copy.path, {
+    runBare([reachableNode, "open.mjs"], copy.path, {
       ...user,
-      env: { HOME: copy.path, TMPDIR },
+      env: { HOME: copy.path, TMPDIR, OPENSSL_CONF: "/dev/null" },
     });
   try {
     assert.equal(await used(copy.path), `${copy.path}/${CLI}`);

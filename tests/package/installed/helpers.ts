@@ -39,6 +39,16 @@ export function binWith(programs) {
   return bin;
 }
 
+/** Copies Node, with the libraries that it finds in `../lib`, and gives the copy's program. */
+export async function copyNodeTo(path) {
+  for (const name of ["bin", "lib"]) fs.mkdirSync(`${path}/${name}`);
+  for (const [library, name] of (await run("ldd", [node])).matchAll(/\S+\/\.\.\/(lib\/\S+)/g)) {
+    fs.copyFileSync(library, `${path}/${name}`);
+  }
+  fs.copyFileSync(node, `${path}/bin/node`);
+  return `${path}/bin/node`;
+}
+
 /** Runs a version of npm, which its scripts then find too. Gives all that it printed. */
 export async function npm(major, args, cwd, env = {}) {
   const bin = `${await npmFolder(NPM[major])}/bin`;
