@@ -1,10 +1,11 @@
 /** The real Litestream, its VFS extension and an S3-compatible server for the tests. */
 
+import { mkdirSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import process from "node:process";
 import { condaFolder } from "./conda.ts";
 import { npmFolder } from "./npm.ts";
-import { ROOT } from "./run.ts";
+import { announcingIfSlow, ROOT, run } from "./run.ts";
 
 const S3_SERVER = "fauxqs@2.4.1";
 
@@ -42,6 +43,24 @@ async function usesMusl(platform: string): Promise<boolean> {
   return libraries.some(({ name }) => name.startsWith("libc.musl-"));
 }
 
+/** Fetches the S3 server, and gives the command that starts it with no network. */
+async function s3ServerCommand(): Promise<string[]> {
+  // Without a lock, Deno could pick a newer dependency when it starts the server than it has fetched.
+  mkdirSync(join(ROOT, ".cache"), { recursive: true });
+  const flags = ["--quiet", "--no-config", `--lock=${join(ROOT, ".cache", "s3_server.lock")}`];
+  await announcingIfSlow(
+    `Fetching ${S3_SERVER}`,
+    run(Deno.execPath(), ["cache", ...flags, `npm:${S3_SERVER}`], {
+      env: { DENO_NO_PACKAGE_JSON: "1" },
+    }),
+  );
+  return [
+    ...[Deno.execPath(), "run", ...flags, "--cached-only"],
+    ...["--allow-read", "--allow-env", "--allow-sys", "--allow-net=127.0.0.1"],
+    ...[join(ROOT, "scripts/s3_server.ts"), `npm:${S3_SERVER}`],
+  ];
+}
+
 /** The variables that tell the tests where each tool is. Without one, its tests are skipped. */
 export async function replicaTools(
   platform: string = process.platform,
@@ -60,17 +79,11 @@ export async function replicaTools(
     skip("Litestream");
     return variables;
   }
-  await npmFolder(S3_SERVER);
-  const s3Server = [
-    ...[Deno.execPath(), "run", "--quiet", "--no-config", "--no-lock", "--cached-only"],
-    ...["--allow-read", "--allow-env", "--allow-sys", "--allow-net=127.0.0.1"],
-    ...[join(ROOT, "scripts/s3_server.ts"), `npm:${S3_SERVER}`],
-  ];
   return {
     ...variables,
     // The docs' examples look for Litestream on PATH.
     PATH: dirname(program) + delimiter + process.env.PATH,
     LITESTREAM_PROGRAM: program,
-    S3_SERVER_COMMAND: JSON.stringify(s3Server),
+    S3_SERVER_COMMAND: JSON.stringify(await s3ServerCommand()),
   };
 }
