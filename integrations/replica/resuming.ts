@@ -1,8 +1,9 @@
 /** What Litestream 0.5 goes on from when it starts: its own newest LTX file, beside the database. */
 
-import { open, readdir, rm } from "node:fs/promises";
+import { open, readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { isBroken, listChain, toTransaction } from "./chain.ts";
+import { removeFolder } from "./files.ts";
 import type { Job, Litestream } from "./litestream.ts";
 
 /** In an LTX file's header: the WAL's two salts, and then a node's id, which Litestream leaves 0. */
@@ -15,9 +16,7 @@ const POLYNOMIAL = [0x01, 0, 0, 0, 0, 0, 0, 0xb0, 0x01];
 export async function prepareStart(litestream: Litestream, job: Job, aim: string): Promise<void> {
   const chain = await listChain(litestream, job, aim);
   // A new replica needs every file from the first, and Litestream keeps only its latest ones.
-  if (chain.length === 0) {
-    return await rm(join(job.folder, "ltx"), { recursive: true, force: true });
-  }
+  if (chain.length === 0) return await removeFolder(join(job.folder, "ltx"));
   if (isBroken(chain)) {
     await forgetWal(job);
     await litestream.run(["replicate", "-once", "-force-snapshot"], job, aim);
