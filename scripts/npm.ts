@@ -2,9 +2,13 @@
 
 import { announcingIfSlow, run } from "./run.ts";
 
-/** Has Deno fetch a package into its own cache, and gives its folder. No install script runs. */
-export async function npmFolder(npmPackage: string): Promise<string> {
-  const args = ["info", "--json", "--no-config", "--no-lock", `npm:${npmPackage}`];
+/**
+ * Has Deno fetch a package into its own cache, and gives its folder. No install script runs.
+ * `lockFile` keeps the versions of its dependencies, for a later run with the same lock.
+ */
+export async function npmFolder(npmPackage: string, lockFile?: string): Promise<string> {
+  const lock = lockFile ? `--lock=${lockFile}` : "--no-lock";
+  const args = ["info", "--json", "--no-config", lock, `npm:${npmPackage}`];
   const info = JSON.parse(
     await announcingIfSlow(
       `Fetching ${npmPackage}`,

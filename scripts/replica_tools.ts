@@ -5,7 +5,7 @@ import { delimiter, dirname, join } from "node:path";
 import process from "node:process";
 import { condaFolder } from "./conda.ts";
 import { npmFolder } from "./npm.ts";
-import { announcingIfSlow, ROOT, run } from "./run.ts";
+import { ROOT } from "./run.ts";
 
 const S3_SERVER = "fauxqs@2.4.1";
 
@@ -46,16 +46,11 @@ async function usesMusl(platform: string): Promise<boolean> {
 /** Fetches the S3 server, and gives the command that starts it with no network. */
 async function s3ServerCommand(): Promise<string[]> {
   // Without a lock, Deno could pick a newer dependency when it starts the server than it has fetched.
-  mkdirSync(join(ROOT, ".cache"), { recursive: true });
-  const flags = ["--quiet", "--no-config", `--lock=${join(ROOT, ".cache", "s3_server.lock")}`];
-  await announcingIfSlow(
-    `Fetching ${S3_SERVER}`,
-    run(Deno.execPath(), ["cache", ...flags, `npm:${S3_SERVER}`], {
-      env: { DENO_NO_PACKAGE_JSON: "1" },
-    }),
-  );
+  const lockFile = join(ROOT, ".cache", "s3_server.lock");
+  mkdirSync(dirname(lockFile), { recursive: true });
+  await npmFolder(S3_SERVER, lockFile);
   return [
-    ...[Deno.execPath(), "run", ...flags, "--cached-only"],
+    ...[Deno.execPath(), "run", "--quiet", "--no-config", `--lock=${lockFile}`, "--cached-only"],
     ...["--allow-read", "--allow-env", "--allow-sys", "--allow-net=127.0.0.1"],
     ...[join(ROOT, "scripts/s3_server.ts"), `npm:${S3_SERVER}`],
   ];
