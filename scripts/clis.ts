@@ -8,8 +8,6 @@ import { announcingIfSlow, ROOT, run, starts } from "./run.ts";
 import { optionsOf, PINNED, SOURCES, sourcesOf } from "./sources.ts";
 import { HAS_ZIG } from "./zig.ts";
 
-export { npmFolder };
-
 const CACHE = join(ROOT, ".cache");
 
 /** The official build has zlib, which only its `zipfile` functions need. */
@@ -45,7 +43,7 @@ export async function pinned(): Promise<string> {
   return target ? await packagedCli(target) : await build(PINNED);
 }
 
-/** For a machine that has no C compiler and can't run the one from npm: a ready-made 3.54. */
+/** For a machine that has no C compiler and can't run Zig: a ready-made 3.54. */
 async function ready(): Promise<string> {
   console.error(`There is no C compiler to build sqlite3 ${PINNED}, so a ready 3.54 stands in.`);
   const suffix = Deno.build.os === "windows" ? ".exe" : "";
