@@ -34,13 +34,18 @@ async function fillWal(at, pool) {
 const OVERTAKE = "INSERT INTO t (n) VALUES (2); PRAGMA wal_checkpoint(RESTART); " +
   "INSERT INTO other VALUES (1)";
 
+/** Closes the replication, and leaves a commit that it has not read and the WAL no longer has. */
+async function overtakeWhileClosed(at, { pool, replication }) {
+  await fillWal(at, pool);
+  await replication.close();
+  await pool.execute(OVERTAKE);
+}
+
 testTogether("0.5 misses no commit that a checkpoint took while it was not running", {
   "between two replications": async () => {
     using at = site();
     await using source = await writer(at);
-    await fillWal(at, source.pool);
-    await source.replication.close();
-    await source.pool.execute(OVERTAKE);
+    await overtakeWhileClosed(at, source);
     await using _again = await replicate(at.db, at.url, at.options);
     assert.deepEqual(await restored(at), [2, 2]);
   },
@@ -48,9 +53,7 @@ testTogether("0.5 misses no commit that a checkpoint took while it was not runni
   "after a start that failed": async () => {
     using at = site();
     await using source = await writer(at);
-    await fillWal(at, source.pool);
-    await source.replication.close();
-    await source.pool.execute(OVERTAKE);
+    await overtakeWhileClosed(at, source);
     const real = at.options.litestreamProgram;
     const script = `[ "$1" = replicate ] && exit 1; exec "${real}" "$@"`;
     const failing = { ...at.options, litestreamProgram: at.script("failing", script) };
@@ -62,9 +65,7 @@ testTogether("0.5 misses no commit that a checkpoint took while it was not runni
   "when its own files are gone": async () => {
     using at = site();
     await using source = await writer(at);
-    await fillWal(at, source.pool);
-    await source.replication.close();
-    await source.pool.execute(OVERTAKE);
+    await overtakeWhileClosed(at, source);
     rmSync(stateOf(at), { recursive: true });
     await using _again = await replicate(at.db, at.url, at.options);
     assert.deepEqual(await restored(at), [2, 2]);
