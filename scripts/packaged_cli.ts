@@ -39,7 +39,9 @@ const ZLIB = {
   units: "adler32 compress crc32 deflate inffast inflate inftrees trees uncompr zutil".split(" "),
 };
 
-const OWN_SOURCE = join(ROOT, "scripts", "packaged_cli.c");
+/** Our own C and its headers. `main.c` includes SQLite's `shell.c`. */
+const OWN_FILES = readdirSync(join(ROOT, "native")).filter((name) => /\.[ch]$/.test(name)).sort()
+  .map((name) => join(ROOT, "native", name));
 
 const OPTIONS = [
   ...["-O2", "-g0", "-s", "-D_GNU_SOURCE", "-DSQLITE_HAVE_ZLIB=1", ...OFFICIAL_OPTIONS],
@@ -63,17 +65,18 @@ export function verify(folder: string, names: string[], expected: string): void 
   throw new Error(`The SHA-256 of ${names} in ${folder} is ${actual}, but should be ${expected}`);
 }
 
-/** The C files of a CLI, and the option with which they find their headers. */
-async function verifiedSources(): Promise<{ files: string[]; include: string }> {
+/** The C files of a CLI, and the options with which they find their headers. */
+async function verifiedSources(): Promise<{ files: string[]; includes: string[] }> {
   const sqlite = await sourcesOf(PINNED);
   for (const [name, sum] of Object.entries(SQLITE_CHECKSUMS)) verify(sqlite, [name], sum);
   const zlib = join(await npmFolder(ZLIB.npmPackage), ZLIB.folder);
   verify(zlib, readdirSync(zlib).filter((name) => /\.[ch]$/.test(name)).sort(), ZLIB.checksum);
   const files = [
-    ...[join(sqlite, "sqlite3.c"), join(sqlite, "shell.c"), OWN_SOURCE],
+    join(sqlite, "sqlite3.c"),
+    ...OWN_FILES.filter((file) => file.endsWith(".c")),
     ...ZLIB.units.map((unit) => join(zlib, `${unit}.c`)),
   ];
-  return { files, include: `-I${zlib}` };
+  return { files, includes: [`-I${zlib}`, "-isystem", sqlite] };
 }
 
 /** The target that suits this machine, if one does. Deno itself has glibc, even on Alpine. */
@@ -122,13 +125,13 @@ export async function cachedBuild(
 export async function packagedCli(target: Target): Promise<string> {
   const compiler = HAS_ZIG ? await zigPackage() : "cc";
   const recipe = JSON.stringify([compiler, TARGETS[target], OPTIONS, SQLITE_CHECKSUMS, ZLIB]);
-  const inputs = [recipe, readFileSync(OWN_SOURCE, "utf8")];
+  const inputs = [recipe, ...OWN_FILES.map((file) => readFileSync(file, "utf8"))];
   return await cachedBuild(packagedName(target), inputs, async (output) => {
     const activity = `Building sqlite3 ${PINNED} for Linux ${target} with ${compiler}`;
     console.error(
       `${activity}. This takes about two minutes, once: it is kept in ${MACHINE_CACHE}.`,
     );
-    const { files, include } = await verifiedSources();
-    await announcingIfSlow(activity, compile(target, [...OPTIONS, include], files, output));
+    const { files, includes } = await verifiedSources();
+    await announcingIfSlow(activity, compile(target, [...OPTIONS, ...includes], files, output));
   });
 }
