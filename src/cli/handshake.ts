@@ -3,13 +3,8 @@
 import { ShellError, SqliteError } from "../base/errors.ts";
 import { MAX_TEXT } from "../base/limits.ts";
 import { CODE } from "../base/result_codes.ts";
-import {
-  clearInterval,
-  clearTimeout,
-  setInterval,
-  setTimeout,
-  type Timer,
-} from "../base/timers.ts";
+import { Ticker } from "../base/ticker.ts";
+import { clearTimeout, setTimeout } from "../base/timers.ts";
 import { ignoresSigterm } from "../binary/mod.ts";
 import { WINDOWS } from "../runtime/mod.ts";
 import { asArithmetic } from "../sql/mod.ts";
@@ -133,13 +128,15 @@ export async function start(settings: CliSettings): Promise<Started> {
       continue;
     }
     let silent = false;
-    const timer = new StartTimer(() => {
+    let patience = PATIENCE;
+    const timer = new Ticker(100, (count) => {
+      if (count * 100 < patience) return;
       silent = true;
       terminal.process.signal("SIGKILL");
     });
     try {
       await terminal.descend();
-      timer.left += settings.busyTimeout;
+      patience += settings.busyTimeout;
       if (opensLate) await openThroughExtension(terminal, settings, () => silent);
       const found = await configure(terminal, settings);
       const printsJson = terminal.output.decoder instanceof JsonRows;
@@ -183,20 +180,6 @@ export async function start(settings: CliSettings): Promise<Started> {
 function wasSignalled({ status, stderr }: Terminal, error: unknown): boolean {
   return error instanceof Surfaced || /^SIG(INT|TERM)$/.test(status?.signal ?? "") ||
     stderr.includes("Program interrupted");
-}
-
-/** Counts timers, not time, so that a stall of the event loop is not blamed on the program. */
-class StartTimer {
-  left = PATIENCE;
-  readonly #timer: Timer;
-
-  constructor(expire: () => void) {
-    this.#timer = setInterval(() => (this.left -= 100) <= 0 && expire(), 100);
-  }
-
-  stop(): void {
-    clearInterval(this.#timer);
-  }
 }
 
 /**

@@ -2,6 +2,7 @@
 
 import type { Urgency } from "../base/cancellation.ts";
 import { MAX_MS } from "../base/limits.ts";
+import { Ticker } from "../base/ticker.ts";
 import { clearTimeout, now, setTimeout, type Timer } from "../base/timers.ts";
 
 /**
@@ -10,7 +11,7 @@ import { clearTimeout, now, setTimeout, type Timer } from "../base/timers.ts";
  * to start, in ms, and more if it is long.
  */
 const HEAD_START = 60;
-/** The wait is made of timers of this many ms, so it stretches when the machine is overloaded. */
+/** The wait is made of ticks of this many ms, so it stretches when the machine is overloaded. */
 const STEP = 4;
 const CHARACTERS_PER_MS = 50_000;
 /** How long a statement may take to stop, or to drain its unwanted rows, in ms. */
@@ -29,7 +30,7 @@ export class Stopper {
   busyTimeout: number;
   readonly #actions: StopActions;
   #signalFrom = 0;
-  #signalTimer: Timer | undefined;
+  #headStart: Ticker | undefined;
   #giveUpTimer: Timer | undefined;
 
   constructor(busyTimeout: number, actions: StopActions) {
@@ -47,21 +48,21 @@ export class Stopper {
   }
 
   finished(): void {
-    clearTimeout(this.#signalTimer);
+    this.#headStart?.stop();
     clearTimeout(this.#giveUpTimer);
-    this.#signalTimer = this.#giveUpTimer = undefined;
+    this.#headStart = this.#giveUpTimer = undefined;
   }
 
   /** Stops the statement with a signal. */
   interrupt(urgency: Urgency): void {
-    if (this.#signalTimer) return;
+    if (this.#headStart) return;
     const wait = Math.max(0, this.#signalFrom - now());
-    const step = (left: number): void => {
-      if (left > 0 && this.#signalFrom > 0) this.#signalTimer = setTimeout(step, STEP, left - STEP);
-      else this.#actions.signal();
-    };
     // Even with no wait left there is one step: most statements finish in that, and need no signal.
-    this.#signalTimer = setTimeout(step, STEP, wait - STEP);
+    this.#headStart = new Ticker(STEP, (count) => {
+      if (count * STEP < wait && this.#signalFrom > 0) return;
+      this.#headStart!.stop();
+      this.#actions.signal();
+    });
     this.#giveUpIn(wait + this.busyTimeout + DRAIN_LIMIT, urgency);
   }
 

@@ -4,10 +4,14 @@
  */
 
 import { Task } from "../base/task.ts";
+import { Ticker } from "../base/ticker.ts";
 import { now } from "../base/timers.ts";
 import type { Connection } from "../connection/mod.ts";
 import type { StatementHistories } from "./statement_history.ts";
 import type { KnownWork, Ticket, TicketPlace } from "./ticket.ts";
+
+/** How often a bundle's progress is checked, in ms. */
+const CHECK_INTERVAL = 3;
 
 /** The reason that a bundle stops its own statements with. */
 export const CUT_SHORT: unique symbol = Symbol("cut short");
@@ -20,10 +24,7 @@ export function newTask(): Task {
 export interface BundleHost {
   readonly histories: StatementHistories;
   putBack(tickets: readonly Ticket[]): void;
-  /**
-   * Gives the shell back, unless that has been done. A bundle calls this before it gives the last
-   * answers, so that the shell has its next work while the callers run.
-   */
+  /** Gives the shell back, unless that has been done. */
   free(): void;
 }
 
@@ -35,6 +36,7 @@ export abstract class Bundle<W extends KnownWork = KnownWork> implements TicketP
   /** As one task, the statements can share flights and be stopped together. */
   protected task: Task = newTask();
   protected readonly pool: BundleHost;
+  protected readonly checks: Ticker = new Ticker(CHECK_INTERVAL, () => this.checkProgress());
   /** The latest ticket that was seen running with a time limit, and when it was first seen. */
   #timed: { readonly ticket: Ticket; readonly since: number } | undefined;
 
@@ -48,11 +50,7 @@ export abstract class Bundle<W extends KnownWork = KnownWork> implements TicketP
   /** Answers each ticket or puts it back, and frees the shell. Never rejects. */
   abstract run(): Promise<void>;
 
-  /**
-   * Called every few ms. A bundle measures slowness in these checks and not by the clock: answers
-   * are read between two checks, so a stall of the event loop is not blamed on a statement.
-   */
-  abstract checkProgress(): void;
+  protected abstract checkProgress(): void;
 
   onCancel(ticket: Ticket): void {
     if (ticket === this.tickets[this.head]) ticket.call.markStarted();
@@ -67,6 +65,12 @@ export abstract class Bundle<W extends KnownWork = KnownWork> implements TicketP
       ticket.call.cancelForClosing();
     });
     this.task.cancel(CUT_SHORT, "closing");
+  }
+
+  /** Called before the last answers are given, so that the shell has its next work while the callers run. */
+  protected freeShell(): void {
+    this.checks.stop();
+    this.pool.free();
   }
 
   /** False once a ticket has been answered or put back. */

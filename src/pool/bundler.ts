@@ -1,6 +1,5 @@
-/** Decides which waiting calls go together, and watches the bundles that are running. */
+/** Decides which waiting calls go together. */
 
-import { clearInterval, setInterval, type Timer } from "../base/timers.ts";
 import type { Connection } from "../connection/mod.ts";
 import { type Filled, SingleStatement } from "../query/mod.ts";
 import { countsChanges } from "../sql/mod.ts";
@@ -11,8 +10,6 @@ import { LARGEST_BUNDLE, StatementHistories, StatementHistory } from "./statemen
 import type { KnownWork, Ticket } from "./ticket.ts";
 import { WriteGroup } from "./write_group.ts";
 
-/** How often the bundles' progress is checked, in ms. */
-const CHECK_INTERVAL = 3;
 /** A read must have succeeded many times for its bundles to grow this large. */
 const ROUTINE_BUNDLE = 16;
 
@@ -23,7 +20,6 @@ export class Bundler {
   readonly #scheduler: Scheduler;
   readonly #groupCommit: boolean;
   readonly #running = new Set<Bundle>();
-  #timer: Timer | undefined;
 
   constructor(scheduler: Scheduler, groupCommit: boolean) {
     this.#scheduler = scheduler;
@@ -58,7 +54,6 @@ export class Bundler {
       ? new WriteGroup(connection, tickets as Ticket<KnownWork>[], host)
       : new ReadBundle(connection, tickets as Ticket<SingleStatement<unknown>>[], host);
     this.#running.add(bundle);
-    this.#timer ??= setInterval(() => this.#checkProgress(), CHECK_INTERVAL);
     bundle.run();
     return true;
   }
@@ -66,16 +61,6 @@ export class Bundler {
   /** For a `close` whose time is up. */
   cancelAll(): void {
     for (const bundle of [...this.#running]) bundle.cancelAll();
-  }
-
-  close(): void {
-    clearInterval(this.#timer);
-    this.#timer = undefined;
-  }
-
-  #checkProgress(): void {
-    if (this.#running.size === 0) this.close();
-    for (const bundle of [...this.#running]) bundle.checkProgress();
   }
 
   /** The most calls in a bundle that holds this one. */

@@ -272,7 +272,6 @@ export class PoolCore implements Executor {
     if (this.#closing) return this.#closing;
     this.#closing = new Promise<void>((resolve) => this.#onQuiet = resolve).then(() => {
       clearTimeout(this.#timer);
-      this.#bundler.close();
       return this.connections.closeIdle();
     }).then(() => this.sharedSync?.close()).finally(() => this.database.unseenFailures.reportAll());
     this.#wakeStreams();

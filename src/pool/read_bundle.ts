@@ -24,7 +24,6 @@ const SCHEMA_VERSION = compile("PRAGMA schema_version;");
 type Read = Ticket<SingleStatement<unknown>>;
 
 export class ReadBundle extends Bundle<SingleStatement<unknown>> {
-  #checks = 0;
   #answered = 0;
   /** For the first of a run of point reads, the index past their end. A run is answered as one. */
   readonly #runEnds = new Map<number, number>();
@@ -39,14 +38,14 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
     }
     await Promise.all(answers);
     this.putBack(tickets);
-    this.pool.free();
+    this.freeShell();
   }
 
-  checkProgress(): void {
+  protected checkProgress(): void {
     const { tickets, head, task } = this;
     const running = tickets[head];
     if (!running) return;
-    if (++this.#checks === OVERDUE) {
+    if (this.checks.count === OVERDUE) {
       const runEnd = this.#runEnds.get(head);
       if (runEnd === undefined) this.#historyOf(running).wasSlow(head);
       // Any of a run of point reads may be the slow one, if an index is gone. More likely the machine is busy.
@@ -58,7 +57,7 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
     }
     if (this.holds(running)) {
       this.checkTimeout(running);
-    } else if (this.#checks >= OVERDUE && this.connection.traits.interruptible) {
+    } else if (this.checks.count >= OVERDUE && this.connection.traits.interruptible) {
       // A signal stops only one statement of a line, and point reads end by themselves.
       if (!this.#runEnds.has(head)) this.stop(running);
     }
@@ -129,10 +128,10 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
 
   #finish(): void {
     const { tickets } = this;
-    if (this.#checks <= QUICK) {
+    if (this.checks.count <= QUICK) {
       for (const ticket of tickets) this.#historyOf(ticket).wasQuick(tickets.length);
     }
-    this.pool.free();
+    this.freeShell();
   }
 
   /** Alone, a read gets its own error. Those behind it have only been refused. */

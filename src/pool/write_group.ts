@@ -33,8 +33,6 @@ type Write = Ticket<KnownWork>;
 
 export class WriteGroup extends Bundle {
   #phase: "beginning" | "writing" | "committing" = "beginning";
-  /** How many progress checks the write at `head` has lasted. */
-  #checks = 0;
   /** The transaction holds, or may come to hold, a write that must not be committed. */
   #spoilt = false;
   /** For each ticket before `head`: the output of each of its statements, or its error. */
@@ -50,7 +48,7 @@ export class WriteGroup extends Bundle {
       try {
         await this.#write(plans);
         if (!this.#spoilt && tickets.length > 0) {
-          return await this.#commit().finally(this.pool.free);
+          return await this.#commit().finally(() => this.freeShell());
         }
       } catch (error) {
         this.#cannotBegin(error);
@@ -59,10 +57,10 @@ export class WriteGroup extends Bundle {
     }
     if (!plans) this.#markAlone();
     this.putBack(tickets);
-    this.pool.free();
+    this.freeShell();
   }
 
-  checkProgress(): void {
+  protected checkProgress(): void {
     if (this.#phase === "committing") return;
     // Until the group has the lock, the write that waits for it is the first that is left.
     const running = this.#phase === "beginning"
@@ -70,7 +68,7 @@ export class WriteGroup extends Bundle {
       : this.tickets[this.head];
     if (!running) return;
     if (this.holds(running)) this.checkTimeout(running);
-    if (this.#phase !== "writing" || ++this.#checks !== OVERDUE) return;
+    if (this.#phase !== "writing" || this.checks.count !== OVERDUE) return;
     if (!this.connection.traits.interruptible) return;
     for (const history of this.#historiesOf(running)) history.wasSlow(0);
     this.stop(running);
@@ -152,7 +150,7 @@ export class WriteGroup extends Bundle {
       connection.run(task, SCHEMA_VERSION, SCHEMA_VERSION.text, { receiver }),
     ]);
     this.#phase = "writing";
-    this.#checks = 0;
+    this.checks.reset();
     return receiver.rows[0][0];
   }
 
@@ -199,7 +197,7 @@ export class WriteGroup extends Bundle {
 
   #advance(): void {
     this.head++;
-    this.#checks = 0;
+    this.checks.reset();
   }
 
   /** The write at `head` has failed. */
@@ -243,7 +241,7 @@ export class WriteGroup extends Bundle {
       this.#markAlone();
       return this.putBack(tickets);
     }
-    this.pool.free();
+    this.freeShell();
     tickets.forEach((ticket, index) => {
       const answer = this.#answers[index];
       for (const history of this.#historiesOf(ticket)) history.wasQuick(tickets.length);

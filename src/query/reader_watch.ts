@@ -1,6 +1,6 @@
 /** Notices when the reader of a stream is not coming back. */
 
-import { clearInterval, setInterval, type Timer, unref } from "../base/timers.ts";
+import { Ticker } from "../base/ticker.ts";
 
 /** How many times within `stallTimeout` the reader's progress is looked at. */
 const CHECKS = 4;
@@ -18,20 +18,18 @@ const unreachable = new FinalizationRegistry<WatchedStream>((stream) => stream.g
 export class ReaderWatch {
   readonly #stream: WatchedStream;
   #reader: WeakRef<object> | undefined;
-  #timer: Timer | undefined;
+  readonly #ticker: Ticker | undefined;
 
   constructor(stallTimeout: number | undefined, stream: WatchedStream) {
     this.#stream = stream;
     if (stallTimeout === undefined) return;
     let progress: number | undefined;
-    let still = 0;
-    this.#timer = setInterval(() => {
+    this.#ticker = new Ticker(stallTimeout / CHECKS, (count) => {
       const before = progress;
       progress = stream.progress();
-      still = progress !== undefined && progress === before ? still + 1 : 0;
-      if (still === CHECKS) stream.stalled();
-    }, stallTimeout / CHECKS);
-    unref(this.#timer);
+      if (progress === undefined || progress !== before) this.#ticker!.reset();
+      else if (count === CHECKS) stream.stalled();
+    }).unref();
   }
 
   get reader(): object | undefined {
@@ -47,6 +45,6 @@ export class ReaderWatch {
 
   stop(): void {
     unreachable.unregister(this);
-    clearInterval(this.#timer);
+    this.#ticker?.stop();
   }
 }

@@ -2,7 +2,7 @@
 
 import type { Call } from "../base/call.ts";
 import type { Stop } from "../base/cancellation.ts";
-import { clearInterval, setInterval } from "../base/timers.ts";
+import { Ticker } from "../base/ticker.ts";
 
 /** How many times within `stallTimeout` a source's progress is looked at. */
 const CHECKS = 4;
@@ -40,14 +40,13 @@ export async function readSource(
   take: (params: unknown) => Promise<void> | undefined,
 ): Promise<void> {
   let waiting = true;
-  let idleChecks = 0;
-  const check = (): void => {
-    if (!waiting || idleChecks++ < CHECKS) return;
+  const check = (count: number): void => {
+    if (!waiting || count <= CHECKS) return;
     call.interrupt(`interrupted: the source of executeMany gave nothing for ${stallTimeout} ms`);
   };
-  const timer = stallTimeout === undefined ? undefined : setInterval(check, stallTimeout / CHECKS);
+  const idle = stallTimeout === undefined ? undefined : new Ticker(stallTimeout / CHECKS, check);
   // A stalled source may never let the loop below end.
-  const stopChecking = (): void => clearInterval(timer);
+  const stopChecking = (): void => idle?.stop();
   call.watch(stopChecking);
   try {
     for await (const params of source) {
@@ -55,7 +54,7 @@ export async function readSource(
       const catchingUp = take(params);
       if (catchingUp) await catchingUp;
       waiting = true;
-      idleChecks = 0;
+      idle?.reset();
     }
   } finally {
     call.unwatch(stopChecking);
