@@ -112,6 +112,19 @@ export class Cancellation {
     for (const watcher of this.#watchers.splice(0)) watcher();
   }
 
+  /** Settles as `work` does. If this is cancelled first, calls `onCancel` and rejects at once. */
+  race<T>(work: Promise<T>, onCancel?: () => void): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const stop = (): void => (onCancel?.(), reject(this.#cancelled!.reason));
+      if (this.#cancelled) stop();
+      else this.watch(stop);
+      work.then(
+        (value) => (this.unwatch(stop), resolve(value)),
+        (error) => (this.unwatch(stop), reject(error)),
+      );
+    });
+  }
+
   /** Calls `watcher` if the work is cancelled before {@linkcode unwatch}. */
   watch(watcher: () => void): void {
     this.#watchers.push(watcher);

@@ -128,11 +128,16 @@ export class Scope implements Executor {
     return this.open || this.#callbackRuns;
   }
 
-  /** Until `callback` settles, its calls are refused. Otherwise they would run outside the scope. */
-  refuseCallsOf(callback: Promise<unknown>): void {
-    this.#callbackRuns = true;
-    const stop = (): void => void (this.#callbackRuns = false);
-    callback.then(stop, stop);
+  /**
+   * Waits for the user's code, which makes calls in this scope, unless `call` is cancelled first. Until
+   * that code ends, its calls then still come here to be refused. They would otherwise run outside.
+   */
+  waitFor<T>(callback: Promise<T>, call: Call): Promise<T> {
+    return call.race(callback, () => {
+      this.#callbackRuns = true;
+      const stop = (): void => void (this.#callbackRuns = false);
+      callback.then(stop, stop);
+    });
   }
 
   /** Runs `fn` so that the calls it makes, however they are made, come to this scope. */

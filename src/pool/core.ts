@@ -176,18 +176,8 @@ export class PoolCore implements Executor {
     this.#stop?.(call);
     const taking = call.cancelled ? Promise.reject(call.cancelled.reason) : this.connections.take();
     if (!(taking instanceof Promise)) return taking;
-    return new Promise((resolve, reject) => {
-      const stop = (): void => reject(call.cancelled!.reason);
-      call.watch(stop);
-      taking.finally(() => call.unwatch(stop)).then((connection) => {
-        if (!call.cancelled) return resolve(connection);
-        this.#give(need, connection);
-        stop();
-      }, (error) => {
-        this.#give(need);
-        reject(error);
-      });
-    });
+    taking.catch(() => this.#give(need));
+    return call.race(taking, () => taking.then((unused) => this.#give(need, unused), () => {}));
   }
 
   /** Inside a holder, waiting for another shell or for the turn could mean waiting for oneself. */

@@ -139,8 +139,11 @@ export function runMany(
         if (catchingUp) await catchingUp;
       }
     };
+    // An async iterator may wait for ever, but a call whose shell has died must not.
+    const stop = (): void => call.cancel(connection.error);
+    connection.onExit.add(stop);
     try {
-      await unlessStopped(inner, call, feed());
+      await inner.waitFor(feed(), call).finally(() => connection.onExit.delete(stop));
       flushRows();
       await Promise.all([pipeline.end(), connection.askRowId(call)]);
     } catch (error) {
@@ -196,27 +199,4 @@ function bindSet(
     (error as Error).message += ` (in the set at index ${index})`;
     throw call.adopt(error as Error);
   }
-}
-
-/**
- * An async iterator may wait for ever, but a cancelled call, or one whose shell died, must not. The
- * iterator's own calls are part of the transaction, and are stopped with it.
- */
-function unlessStopped(scope: Scope, call: Call, feeding: Promise<void>): Promise<void> {
-  const { connection } = scope;
-  const { promise, resolve, reject } = Promise.withResolvers<void>();
-  const stop = (): void => {
-    const reason = call.cancelled ? call.cancelled.reason : connection.error;
-    scope.refuseCallsOf(feeding);
-    scope.cancelCalls((inner) => inner.cancel(reason));
-    reject(reason);
-  };
-  call.watch(stop);
-  connection.onExit.add(stop);
-  if (call.cancelled) stop();
-  feeding.then(resolve, reject);
-  return promise.finally(() => {
-    call.unwatch(stop);
-    connection.onExit.delete(stop);
-  });
 }

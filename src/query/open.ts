@@ -35,20 +35,14 @@ async function setUp(
     scope.abandonStreams(ENDED);
     return scope.close(ENDED, () => connection.settled(new Task()));
   };
-  const { promise: stopped, reject } = Promise.withResolvers<never>();
-  const stop = (): void => {
-    reject(opening.cancelled!.reason);
-    scope.cancelCalls((task) => task.cancelForClosing());
-  };
+  const stop = (): void => scope.cancelCalls((call) => call.cancelForClosing());
   try {
     // A pool's shell may be started by a call from inside a lease, which has nothing to do with it.
     await outsideTransaction(async () => {
       try {
         if (opening.cancelled) throw opening.cancelled.reason;
-        opening.watch(stop);
-        await Promise.race([stopped, (async () => await setup(new Queries(scope, database)))()]);
+        await opening.race((async () => await setup(new Queries(scope, database)))(), stop);
       } finally {
-        opening.unwatch(stop);
         await endSetup();
       }
     });

@@ -65,26 +65,15 @@ export function runTransaction<T>(
   }, true);
 }
 
-/** Does not wait for `fn` once the call is cancelled, and cancels the calls that `fn` has made. */
+/** Does not wait for `fn` once the call is cancelled. */
 function unlessCancelled<T>(
   scope: Scope,
   call: Call,
   fn: (scope: Scope) => T | PromiseLike<T>,
 ): Promise<T> {
-  return new Promise((resolve, reject) => {
-    if (call.cancelled) return reject(call.cancelled.reason);
-    call.markStarted();
-    const running = (async () => await fn(scope))();
-    running.then(resolve, reject);
-    const stop = (): void => {
-      const { reason } = call.cancelled!;
-      scope.refuseCallsOf(running);
-      scope.cancelCalls((inner) => inner.cancel(reason));
-      reject(reason);
-    };
-    if (call.cancelled) stop();
-    else call.watch(stop);
-  });
+  if (call.cancelled) return Promise.reject(call.cancelled.reason);
+  call.markStarted();
+  return scope.waitFor((async () => await fn(scope))(), call);
 }
 
 /**
@@ -124,6 +113,7 @@ async function runSteps<T>(
   call.join(transaction);
   const writes = new TransactionWrites();
   const scope = new Scope(connection, { parent, transaction, writes, readOnly });
+  call.watch(() => scope.cancelCalls((inner) => inner.cancel(call.cancelled!.reason)));
 
   const rollback = async (reason: unknown): Promise<never> => {
     await connection.settled(call).catch(() => {});
