@@ -28,6 +28,7 @@ export {
   receiverOf,
   type Refused,
   type Request,
+  type Rerun,
 } from "./request.ts";
 export { SEPARATOR, sizeOnSharedLine, toSharedLine } from "./shared_line.ts";
 export { isTransient, toUri, withMode } from "./uri.ts";

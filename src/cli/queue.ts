@@ -11,7 +11,8 @@ import { lastWords } from "./error_text.ts";
 import { mayBeCancelled, type Mode } from "./flight.ts";
 import { NestedMode } from "./nested_mode.ts";
 import { UNPIN } from "./pin.ts";
-import { type Outcome, type Receiver, receiverOf, type Request } from "./request.ts";
+import { type Outcome, type Receiver, receiverOf, type Request, type Rerun } from "./request.ts";
+import { rerunOf } from "./rerun.ts";
 import { Stopper } from "./stopper.ts";
 import { Gone, type Leftovers, type Terminal } from "./terminal.ts";
 
@@ -36,9 +37,6 @@ export interface Queued {
   tries: number;
   readonly onCancel: () => void;
 }
-
-/** Past this many tries of one request, signals are not a likely cause any more. */
-const MAX_TRIES = 20;
 
 export class RequestQueue {
   /** Whether someone outside the queue waits for this shell. A slow reader must not hold them up. */
@@ -223,7 +221,7 @@ export class RequestQueue {
     const queued: Queued = {
       request,
       stage: "settled",
-      tries: 0,
+      tries: request.tries ?? 0,
       onCancel: () => this.#cancel(queued),
     };
     this.#move(queued, "waiting");
@@ -335,10 +333,10 @@ export class RequestQueue {
     this.#settle(queued, { type: "refused", reason, started: queued.stage === "sent" });
   }
 
-  #settle(queued: Queued, outcome: Outcome): void {
+  #settle(queued: Queued, outcome: Outcome, rerun?: Rerun): void {
     this.#move(queued, "settled");
     queued.request.task.unwatch(queued.onCancel);
-    queued.request.settle(outcome);
+    queued.request.settle(outcome, rerun);
   }
 
   async #recover(): Promise<void> {
@@ -361,20 +359,16 @@ export class RequestQueue {
   #settleFlight(leftovers: Leftovers): void {
     const request = this.#running;
     if (!request) return;
-    let outcome = this.#mode.outcomeOf(request, leftovers);
-    const mayRetry = ++this.#flight.first!.tries < MAX_TRIES;
-    if (!outcome && !mayRetry) return this.#kill(protocolError);
-    const hit = outcome?.type === "failed" && outcome.hitByOthersSignal;
-    if (hit && mayRetry && request.effect === "reads" && (receiverOf(request)?.restart() ?? true)) {
-      outcome = undefined;
-    }
+    const outcome = this.#mode.outcomeOf(request, leftovers);
+    const rerun = rerunOf(request, outcome, ++this.#flight.first!.tries);
+    if (!outcome && rerun === "never") return this.#kill(protocolError);
     const queued = this.#land();
     const unrun = this.#flight.takeAll();
-    if (!outcome) unrun.unshift(queued);
+    if (rerun === "at once") unrun.unshift(queued);
     for (const again of unrun) this.#move(again, "waiting");
     if (request.pinned) unrun.unshift(this.#admit(unpinning()));
     (this.#followUps ?? this.#waiting).unshift(unrun);
-    if (outcome) this.#settle(queued, outcome);
+    if (rerun !== "at once") this.#settle(queued, outcome!, rerun);
   }
 
   #close(makeError: () => Error): void {

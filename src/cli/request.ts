@@ -4,6 +4,16 @@ import type { Text } from "../sql/mod.ts";
 import type { RowSink } from "./decode/row_decoder.ts";
 import type { Failure } from "./error_text.ts";
 
+/**
+ * Whether a statement that did not end well may be sent again.
+ *
+ * - `at once`: the statement has changed nothing, so the queue sends it again by itself.
+ * - `in the same transaction`: SQLite has undone the statement, and perhaps the transaction with it.
+ * - `compiled anew`: none of the statement ran, and it may compile under a newer schema or as written.
+ * - `never`: the failure stands.
+ */
+export type Rerun = "at once" | "in the same transaction" | "compiled anew" | "never";
+
 /** A {@linkcode RowSink} as the queue sees it. */
 export interface Receiver extends RowSink {
   /** The reader may leave early, so the statement may have to be stopped. */
@@ -88,7 +98,12 @@ export interface Request {
   readonly pinned?: boolean;
   /** Nothing is sent along behind it, so that `settle` can hold the queue even after a success. */
   readonly endsFlight?: boolean;
-  settle(outcome: Outcome): void;
+  /** A signal may leave part of the request done, or end the pin around it. */
+  readonly failsOnSignal?: boolean;
+  /** How often an earlier form of the request has failed. */
+  readonly tries?: number;
+  /** `rerun` comes with a failure that allows one. */
+  settle(outcome: Outcome, rerun?: Rerun): void;
 }
 
 export function receiverOf(request: Request | undefined): Receiver | undefined {

@@ -8,10 +8,10 @@ import { CODE } from "../base/result_codes.ts";
 import {
   cancellationOf,
   type Failed,
-  receiverOf,
   type Refused,
   RELOAD_SCHEMA,
   type Request,
+  type Rerun,
 } from "../cli/mod.ts";
 import { explain, type ParsedStatement } from "../sql/mod.ts";
 import type { InternalQueries } from "./internal_queries.ts";
@@ -31,8 +31,7 @@ export interface FailedStatement {
   readonly attempt: Attempt;
   /** The statement was sent with a `LIMIT` that the caller did not write. */
   readonly limited: boolean;
-  /** A signal that hit the statement may have left part of its request done, or ended its pin. */
-  readonly failsOnSignal: boolean;
+  readonly rerun: Rerun | undefined;
 }
 
 const SYNTAX_ERROR = /syntax error$|^incomplete input$|^unrecognized token/;
@@ -53,14 +52,14 @@ export async function judgeFailure(
   internal: InternalQueries,
   state: ConnectionState,
 ): Promise<Verdict> {
-  const { request, request: { task }, outcome, statement, attempt } = failed;
+  const { request, request: { task }, outcome, statement, attempt, rerun } = failed;
   const cancelled = cancellationOf(request);
   const sql = task.sql ?? statement.text;
   const error = cancelled && outcome.type === "failed"
     ? cancelled.reason
     : internal.errorOf(outcome, sql);
-  const neverRan = outcome.type === "failed" && outcome.whileCompiling && !cancelled;
-  const next = neverRan ? await nextAttempt(failed, outcome, internal, state) : undefined;
+  const next = rerun === "compiled anew" &&
+    await nextAttempt(failed, error as SqliteError, internal, state);
   if (next) return { type: "run again", attempt: next };
 
   const { transaction } = state;
@@ -80,11 +79,8 @@ export async function judgeFailure(
   }
   await counted;
 
-  // A read has had its tries in the queue.
-  if (
-    hit && request.effect !== "reads" && !failed.failsOnSignal && state.transaction === transaction
-  ) {
-    if (receiverOf(request)?.restart() ?? true) return { type: "run again", attempt };
+  if (rerun === "in the same transaction" && state.transaction === transaction) {
+    return { type: "run again", attempt };
   }
   const rewritten = statement.hasVariables || failed.limited || request.pinned ||
     statement.verb === "INSERT";
@@ -95,7 +91,7 @@ export async function judgeFailure(
 /** For a statement that SQLite could not compile: another try that may do better. */
 async function nextAttempt(
   { attempt, limited, request }: FailedStatement,
-  { failure: { message } }: Failed,
+  { message }: SqliteError,
   internal: InternalQueries,
   state: ConnectionState,
 ): Promise<Attempt | undefined> {

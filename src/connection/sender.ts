@@ -13,6 +13,7 @@ import {
   type Refused,
   type Request,
   type RequestQueue,
+  type Rerun,
   sizeOf,
   toLine,
   toSharedLine,
@@ -76,9 +77,6 @@ const REREAD_SCHEMA = [
   "ROLLBACK TO sqlite_shell_reread",
   "RELEASE sqlite_shell_reread",
 ];
-
-/** A statement that is interrupted more often than this is likely to interrupt itself. */
-const MAX_FAILURES = 20;
 
 /** Takes the answer to a rowid that was asked for on its insert's own line. */
 class RowIdReceiver extends AllRows<[number | bigint]> {}
@@ -236,7 +234,7 @@ export class StatementSender {
     let attempt: Attempt = "first";
     /** How many of the statements ran in earlier attempts. */
     let behind = 0;
-    let failures = 0;
+    let tries = 0;
     return new Promise((resolve, reject) => {
       const fail = (error: unknown): void => {
         if (error !== task.signal?.reason) locate?.(error, behind);
@@ -244,21 +242,12 @@ export class StatementSender {
         onFailure?.(error);
         reject(error);
       };
-      const afterFailure = async (outcome: Failed | Refused): Promise<void> => {
+      const afterFailure = async (outcome: Failed | Refused, rerun?: Rerun): Promise<void> => {
         const index = outcome.type === "failed" ? outcome.index : 0;
-        if (index > 0) attempt = "first";
+        if (index > 0) [attempt, tries] = ["first", 0];
         behind += index;
         const limited = asWritten !== undefined;
-        const failsOnSignal = onFailure !== undefined || receiver instanceof RowIdReceiver ||
-          ++failures > MAX_FAILURES;
-        const failed = {
-          request,
-          outcome,
-          statement: statements[behind],
-          attempt,
-          limited,
-          failsOnSignal,
-        };
+        const failed = { request, outcome, statement: statements[behind], attempt, limited, rerun };
         const verdict = await judgeFailure(failed, this.#internal, this.#state);
         if (verdict.type === "fail") {
           // A write that fails may keep the rows before the one at fault.
@@ -266,18 +255,17 @@ export class StatementSender {
           throw verdict.error;
         }
         attempt = verdict.attempt;
-        receiver?.restart();
         const rest = attempt === "as written"
           ? [toLine(asWritten!(), statement.plain)]
           : lines.slice(behind);
-        this.#queue.pushFirst({ ...request, lines: rest });
+        this.#queue.pushFirst({ ...request, lines: rest, tries: ++tries });
       };
-      const settle = (outcome: Outcome): void => {
+      const settle = (outcome: Outcome, rerun?: Rerun): void => {
         if (outcome.type === "printed") return;
         if (outcome.type === "refused" && !outcome.started) return reject(outcome.reason);
         if (statements.some(mayChangeColumns)) this.#state.forgetDescriptions();
         if (outcome.type !== "done") {
-          return this.#queue.hold(() => afterFailure(outcome).catch(fail));
+          return this.#queue.hold(() => afterFailure(outcome, rerun).catch(fail));
         }
         const changes = this.#succeeded(statement, outcome, receiver);
         // A write that went through is reported as done, even if it has been cancelled since.
@@ -296,6 +284,7 @@ export class StatementSender {
         liftsSafe: liftsSafeFlag(statement),
         pinned,
         endsFlight,
+        failsOnSignal: onFailure !== undefined || receiver instanceof RowIdReceiver,
         settle,
       };
       this.#queue.push(request);
