@@ -4,7 +4,7 @@ import { join } from "node:path";
 import process from "node:process";
 import type { Target } from "../src/binary/packaged.ts";
 import { npmFolder, unlessUnpublished } from "./npm.ts";
-import { cachedBuild, compile } from "./packaged_cli.ts";
+import { cachedBuild, cc } from "./packaged_cli.ts";
 import { ROOT, starts } from "./run.ts";
 import { sourcesOf } from "./sources.ts";
 import { HAS_ZIG } from "./zig.ts";
@@ -34,7 +34,7 @@ export async function ownExtension(target: Target | undefined): Promise<Record<s
   const inputs = [target ?? "", await Deno.readTextFile(source)];
   const path = await cachedBuild("triple.so", inputs, async (output) => {
     const headers = `-I${await sourcesOf("3.36.0")}`;
-    await compile(target, ["-O2", "-shared", "-fPIC", headers], [source], output);
+    await cc(target, ["-O2", "-shared", "-fPIC", headers, source, "-o", output]);
   });
   return { SQLITE_EXTENSION_TRIPLE: path };
 }

@@ -5,7 +5,7 @@
 
 import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { packagedName, type Target, targetsFor } from "../src/binary/packaged.ts";
 import { MACHINE_CACHE } from "./machine_cache.ts";
 import { npmFolder } from "./npm.ts";
@@ -44,7 +44,8 @@ const OWN_FILES = readdirSync(join(ROOT, "native")).filter((name) => /\.[ch]$/.t
   .map((name) => join(ROOT, "native", name));
 
 const OPTIONS = [
-  ...["-O2", "-g0", "-s", "-D_GNU_SOURCE", "-DSQLITE_HAVE_ZLIB=1", ...OFFICIAL_OPTIONS],
+  ...["-O2", "-g0", "-D_GNU_SOURCE", "-DSQLITE_HAVE_ZLIB=1", ...OFFICIAL_OPTIONS],
+  ...["-DSQLITE_ENABLE_GEOPOLY", "-DSQLITE_SOUNDEX"],
   // Fused multiply-add would round differently on arm64.
   "-ffp-contract=off",
   // No mutex on the connection, which one thread uses. `PRAGMA threads` and an extension's own
@@ -65,18 +66,13 @@ export function verify(folder: string, names: string[], expected: string): void 
   throw new Error(`The SHA-256 of ${names} in ${folder} is ${actual}, but should be ${expected}`);
 }
 
-/** The C files of a CLI, and the options with which they find their headers. */
-async function verifiedSources(): Promise<{ files: string[]; includes: string[] }> {
+/** The folders of SQLite's sources and of zlib's. */
+async function verifiedSources(): Promise<{ sqlite: string; zlib: string }> {
   const sqlite = await sourcesOf(PINNED);
   for (const [name, sum] of Object.entries(SQLITE_CHECKSUMS)) verify(sqlite, [name], sum);
   const zlib = join(await npmFolder(ZLIB.npmPackage), ZLIB.folder);
   verify(zlib, readdirSync(zlib).filter((name) => /\.[ch]$/.test(name)).sort(), ZLIB.checksum);
-  const files = [
-    join(sqlite, "sqlite3.c"),
-    ...OWN_FILES.filter((file) => file.endsWith(".c")),
-    ...ZLIB.units.map((unit) => join(zlib, `${unit}.c`)),
-  ];
-  return { files, includes: [`-I${zlib}`, "-isystem", sqlite] };
+  return { sqlite, zlib };
 }
 
 /** The target that suits this machine, if one does. Deno itself has glibc, even on Alpine. */
@@ -85,24 +81,20 @@ export function hostTarget(): Target | undefined {
   return targetsFor({ ...Deno.build, env })[0];
 }
 
-/** Compiles and links for a target, or with `undefined` for a machine that is none of them. */
-export async function compile(
-  target: Target | undefined,
-  options: string[],
-  files: string[],
-  output: string,
-): Promise<void> {
-  const ccArgs = [...options, ...files, "-lm", "-ldl", "-lpthread", "-o", output];
-  if (!HAS_ZIG || !target) {
-    if (target !== hostTarget()) throw new Error(`Only Linux x64 can build for ${target}`);
-    return void await run("cc", ccArgs);
+/** Runs the C compiler for a target, or with `undefined` for a machine that is none of them. */
+export async function cc(target: Target | undefined, args: string[]): Promise<void> {
+  if (HAS_ZIG && target) return await zig(["cc", ...TARGETS[target], ...args]);
+  if (target !== hostTarget()) throw new Error(`Only Linux x64 can build for ${target}`);
+  await run("cc", args);
+}
+
+async function link(target: Target, objects: string[], output: string): Promise<void> {
+  if (!HAS_ZIG || !target.endsWith("musl")) {
+    return await cc(target, ["-O2", "-s", ...objects, "-lm", "-ldl", "-lpthread", "-o", output]);
   }
   // `zig cc` always links a program to musl statically, and such a program can load no extension.
-  const args = target.endsWith("musl") && !options.includes("-shared")
-    ? ["build-exe", ...TARGETS[target], "-dynamic", "-lc", "-OReleaseFast", "-fstrip"]
-      .concat("-cflags", options, "--", files, `-femit-bin=${output}`)
-    : ["cc", ...TARGETS[target], ...ccArgs];
-  await zig(args);
+  const options = ["-dynamic", "-lc", "-OReleaseFast", "-fstrip", `-femit-bin=${output}`];
+  await zig(["build-exe", ...TARGETS[target], ...options, ...objects]);
 }
 
 /** Gives a file's path in the cache. Unless it is there from the same inputs, `make` writes it. */
@@ -114,24 +106,46 @@ export async function cachedBuild(
   const path = join(MACHINE_CACHE, `${PINNED}-${sha256(...inputs).slice(0, 16)}`, name);
   if (existsSync(path)) return path;
   await Deno.mkdir(dirname(path), { recursive: true });
+  // Tasks that want the same file wait for the first of them to make it.
+  using lock = await Deno.open(`${path}.lock`, { create: true, write: true });
+  await lock.lock(true);
+  if (existsSync(path)) return path;
   // A build that is interrupted must not pass for a whole one.
-  const temporary = `${path}.${Deno.pid}.tmp`;
+  const temporary = join(dirname(path), `unfinished-${name}`);
   await make(temporary);
   await Deno.rename(temporary, path);
   return path;
 }
 
-/** Gives the path of a target's CLI, which is built if need be. */
+/** Gives the path of a target's CLI. Only the files that have changed are compiled. */
 export async function packagedCli(target: Target): Promise<string> {
   const compiler = HAS_ZIG ? await zigPackage() : "cc";
   const recipe = JSON.stringify([compiler, TARGETS[target], OPTIONS, SQLITE_CHECKSUMS, ZLIB]);
-  const inputs = [recipe, ...OWN_FILES.map((file) => readFileSync(file, "utf8"))];
-  return await cachedBuild(packagedName(target), inputs, async (output) => {
-    const activity = `Building sqlite3 ${PINNED} for Linux ${target} with ${compiler}`;
+  const own = OWN_FILES.map((file) => readFileSync(file, "utf8"));
+  const headers = own.filter((_, i) => OWN_FILES[i].endsWith(".h"));
+
+  async function build(output: string): Promise<void> {
+    const { sqlite, zlib } = await verifiedSources();
+    const compile = (file: string, inputs: string[] = []): Promise<string> =>
+      cachedBuild(
+        `${basename(file, ".c")}.o`,
+        [recipe, ...inputs],
+        (object) =>
+          cc(target, [...OPTIONS, `-I${zlib}`, "-isystem", sqlite, "-c", file, "-o", object]),
+      );
+    const objects = [await compile(join(sqlite, "sqlite3.c"))];
+    for (const unit of ZLIB.units) objects.push(await compile(join(zlib, `${unit}.c`)));
+    for (const [i, file] of OWN_FILES.entries()) {
+      if (file.endsWith(".c")) objects.push(await compile(file, [own[i], ...headers]));
+    }
+    await link(target, objects, output);
+  }
+
+  const activity = `Building sqlite3 ${PINNED} for Linux ${target} with ${compiler}`;
+  return await cachedBuild(packagedName(target), [recipe, ...own], (output) => {
     console.error(
-      `${activity}. This takes about two minutes, once: it is kept in ${MACHINE_CACHE}.`,
+      `${activity}. The first build takes a minute or two, and is kept in ${MACHINE_CACHE}.`,
     );
-    const { files, includes } = await verifiedSources();
-    await announcingIfSlow(activity, compile(target, [...OPTIONS, ...includes], files, output));
+    return announcingIfSlow(activity, build(output));
   });
 }

@@ -54,6 +54,14 @@ test(
   },
 );
 
+test("the packaged CLI has geopoly and soundex", packagedOnly, async () => {
+  await using db = await open();
+  await db.execute(`CREATE VIRTUAL TABLE shapes USING geopoly();
+    INSERT INTO shapes (_shape) VALUES ('[[0,0],[2,0],[2,2],[0,2],[0,0]]')`);
+  const sql = "SELECT geopoly_area(_shape), soundex('Robert') FROM shapes";
+  assert.deepEqual(await db.values(sql), [[4, "R163"]]);
+});
+
 test("the packaged CLI loads an extension", packagedOnly, async () => {
   await using db = await open({
     extensions: [{ path: extension("triple"), entryPoint: "add_triple" }],
