@@ -1,6 +1,6 @@
 /** Peak memory, from Linux's /proc. `getrusage` would give the peak of the process's parent. */
 
-import { run } from "../scripts/run.ts";
+import { run } from "../scripts/tools/run.ts";
 
 // Through `sh`, since Deno lets only a program with every permission read /proc. The `sh` itself may
 // be among the children, and a child may end meanwhile.

@@ -10,8 +10,8 @@ import process from "node:process";
 import { pathToFileURL } from "node:url";
 import { openReplica, replicate } from "../integrations/replica.ts";
 import { createPool, type Pool } from "../mod.ts";
-import { pinned } from "../scripts/clis.ts";
-import { litestream } from "../scripts/replica_tools.ts";
+import { litestream } from "../scripts/fixtures/replica_tools.ts";
+import { pinned } from "../scripts/fixtures/stock_clis.ts";
 import { median, percentile, sleep, timed } from "./measure.ts";
 import { measureVfs } from "./replica_vfs.ts";
 

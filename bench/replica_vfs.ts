@@ -6,7 +6,7 @@
 
 import { join } from "node:path";
 import { connect, createPool } from "../mod.ts";
-import { litestreamVfs } from "../scripts/replica_tools.ts";
+import { litestreamVfs } from "../scripts/fixtures/replica_tools.ts";
 import { median, percentile, sleep, timed } from "./measure.ts";
 
 /** A row is changed every `BEAT` ms, for `LOAD_TIME` ms. */

@@ -2,7 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { run } from "../scripts/run.ts";
+import { run } from "../scripts/tools/run.ts";
 
 const SOURCE = fileURLToPath(new URL("slow_disk.c", import.meta.url));
 

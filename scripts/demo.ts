@@ -1,7 +1,7 @@
 /** `deno task demo`: runs the demo, on a machine that has no `sqlite3` too. */
 
 import { connect, ShellError } from "../mod.ts";
-import { pinned } from "./clis.ts";
+import { pinned } from "./fixtures/stock_clis.ts";
 
 if (!Deno.env.get("SQLITE_SHELL_PROGRAM")) {
   try {

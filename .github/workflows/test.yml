@@ -35,9 +35,9 @@ jobs:
           echo "SQLITE_SHELL_PROGRAM=$program" >> "$GITHUB_ENV"
       # Each task skips the tests whose tools npm lacks for this system, and says so.
       - run: deno task test
-      - run: deno task test:node
+      - run: deno task test:on node
         if: ${{ !cancelled() }}
-      - run: deno task test:bun
+      - run: deno task test:on bun
         if: ${{ !cancelled() }}
 
   packages:

@@ -1,7 +1,7 @@
 /** Times opening, answering and closing. A process of its own, since a large heap slows every spawn. */
 
 import assert from "node:assert/strict";
-import { run } from "../../scripts/run.ts";
+import { run } from "../../scripts/tools/run.ts";
 import { load } from "../checkout.ts";
 import { median, takeTurns } from "../measure.ts";
 

@@ -1,6 +1,6 @@
 /** Puts the tables for users into `README.md` and `docs/performance.md`, and draws the chart. */
 
-import { ROOT, run } from "../../scripts/run.ts";
+import { ROOT, run } from "../../scripts/tools/run.ts";
 import {
   type Benchmark,
   BETTER,

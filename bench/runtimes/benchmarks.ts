@@ -1,7 +1,7 @@
 /** One shell on Node and on Bun, each against its own built-in driver. */
 
-import { ROOT, run } from "../../scripts/run.ts";
-import { runtimeProgram, VERSIONS } from "../../scripts/runtimes.ts";
+import { ROOT, run } from "../../scripts/tools/run.ts";
+import { runtimeProgram, VERSIONS } from "../../scripts/tools/runtimes.ts";
 import type { Benchmark } from "../benchmark.ts";
 import { ROWS } from "../shell/data.ts";
 import { seed } from "../shell/seed.ts";

@@ -3,7 +3,7 @@
 import process from "node:process";
 import { sleep } from "../measure.ts";
 import { emailOf, PAGE, scattered, TAKEN, type User } from "./data.ts";
-import type { Store } from "./stores.ts";
+import type { Store } from "./store.ts";
 
 export type Route =
   | "id"

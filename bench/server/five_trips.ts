@@ -1,7 +1,7 @@
 /** The floor for a transaction: a bare pipe to the CLI that awaits each of its five statements. */
 
 import { SQL } from "./data.ts";
-import type { Store, StoreOptions } from "./stores.ts";
+import type { Store, StoreOptions } from "./store.ts";
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();

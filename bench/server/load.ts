@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
-import { run } from "../../scripts/run.ts";
+import { run } from "../../scripts/tools/run.ts";
 import type { Sample } from "../benchmark.ts";
 import type { Route } from "./app.ts";
 import { PAGE, scattered, user } from "./data.ts";

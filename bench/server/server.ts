@@ -7,7 +7,8 @@ import { SlowDisk } from "../slow_disk.ts";
 import { spawn } from "../spawn.ts";
 import type { Tally } from "./app.ts";
 import { SCHEMA, user, USERS } from "./data.ts";
-import type { StoreName, StoreOptions } from "./stores.ts";
+import type { StoreOptions } from "./store.ts";
+import type { StoreName } from "./stores.ts";
 
 export interface Contender {
   readonly name: string;

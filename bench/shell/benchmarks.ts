@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
-import { run } from "../../scripts/run.ts";
+import { run } from "../../scripts/tools/run.ts";
 import {
   type Benchmark,
   BETTER,

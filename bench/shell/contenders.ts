@@ -5,7 +5,7 @@ import BetterSqlite from "better-sqlite3";
 import Libsql from "libsql/promise";
 import wasm from "node-sqlite3-wasm";
 import SQLiteTag from "sqlite-tag-spawned";
-import { run } from "../../scripts/run.ts";
+import { run } from "../../scripts/tools/run.ts";
 import { load } from "../checkout.ts";
 import {
   GET_BLOB,

@@ -15,7 +15,7 @@ import {
   test,
 } from "../../helpers.ts";
 
-/** Litestream, which the test task has fetched: 0.3.13, or in `test:litestream` a release of 0.5. */
+/** Litestream, which the test task has fetched: 0.3.13, or 0.5 in `test:on litestream`. */
 export const litestreamProgram = process.env.LITESTREAM_PROGRAM;
 
 /** 0.3.13, when `litestreamProgram` is newer. */

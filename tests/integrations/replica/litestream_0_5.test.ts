@@ -1,4 +1,4 @@
-/** What only Litestream 0.5 does. `deno task test:litestream` runs these, on the real program. */
+/** What only Litestream 0.5 does. `deno task test:on litestream` runs these, on the real program. */
 
 import { readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";

@@ -1,8 +1,8 @@
 /** The four CLIs in the release, and how they are got on a machine that has nothing. */
 
-import { runnable } from "../../../scripts/other_linux.ts";
-import { GLIBC, packagedCli, TARGETS, verify } from "../../../scripts/packaged_cli.ts";
-import { ROOT } from "../../../scripts/run.ts";
+import { GLIBC, packagedCli, TARGETS, verify } from "../../../scripts/build/cli.ts";
+import { runnable } from "../../../scripts/fixtures/other_linux.ts";
+import { ROOT } from "../../../scripts/tools/run.ts";
 import { isAtLeast } from "../../../src/runtime/versions.ts";
 import { assert, binWith, folder, fs, lastingFolder, run, TARBALL } from "./helpers.ts";
 

@@ -2,9 +2,9 @@
 
 import { createHash } from "node:crypto";
 import JSZip from "jszip";
+import { runnable } from "../../../scripts/fixtures/other_linux.ts";
+import { esbuild } from "../../../scripts/tools/runtimes.ts";
 import { platformOf, releaseFor } from "../../../src/binary/release.ts";
-import { runnable } from "../../../scripts/other_linux.ts";
-import { esbuild } from "../../../scripts/runtimes.ts";
 import {
   assert,
   BARE_PATH,

@@ -5,9 +5,9 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
 import process from "node:process";
-import { npmFolder } from "../../../scripts/npm.ts";
-import { run } from "../../../scripts/run.ts";
-import { runtimeProgram } from "../../../scripts/runtimes.ts";
+import { npmFolder } from "../../../scripts/tools/npm.ts";
+import { run } from "../../../scripts/tools/run.ts";
+import { runtimeProgram } from "../../../scripts/tools/runtimes.ts";
 
 export { assert, fs, run };
 export const TARBALL = process.env.TARBALL;

@@ -2,8 +2,8 @@
 
 import process from "node:process";
 import { pathToFileURL } from "node:url";
-import { npmFolder } from "../../../scripts/npm.ts";
-import { ROOT } from "../../../scripts/run.ts";
+import { npmFolder } from "../../../scripts/tools/npm.ts";
+import { ROOT } from "../../../scripts/tools/run.ts";
 import {
   assert,
   binFolderOf,

@@ -1,7 +1,7 @@
 /** The installed package's modules, types and command, with no sqlite3 on PATH. */
 
-import { MODULES } from "../../../scripts/entry_points.ts";
-import { ROOT } from "../../../scripts/run.ts";
+import { MODULES } from "../../../scripts/build/entry_points.ts";
+import { ROOT } from "../../../scripts/tools/run.ts";
 import {
   assert,
   BARE_PATH,

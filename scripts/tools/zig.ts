@@ -2,8 +2,8 @@
 
 import { join } from "node:path";
 import process from "node:process";
+import { MACHINE_CACHE } from "./cache.ts";
 import { condaFolder, condaServes } from "./conda.ts";
-import { MACHINE_CACHE } from "./machine_cache.ts";
 import { npmFolder } from "./npm.ts";
 import { run } from "./run.ts";
 

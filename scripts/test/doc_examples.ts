@@ -7,14 +7,14 @@
 
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
-import { pinned } from "./clis.ts";
-import { fixtures } from "./fixtures.ts";
-import { passes, ROOT, SANITIZERS, TEST_PERMISSIONS } from "./run.ts";
-import { installNodeModules, nodeLoader, runtimeProgram } from "./runtimes.ts";
+import { fixtures } from "../fixtures/mod.ts";
+import { pinned } from "../fixtures/stock_clis.ts";
+import { passes, ROOT, SANITIZERS, TEST_PERMISSIONS } from "../tools/run.ts";
+import { installNodeModules, nodeLoader, runtimeProgram } from "../tools/runtimes.ts";
 
 const MANUAL = ["README.md", "docs"];
 const SOURCE = ["mod.ts", "shell.ts", "pool.ts", "download.ts", "src", "integrations"];
-const RUNNER = join(ROOT, "scripts", "doc_examples_runner.mjs");
+const RUNNER = join(ROOT, "scripts", "test", "doc_examples_runner.mjs");
 
 /** An example that matches needs a tool, which is there if the variable is set. */
 const NEEDS: [RegExp, variable: string][] = [

@@ -5,11 +5,11 @@
 
 import { readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import type { Target } from "../src/binary/packaged.ts";
+import type { Target } from "../../src/binary/packaged.ts";
+import { ROOT, run } from "../tools/run.ts";
+import { esbuild } from "../tools/runtimes.ts";
+import { hostTarget, packagedCli, TARGETS } from "./cli.ts";
 import { built, MODULES } from "./entry_points.ts";
-import { hostTarget, packagedCli, TARGETS } from "./packaged_cli.ts";
-import { ROOT, run } from "./run.ts";
-import { esbuild } from "./runtimes.ts";
 
 const DIST = join(ROOT, "dist");
 const MAX_TARBALL = 8_000_000;

@@ -5,9 +5,9 @@ import module from "node:module";
 import { dirname } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
-import { DENO, test } from "../tests/harness.ts";
+import { DENO, test } from "../../tests/harness.ts";
 
-const CONFIG = new URL("../deno.json", import.meta.url);
+const CONFIG = new URL("../../deno.json", import.meta.url);
 
 if (!DENO) {
   // An example is outside the checkout, and imports the source as if it were installed.

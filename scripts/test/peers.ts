@@ -5,7 +5,7 @@
 
 import assert from "node:assert/strict";
 import { cp } from "node:fs/promises";
-import { ROOT, run } from "./run.ts";
+import { ROOT, run } from "../tools/run.ts";
 
 /** A version without a patch number is the newest of its line. */
 const PEERS: Record<string, string>[] = [

@@ -1,25 +1,38 @@
 /**
  * Runs the suite on another runtime: `node`, `bun` or `deno`, each with an optional `@version`, or
  * `windows`, which is Deno under Wine. Or it runs on another packaged CLI, such as `x64-musl` or
- * `arm64-glibc`. Then come test files, or `--core` for those that depend most on the platform.
+ * `arm64-glibc`, or on a stock CLI of `build/sources.ts`, such as `3.46`.
+ * Then come test files, or `--core` for those that depend most on the platform.
  * `litestream` runs the tests of replicas on Litestream 0.5.
  * SQLITE_SHELL_PROGRAM replaces the CLI of a runtime.
  */
 
 import { readdirSync } from "node:fs";
 import { delimiter, dirname } from "node:path";
-import type { Target } from "../src/binary/packaged.ts";
-import { pinned } from "./clis.ts";
+import type { Target } from "../../src/binary/packaged.ts";
+import { TARGETS } from "../build/cli.ts";
+import { SOURCES } from "../build/sources.ts";
+import { extensions, ownExtension } from "../fixtures/extensions.ts";
+import { fixtures } from "../fixtures/mod.ts";
+import { runnable } from "../fixtures/other_linux.ts";
+import { litestream05 } from "../fixtures/replica_tools.ts";
+import { pinned, stockCli } from "../fixtures/stock_clis.ts";
+import {
+  pinnedWindowsCli,
+  readyWindowsCli,
+  setUpWine,
+  UNDER_WINE,
+  windowsPath,
+} from "../fixtures/wine.ts";
+import { unlessUnpublished } from "../tools/npm.ts";
+import { ROOT, TEST_PERMISSIONS } from "../tools/run.ts";
+import {
+  installNodeModules,
+  nodeLoader,
+  type RuntimeName,
+  runtimeProgram,
+} from "../tools/runtimes.ts";
 import { runDocExamples } from "./doc_examples.ts";
-import { extensions, ownExtension } from "./extensions.ts";
-import { fixtures } from "./fixtures.ts";
-import { unlessUnpublished } from "./npm.ts";
-import { runnable } from "./other_linux.ts";
-import { TARGETS } from "./packaged_cli.ts";
-import { litestream05 } from "./replica_tools.ts";
-import { ROOT, TEST_PERMISSIONS } from "./run.ts";
-import { installNodeModules, nodeLoader, type RuntimeName, runtimeProgram } from "./runtimes.ts";
-import { pinnedWindowsCli, readyWindowsCli, setUpWine, UNDER_WINE, windowsPath } from "./wine.ts";
 
 const CORE = [
   ...["base/errors", "cli/cancel", "cli/deadlines", "cli/faults", "cli/reads_ahead", "pool/pool"],
@@ -112,6 +125,11 @@ async function onPackagedCli(target: Target): Promise<void> {
   await runTests(Deno.execPath(), [...DENO_TEST, ...files], env);
 }
 
+async function onStockCli(version: string): Promise<void> {
+  const env = { SQLITE_SHELL_PROGRAM: await stockCli(version), ...await fixtures() };
+  await runTests(Deno.execPath(), [...DENO_TEST, ...files], env);
+}
+
 async function onLitestream05(): Promise<void> {
   const tools = await fixtures();
   const program = await litestream05();
@@ -129,11 +147,20 @@ async function onLitestream05(): Promise<void> {
   }
 }
 
+const stock = Object.keys(SOURCES).find((version) => `${version}.`.startsWith(`${name}.`));
 if (name === "windows") await underWine();
 else if (name === "litestream") await onLitestream05();
 else if (name === "node" || name === "bun" || name === "deno") await natively(name);
 else if (name in TARGETS) await onPackagedCli(name as Target);
+else if (stock) await onStockCli(stock);
 else {
-  const known = ["node", "bun", "deno", "windows", "litestream", ...Object.keys(TARGETS)];
+  const known = [
+    "node",
+    "bun",
+    "deno",
+    "windows",
+    "litestream",
+    ...Object.keys({ ...TARGETS, ...SOURCES }),
+  ];
   throw new Error(`The tests run on ${known.join(", ")}, not on ${target}`);
 }

@@ -3,11 +3,11 @@
  * `--matrix` on every version in `sources.ts` and on the system's. Other arguments go to `deno test`.
  */
 
-import { build, pinned } from "./clis.ts";
+import { PINNED, SOURCES } from "../build/sources.ts";
+import { fixtures } from "../fixtures/mod.ts";
+import { pinned, stockCli } from "../fixtures/stock_clis.ts";
+import { passes, run, SANITIZERS, starts, TEST_PERMISSIONS } from "../tools/run.ts";
 import { runDocExamples } from "./doc_examples.ts";
-import { fixtures } from "./fixtures.ts";
-import { passes, run, SANITIZERS, starts, TEST_PERMISSIONS } from "./run.ts";
-import { PINNED, SOURCES } from "./sources.ts";
 
 const DENO_TEST = ["test", "--no-check", ...TEST_PERMISSIONS, ...SANITIZERS];
 const FIXTURES = await fixtures();
@@ -17,7 +17,7 @@ async function programs(): Promise<string[]> {
     return [Deno.env.get("SQLITE_SHELL_PROGRAM") || await pinned()];
   }
   const built = await Promise.all(
-    Object.keys(SOURCES).map((version) => version === PINNED ? pinned() : build(version)),
+    Object.keys(SOURCES).map((version) => version === PINNED ? pinned() : stockCli(version)),
   );
   if (await starts("sqlite3")) return [...built, "sqlite3"];
   console.log("There is no sqlite3 on PATH, so the system's CLI is not tested.");

@@ -4,7 +4,7 @@
  */
 
 import { readdirSync } from "node:fs";
-import { passes, ROOT, TEST_PERMISSIONS } from "./run.ts";
+import { passes, ROOT, TEST_PERMISSIONS } from "../tools/run.ts";
 
 const FOLDER = "tests/package/installed";
 

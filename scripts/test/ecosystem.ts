@@ -13,9 +13,9 @@
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { delimiter, dirname, join } from "node:path";
-import { pinned } from "./clis.ts";
-import { ROOT, run } from "./run.ts";
-import { runtimeProgram, VERSIONS } from "./runtimes.ts";
+import { pinned } from "../fixtures/stock_clis.ts";
+import { ROOT, run } from "../tools/run.ts";
+import { runtimeProgram, VERSIONS } from "../tools/runtimes.ts";
 
 const APPS = join(ROOT, "tests", "ecosystem");
 const CACHE = join(ROOT, ".cache", "ecosystem");

@@ -1,7 +1,7 @@
 /** `deno task check`: every check that runs none of the code. */
 
-import { ENTRY_FILES, manifestIsCurrent, MODULES } from "./entry_points.ts";
-import { passes } from "./run.ts";
+import { ENTRY_FILES, manifestIsCurrent, MODULES } from "../build/entry_points.ts";
+import { passes } from "../tools/run.ts";
 
 const CHECKS = [
   ["fmt", "--check"],
@@ -11,10 +11,10 @@ const CHECKS = [
     ...ENTRY_FILES,
     "integrations",
     "examples/*.ts",
-    "scripts/*.ts",
+    "scripts/**/*.ts",
     "tests/public_types.ts",
   ],
-  ["run", "--allow-read", "scripts/check_layers.ts"],
+  ["run", "--allow-read", "scripts/check/layers.ts"],
   ["doc", "--lint", ...MODULES.map(([, file]) => file)],
 ];
 

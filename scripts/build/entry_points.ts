@@ -4,7 +4,7 @@
  */
 
 import { readFileSync, writeFileSync } from "node:fs";
-import { ROOT } from "./run.ts";
+import { ROOT } from "../tools/run.ts";
 
 const readJson = (name: string) => JSON.parse(readFileSync(ROOT + name, "utf8"));
 

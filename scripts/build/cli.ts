@@ -1,17 +1,18 @@
 /**
  * Builds the CLIs that the npm package holds: the pinned release for Linux, from unchanged sources
  * whose checksums are verified. The sources come from npm.
+ *
+ * `deno task clis [target…]` builds those targets, or all, and prints their paths.
  */
 
-import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
-import { packagedName, type Target, targetsFor } from "../src/binary/packaged.ts";
-import { MACHINE_CACHE } from "./machine_cache.ts";
-import { npmFolder } from "./npm.ts";
-import { announcingIfSlow, ROOT, run } from "./run.ts";
+import { basename, join } from "node:path";
+import { packagedName, type Target, targetsFor } from "../../src/binary/packaged.ts";
+import { cachedBuild, MACHINE_CACHE, sha256 } from "../tools/cache.ts";
+import { npmFolder } from "../tools/npm.ts";
+import { announcingIfSlow, ROOT, run } from "../tools/run.ts";
+import { HAS_ZIG, zig, zigPackage } from "../tools/zig.ts";
 import { OFFICIAL_OPTIONS, PINNED, sourcesOf } from "./sources.ts";
-import { HAS_ZIG, zig, zigPackage } from "./zig.ts";
 
 /** The oldest glibc that the builds run on: that of CentOS 7. */
 export const GLIBC = "2.17";
@@ -56,9 +57,6 @@ const OPTIONS = [
     .map((feature) => `-DHAVE_${feature}=1`),
 ];
 
-const sha256 = (...parts: (string | Uint8Array)[]): string =>
-  parts.reduce((hash, part) => hash.update(part), createHash("sha256")).digest("hex");
-
 /** Throws unless these files of a folder, joined, have the checksum. */
 export function verify(folder: string, names: string[], expected: string): void {
   const actual = sha256(...names.map((name) => readFileSync(join(folder, name))));
@@ -97,26 +95,6 @@ async function link(target: Target, objects: string[], output: string): Promise<
   await zig(["build-exe", ...TARGETS[target], ...options, ...objects]);
 }
 
-/** Gives a file's path in the cache. Unless it is there from the same inputs, `make` writes it. */
-export async function cachedBuild(
-  name: string,
-  inputs: string[],
-  make: (output: string) => Promise<void>,
-): Promise<string> {
-  const path = join(MACHINE_CACHE, `${PINNED}-${sha256(...inputs).slice(0, 16)}`, name);
-  if (existsSync(path)) return path;
-  await Deno.mkdir(dirname(path), { recursive: true });
-  // Tasks that want the same file wait for the first of them to make it.
-  using lock = await Deno.open(`${path}.lock`, { create: true, write: true });
-  await lock.lock(true);
-  if (existsSync(path)) return path;
-  // A build that is interrupted must not pass for a whole one.
-  const temporary = join(dirname(path), `unfinished-${name}`);
-  await make(temporary);
-  await Deno.rename(temporary, path);
-  return path;
-}
-
 /** Gives the path of a target's CLI. Only the files that have changed are compiled. */
 export async function packagedCli(target: Target): Promise<string> {
   const compiler = HAS_ZIG ? await zigPackage() : "cc";
@@ -148,4 +126,14 @@ export async function packagedCli(target: Target): Promise<string> {
     );
     return announcingIfSlow(activity, build(output));
   });
+}
+
+if (import.meta.main) {
+  const known = Object.keys(TARGETS);
+  for (const target of Deno.args.length > 0 ? Deno.args : known) {
+    if (!known.includes(target)) {
+      throw new Error(`The targets are ${known.join(", ")}, not ${target}`);
+    }
+    console.log(await packagedCli(target as Target));
+  }
 }

@@ -2,7 +2,7 @@
 
 import { fileURLToPath } from "node:url";
 
-export const ROOT: string = fileURLToPath(new URL("..", import.meta.url));
+export const ROOT: string = fileURLToPath(new URL("../..", import.meta.url));
 
 /** What Deno's tests may do. They reach no host but this one. */
 export const TEST_PERMISSIONS = [

@@ -1,7 +1,7 @@
 /** SQLite's sources, from npm packages, and the options to compile them with. */
 
 import { join } from "node:path";
-import { npmFolder } from "./npm.ts";
+import { npmFolder } from "../tools/npm.ts";
 
 /** The release that the package holds, and that `connect()` downloads. */
 export const PINNED = "3.53.4";

@@ -1,12 +1,12 @@
 /**
  * Holds the source to its layout: a folder imports only from those below it, through their `mod.ts`,
- * no files import each other in a circle, and only `src/runtime/` names the runtime. The
- * integrations reach a database only through the public API.
+ * and only `src/runtime/` names the runtime. The integrations reach a database only through the
+ * public API. Nowhere do files import each other in a circle, not even for types.
  */
 
 import { readdirSync, readFileSync } from "node:fs";
 import { posix } from "node:path";
-import { ROOT } from "./run.ts";
+import { ROOT } from "../tools/run.ts";
 
 /** From the top down. `base` has no `mod.ts`: each of its files is for everyone. */
 const LAYERS = ["pool", "query", "connection", "cli", "binary", "sql", "runtime", "base"];
@@ -27,10 +27,19 @@ function sourcesIn(folder: string): string[] {
 const files = sourcesIn("src");
 const layerOf = (file: string): string => file.split("/")[1];
 const faults: string[] = [];
-const imports = new Map<string, string[]>();
+
+/** A file without its comments. */
+const codeOf = (file: string): string =>
+  readFileSync(ROOT + file, "utf8").replace(/^\s*\/\*[^]*?\*\/|^\s*\/\/.*/gm, "");
+
+/** The project's files that a file imports. */
+function importsOf(file: string): string[] {
+  return [...codeOf(file).matchAll(/(?:from |import\()"(\.[^"]*\.ts)"/g)]
+    .map(([, path]) => posix.join(posix.dirname(file), path));
+}
 
 for (const file of [...files, "mod.ts", "shell.ts", "pool.ts", "download.ts"]) {
-  const code = readFileSync(ROOT + file, "utf8").replace(/\/\*[^]*?\*\/|^\s*\/\/.*/gm, "");
+  const code = codeOf(file);
   const layer = layerOf(file);
   const named = layer === "runtime" ? null : RUNTIME_NAMES.exec(code);
   if (named) faults.push(`${file} names the runtime: ${named[0]}`);
@@ -39,10 +48,7 @@ for (const file of [...files, "mod.ts", "shell.ts", "pool.ts", "download.ts"]) {
     faults.push(`${file} uses ${clock[0]}, which a test runner may fake: see src/base/timers.ts`);
   }
   if (layer !== undefined && !LAYERS.includes(layer)) faults.push(`${file} is in no layer`);
-  const targets = [...code.matchAll(/(?:from |import\()"(\.[^"]*)"/g)]
-    .map(([, path]) => posix.join(posix.dirname(file), path));
-  imports.set(file, targets);
-  for (const target of targets.filter((target) => layerOf(target) !== layer)) {
+  for (const target of importsOf(file).filter((target) => layerOf(target) !== layer)) {
     if (LAYERS.indexOf(layerOf(target)) < LAYERS.indexOf(layer)) {
       faults.push(`${file} imports upward, from ${target}`);
     } else if (layerOf(target) !== "base" && target !== `src/${layerOf(target)}/mod.ts`) {
@@ -62,11 +68,13 @@ function findCircles(file: string, path: string[]): void {
   if (path.includes(file)) {
     faults.push(`A circle: ${[...path.slice(path.indexOf(file)), file].join(" → ")}`);
   } else if (!cleared.has(file)) {
-    for (const target of imports.get(file) ?? []) findCircles(target, [...path, file]);
+    for (const target of importsOf(file)) findCircles(target, [...path, file]);
     cleared.add(file);
   }
 }
-for (const file of files) findCircles(file, []);
+for (const file of ["src", "bench", "scripts"].flatMap(sourcesIn)) {
+  findCircles(file, []);
+}
 
 if (faults.length > 0) {
   console.error(faults.join("\n"));

@@ -10,7 +10,7 @@ import { registerHooks } from "node:module";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 
-const CACHE = fileURLToPath(new URL("../.cache/node/", import.meta.url));
+const CACHE = fileURLToPath(new URL("../../.cache/node/", import.meta.url));
 mkdirSync(CACHE, { recursive: true });
 
 function rewritten(url) {

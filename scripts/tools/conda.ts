@@ -5,7 +5,7 @@
 
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { MACHINE_CACHE } from "./machine_cache.ts";
+import { MACHINE_CACHE } from "./cache.ts";
 import { announcingIfSlow, run, starts } from "./run.ts";
 
 const PACKAGES = join(MACHINE_CACHE, "conda");
