@@ -1,17 +1,17 @@
 import { Cancellation, type Stop } from "./cancellation.ts";
-import { SqliteError } from "./errors.ts";
-import { CODE } from "./result_codes.ts";
 
-/** One transaction of a connection, from its `BEGIN` on. */
-export interface TransactionState {
-  /** Set once the transaction is over, with the error that ended it, if one did. */
-  ended?: Stop;
+/** What others may know of one transaction of a connection, from its `BEGIN` on. */
+export interface Transaction {
+  /** Set once no more of its statements may run, with the error that ended it, if one did. */
+  readonly ended: Stop | undefined;
+  /** Resolves when that is set. */
+  readonly whenEnded: Promise<void>;
   /** The transaction has taken the lock to write, on every database. */
-  holdsWriteLock?: boolean;
+  readonly holdsWriteLock: boolean;
   /** The connection's copy of every schema is up to date, and so stays until the transaction ends. */
-  schemaPinned?: boolean;
-  /** The transaction may have changed a schema, which a rollback would change back. */
-  altersSchema?: boolean;
+  readonly schemaPinned: boolean;
+  /** After the end: why the statement `sql` does not run. */
+  refusalOf(sql: string | undefined): Stop | undefined;
 }
 
 /** Runs a function in the async context that a call was made in. */
@@ -25,10 +25,10 @@ export type InContext = <A>(fn: (argument: A) => unknown, argument: A) => unknow
 export class Task extends Cancellation {
   /** With the option `authorize`: where to ask about the task's statements. */
   inCallersContext: InContext | undefined;
-  #transaction: TransactionState | undefined;
+  #transaction: Transaction | undefined;
   #failed: Stop | undefined;
 
-  get transaction(): TransactionState | undefined {
+  get transaction(): Transaction | undefined {
     return this.#transaction;
   }
 
@@ -37,8 +37,11 @@ export class Task extends Cancellation {
     return this.#failed;
   }
 
-  /** From now on, the statements run in `transaction` or not at all. */
-  join(transaction: TransactionState | undefined): this {
+  /** From now on, the statements run in `transaction` or not at all. There is no way back out. */
+  join(transaction: Transaction | undefined): this {
+    if (this.#transaction && this.#transaction !== transaction) {
+      throw new Error("A task cannot leave its transaction");
+    }
     this.#transaction = transaction;
     return this;
   }
@@ -50,11 +53,6 @@ export class Task extends Cancellation {
 
   /** Why no more statements may start, if that is so. */
   get refusal(): Stop | undefined {
-    const stop = this.cancelled ?? this.#failed;
-    const ended = this.#transaction?.ended;
-    if (stop || !ended) return stop;
-    const message = "The transaction has been rolled back, so this statement did not run";
-    const options = { sql: this.sql, cause: ended.reason };
-    return { reason: new SqliteError(message, CODE.ABORT_ROLLBACK, options) };
+    return this.cancelled ?? this.#failed ?? this.#transaction?.refusalOf(this.sql);
   }
 }

@@ -4,6 +4,7 @@ import { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import { CODE, primaryCode } from "../base/result_codes.ts";
 import { now, sleep } from "../base/timers.ts";
+import type { TransactionMode } from "../base/types.ts";
 import {
   type CliTraits,
   type Command,
@@ -45,7 +46,7 @@ export class Connection {
     this.#internal = new InternalQueries(this.#queue, this.state);
     this.sender = new StatementSender(this, this.#queue, this.#internal);
     terminal.process.exited.then(() => {
-      this.state.transaction = undefined;
+      this.state.endTransaction(this.error, "lost");
       for (const listener of this.onExit) listener();
     });
   }
@@ -234,10 +235,22 @@ export class Connection {
     }
   }
 
+  /**
+   * Begins a transaction, which `task` joins at once, so that its statements can go along with the
+   * `BEGIN`. `pinsSchema` promises that the first of them brings the schemas up to date.
+   */
+  async begin(task: Task, mode: TransactionMode, pinsSchema = false): Promise<void> {
+    task.join(this.state.expectTransaction(mode !== "deferred", pinsSchema));
+    try {
+      await this.control(task, `BEGIN ${mode}`);
+    } catch (error) {
+      this.state.endTransaction(error);
+      throw error;
+    }
+  }
+
   /** Rolls back all of the open transaction, and tells the calls in it why. */
   async abandon(task: Task, reason: unknown): Promise<void> {
-    if (!this.state.transaction) return;
-    this.state.transaction.ended ??= { reason };
-    await this.control(task, "ROLLBACK").catch(() => {});
+    if (this.state.doomTransaction(reason)) await this.control(task, "ROLLBACK").catch(() => {});
   }
 }

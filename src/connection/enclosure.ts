@@ -5,7 +5,7 @@
  */
 
 import type { Stop } from "../base/cancellation.ts";
-import type { Task, TransactionState } from "../base/task.ts";
+import type { Task, Transaction } from "../base/task.ts";
 import {
   type Failed,
   type Outcome,
@@ -79,7 +79,7 @@ export class Enclosure {
   }
 
   /** The transaction that the task's next statement is sure to run in. */
-  #transactionOf(task: Task): TransactionState | undefined {
+  #transactionOf(task: Task): Transaction | undefined {
     return task.transaction ?? (this.#queue.idle ? this.#state.transaction : undefined);
   }
 
@@ -127,7 +127,7 @@ export class Enclosure {
       ended.resolve();
       if (commit) this.#queue.withdraw(commit);
       if (!says(outcome, /within a transaction/)) this.#check(task, outcome);
-      else if (this.#state.transaction) this.#state.transaction.holdsWriteLock = true;
+      else this.#state.tookWriteLock();
     });
     const running = send((error) => {
       if (!begun || isCleanFailure(error)) return;

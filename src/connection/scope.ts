@@ -2,7 +2,7 @@
 
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Call } from "../base/call.ts";
-import type { TransactionState } from "../base/task.ts";
+import type { Transaction } from "../base/task.ts";
 import { checkFunction } from "../base/checks.ts";
 import { sharedByCopies } from "../base/copies.ts";
 import { ShellError } from "../base/errors.ts";
@@ -40,7 +40,7 @@ export interface ScopeRules extends ScopeRestrictions {
   /** The scope that this one is nested in. */
   readonly parent?: Scope;
   /** The transaction that all its calls belong to. */
-  readonly transaction?: TransactionState;
+  readonly transaction?: Transaction;
   /** Follows the writes of that transaction. */
   readonly writes?: TransactionWrites;
   /** Gets the turn to write, if there is any waiting to do. Each is matched by an `endWork(true)`. */

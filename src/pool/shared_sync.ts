@@ -10,7 +10,7 @@
 import type { Call } from "../base/call.ts";
 import { ShellError, SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
-import type { TransactionState } from "../base/task.ts";
+import type { Transaction } from "../base/task.ts";
 import { clearTimeout, setTimeout, type Timer, unref } from "../base/timers.ts";
 import type { Connection, ScopeRules } from "../connection/mod.ts";
 import { runtime, WINDOWS } from "../runtime/mod.ts";
@@ -72,7 +72,7 @@ export class SharedSync {
 
   /** What the scope of a lease must do. */
   leaseRules({ state }: Connection): ScopeRules {
-    let transaction: TransactionState | undefined;
+    let transaction: Transaction | undefined;
     let durable: Promise<void> | undefined;
     // An open transaction has the turn to write, so no other commit comes after its first statement.
     const wait = (): Promise<void> | undefined => {

@@ -143,10 +143,10 @@ export class WriteGroup extends Bundle {
   /** Gives the schema's version. If this fails, nothing more of the task runs. */
   async #begin(): Promise<unknown> {
     const { connection } = this;
-    const task = this.task = newTask().join({ holdsWriteLock: true, schemaPinned: true });
+    const task = this.task = newTask();
     const receiver = new AllRows<unknown[]>();
     await Promise.all([
-      connection.control(task, "BEGIN immediate"),
+      connection.begin(task, "immediate", true),
       connection.run(task, SCHEMA_VERSION, SCHEMA_VERSION.text, { receiver }),
     ]);
     this.#phase = "writing";

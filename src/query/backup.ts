@@ -1,7 +1,7 @@
 /** Copying a whole database, through SQLite's backup API. */
 
 import { join } from "node:path";
-import type { Call } from "../base/call.ts";
+import { Call } from "../base/call.ts";
 import { checkFunction, checkSpelling } from "../base/checks.ts";
 import { messageOf, ShellError, SqliteError } from "../base/errors.ts";
 import { isUint8Array } from "../base/realms.ts";
@@ -10,8 +10,9 @@ import type { BackupOptions } from "../base/types.ts";
 import { backupCommand, isTransient, restoreCommand, toUri } from "../cli/mod.ts";
 import type { Connection, Scope, Work } from "../connection/mod.ts";
 import { runtime } from "../runtime/mod.ts";
-import { copyToFile, inSnapshot } from "./backup_copy.ts";
+import { copyToFile } from "./backup_copy.ts";
 import { withSideConnection } from "./side_connection.ts";
+import { inSnapshot } from "./transaction.ts";
 import { checkWholeFile, checkWholeImage } from "./whole_file.ts";
 
 /** The two bytes of a database's header that say whether it is in WAL mode. */
@@ -30,7 +31,7 @@ function copying<T>(
 ): Work<T> {
   const run = async ({ connection }: Scope): Promise<T> => {
     await connection.settled(call);
-    if (call.cancelled) throw call.cancelled.reason;
+    if (call.refusal) throw call.refusal.reason;
     if (connection.state.transaction) {
       throw new SqliteError(`cannot ${name} from within a transaction`, CODE.ERROR);
     }
@@ -66,7 +67,10 @@ export function restore(call: Call, source: unknown): Work<void> {
     const { settings, guard } = connection;
     await withSideConnection(settings, uri, "ro", async (side) => {
       await guard.screenSchemas((sql) => side.ask(sql), ["main"]);
-      if (!isUint8Array(source)) await checkWholeFile(side, uri);
+      // The snapshot keeps a writer from starting the WAL anew meanwhile.
+      if (!isUint8Array(source)) {
+        await inSnapshot(side, new Call(), () => checkWholeFile(side, uri));
+      }
     });
     if (call.cancelled) throw call.cancelled.reason;
     await connection.command(call, restoreCommand(uri));

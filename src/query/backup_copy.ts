@@ -12,24 +12,10 @@ import type { Connection } from "../connection/mod.ts";
 import { BackupTarget } from "./backup_target.ts";
 import { failNamingFile } from "./file_errors.ts";
 import { openSideConnection } from "./side_connection.ts";
+import { inSnapshot } from "./transaction.ts";
 
 /** How often the target's size is looked at, in ms. */
 const PROGRESS_INTERVAL = 50;
-
-/** Without a read transaction around a copy, each write by another process would start it again. */
-export async function inSnapshot(
-  connection: Connection,
-  call: Call,
-  copy: () => Promise<unknown>,
-): Promise<void> {
-  await connection.control(call, "BEGIN");
-  try {
-    await connection.control(call, "SELECT 1 FROM main.sqlite_master LIMIT 1");
-    await copy();
-  } finally {
-    await connection.abandon(call, undefined);
-  }
-}
 
 /** A second connection to the same file. Undefined if only the first can read the database. */
 async function openSecond(first: Connection): Promise<Connection | undefined> {
@@ -106,6 +92,7 @@ export async function copyToFile(
     if (call.signal || call.timeout !== undefined) {
       copier = await openSecond(connection) ?? connection;
     }
+    // Without a snapshot, each write by another process would start the copy again.
     await inSnapshot(copier, call, async () => {
       await progress.start(copier, target);
       if (call.cancelled) throw call.cancelled.reason;

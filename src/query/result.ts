@@ -11,9 +11,11 @@ import {
   type Connection,
   isCleanFailure,
   type ResultRows,
+  Scope,
 } from "../connection/mod.ts";
 import { compile } from "../sql/mod.ts";
 import { columnsOf } from "./describe.ts";
+import { transact } from "./level.ts";
 import { executeResult, SingleStatement } from "./single_statement.ts";
 
 type Ran = [rows: ResultRows, changes: Changes];
@@ -103,24 +105,14 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
   }
 
   async #runInOwnTransaction(connection: Connection): Promise<Ran> {
-    const { call } = this;
-    // A write with a `*` would take this lock in any case, to pin the schema.
-    const holdsWriteLock = this.writes && this.compiled.statement.star;
-    call.join({ holdsWriteLock });
-    const begun = connection.control(call, holdsWriteLock ? "BEGIN IMMEDIATE" : "BEGIN");
-    const running = this.#runAndDescribe(connection);
-    try {
-      await Promise.all([
-        begun,
-        running.catch((error) => isCleanFailure(error) ? undefined : running),
-      ]);
-      // After a broken constraint too: `OR FAIL` keeps the rows before it.
-      if (connection.state.transaction) await connection.control(call, "COMMIT");
-    } catch (error) {
-      await running.catch(() => {});
-      await connection.abandon(call, error);
-      throw error;
-    }
+    // A write with a `*` would take the lock in any case, to pin the schema.
+    const mode = this.writes && this.compiled.statement.star ? "immediate" : "deferred";
+    let running!: Promise<Ran>;
+    await transact(new Scope(connection), this.call, { mode }, () => {
+      running = this.#runAndDescribe(connection);
+      // After a broken constraint it commits too: `OR FAIL` keeps the rows before it.
+      return running.catch((error) => isCleanFailure(error) ? undefined : running);
+    });
     return await running;
   }
 }

@@ -4,7 +4,6 @@
  * not count the pages of a file that has a WAL.
  */
 
-import { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import { CODE } from "../base/result_codes.ts";
 import type { Connection } from "../connection/mod.ts";
@@ -35,8 +34,6 @@ export function checkWholeImage(bytes: Uint8Array): void {
 
 /** Throws unless every page of `source`, opened on `uri`, is whole, in its file or in its WAL. */
 export async function checkWholeFile(source: Connection, uri: string): Promise<void> {
-  // The snapshot keeps a writer from starting the WAL anew meanwhile.
-  await source.control(new Task(), "BEGIN");
   const [[[pages]], [[pageSize]], [[, , path]]] = await Promise.all(
     ["page_count", "page_size", "database_list"].map((name) => source.ask(`PRAGMA ${name}`)),
   ) as [number[][], number[][], string[][]];
