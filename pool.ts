@@ -10,10 +10,12 @@ import { brand } from "./src/base/copies.ts";
 import type {
   BackupOptions,
   CloseOptions,
+  OpenTransaction,
   Params,
   ParsedColumns,
   Row,
   Sql,
+  TransactionOptions,
   TypedSqlFragment,
   WatchOptions,
 } from "./src/base/types.ts";
@@ -22,6 +24,7 @@ import { type Lease, PoolCore, type PoolOptions, toPoolSettings } from "./src/po
 import {
   asCall,
   backUp,
+  begin,
   closeWithin,
   openConnection,
   Queries,
@@ -119,6 +122,24 @@ export class Pool extends Queries {
   get stats(): PoolStats {
     const { connections: { idle }, scheduler: { taken, waiting } } = this.#core;
     return { size: idle + taken, idle, busy: taken, waiting };
+  }
+
+  /**
+   * Begins a transaction that a later call ends. Only calls on the object that it gives join it.
+   * Other writes wait until it ends, unless its `mode` is `"read"`.
+   *
+   * @example
+   * ```ts
+   * import { createPool } from "@sqlite-shell/client";
+   *
+   * await using db = await createPool("app.db");
+   * await using tx = await db.begin();
+   * await tx.execute("CREATE TABLE visits (path)");
+   * await tx.commit();
+   * ```
+   */
+  begin(options?: TransactionOptions): Promise<OpenTransaction> {
+    return begin(this.begin, this.#core, this.#core.database, options);
   }
 
   /**

@@ -12,10 +12,12 @@ import { CODE } from "./src/base/result_codes.ts";
 import type {
   BackupOptions,
   CloseOptions,
+  OpenTransaction,
   Params,
   ParsedColumns,
   Row,
   Sql,
+  TransactionOptions,
   TypedSqlFragment,
   WatchOptions,
 } from "./src/base/types.ts";
@@ -30,6 +32,7 @@ import {
 import {
   asCall,
   backUp,
+  begin,
   closeWithin,
   Database,
   exclusive,
@@ -145,6 +148,24 @@ export class Shell extends Queries {
   /** Stops the call that is running, which rejects with `SQLITE_INTERRUPT`. Later calls still run. */
   interrupt(): void {
     this.#connection.interrupt();
+  }
+
+  /**
+   * Begins a transaction that a later call ends. Only calls on the object that it gives join it.
+   * All others wait until it ends.
+   *
+   * @example
+   * ```ts
+   * import { connect } from "@sqlite-shell/client";
+   *
+   * await using db = await connect();
+   * await using tx = await db.begin();
+   * await tx.execute("CREATE TABLE visits (path)");
+   * await tx.commit();
+   * ```
+   */
+  begin(options?: TransactionOptions): Promise<OpenTransaction> {
+    return begin(this.begin, this.#scope, this.#database, options);
   }
 
   /**

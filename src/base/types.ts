@@ -378,6 +378,23 @@ export interface Queryable {
 }
 
 /**
+ * A transaction from `begin`, which lasts until `commit` or `rollback`. Only calls on this object join
+ * it. `await using` rolls it back, unless it has ended.
+ */
+export interface OpenTransaction extends Queryable, AsyncDisposable {
+  /** False once it is ending or has ended: by a call, by its `signal` or `timeout`, or by SQLite. */
+  readonly open: boolean;
+  /**
+   * Commits, after the calls that have been made. If the transaction has been rolled back, rejects with
+   * the cause. If SQLite refuses the commit and keeps the transaction, as for a deferred foreign key,
+   * it stays {@linkcode open}: commit again or roll back.
+   */
+  commit(): Promise<void>;
+  /** Rolls back, after the calls that have been made, and ends open streams. After the end, does nothing. */
+  rollback(): Promise<void>;
+}
+
+/**
  * A checked statement. It holds nothing in the `sqlite3` process, so there is nothing to finalize.
  * The methods are those of {@linkcode Queryable} without the SQL. `R` is the type of its rows.
  *

@@ -5,6 +5,7 @@ export { Batch } from "./batch.ts";
 export { closeWithin } from "./closing.ts";
 export { Database } from "./database.ts";
 export { openConnection } from "./open.ts";
+export { begin } from "./open_transaction.ts";
 export { Program } from "./program.ts";
 export { asCall } from "./public_call.ts";
 export { Queries } from "./queries.ts";

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Call } from "../base/call.ts";
-import { checkFunction, checkTransactionOptions } from "../base/checks.ts";
+import { checkFunction } from "../base/checks.ts";
 import type {
   ArrayOptions,
   ArrayRow,
@@ -243,13 +243,9 @@ export class Queries implements Queryable {
     const { signal, timeout } = options ?? {};
     return this.#perform(OWN.transaction, { signal, timeout }, (db, call) => {
       checkFunction("The transaction's callback", fn);
-      checkTransactionOptions(options, db.settings.readonly);
-      const { mode } = options;
-      const writes = call.report.mayWrite = mode !== "read";
-      call.startClock();
       const run = (scope: Scope): Promise<T> =>
-        runTransaction(scope, call, mode, (inner) => fn(new Queries(inner, db)));
-      return { call, writes, holdsSnapshot: true, exclusive: true, run };
+        runTransaction(scope, call, options.mode, (inner) => fn(new Queries(inner, db)));
+      return work.transactionWork(db, call, options, run);
     });
   }
 }

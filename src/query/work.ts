@@ -1,7 +1,7 @@
 /** Turns the arguments of each query method into work. Bad arguments throw here, before it is queued. */
 
 import type { Call } from "../base/call.ts";
-import { checkObject } from "../base/checks.ts";
+import { checkObject, checkTransactionOptions } from "../base/checks.ts";
 import { describe, locate, SqliteError } from "../base/errors.ts";
 import type {
   BatchResult,
@@ -9,6 +9,7 @@ import type {
   ExecuteResult,
   QueryResult,
   Sql,
+  TransactionOptions,
 } from "../base/types.ts";
 import type { Work } from "../connection/mod.ts";
 import { compileIfSingle, Fragment } from "../sql/mod.ts";
@@ -29,6 +30,19 @@ export function exclusive<T>(call: Call, writes: boolean, run: Work<T>["run"]): 
 /** Work that runs many of the caller's statements. */
 function many<T>(call: Call, writes: boolean, run: Work<T>["run"]): Work<T> {
   return exclusive(call, writes, (scope) => scope.connection.inSteps(call, () => run(scope)));
+}
+
+/** The work of `transaction` or `begin`, whose `timeout` counts from the call. */
+export function transactionWork<T>(
+  db: Database,
+  call: Call,
+  options: TransactionOptions,
+  run: Work<T>["run"],
+): Work<T> {
+  checkTransactionOptions(options, db.settings.readonly);
+  const writes = call.report.mayWrite = options.mode !== "read";
+  call.startClock();
+  return { call, writes, holdsSnapshot: true, exclusive: true, run };
 }
 
 /** Takes the `sql` argument of a call that runs one statement. */
