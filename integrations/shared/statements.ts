@@ -7,19 +7,11 @@ import {
   compileIfSingle,
   controlsTransaction,
   countsChanges,
+  hasTrait,
   type ParsedStatement,
   splitStatements,
   tokenize,
 } from "../../src/sql/mod.ts";
-
-/** Pragmas that a new connection can be given again, with the same effect. */
-const SETTINGS = new Set(
-  ("analysis_limit automatic_index busy_timeout cache_size cache_spill case_sensitive_like " +
-    "cell_size_check checkpoint_fullfsync foreign_keys fullfsync ignore_check_constraints " +
-    "journal_size_limit legacy_alter_table mmap_size query_only read_uncommitted " +
-    "recursive_triggers reverse_unordered_selects secure_delete synchronous temp_store threads " +
-    "trusted_schema wal_autocheckpoint").split(" "),
-);
 
 export interface Route {
   /**
@@ -74,7 +66,7 @@ function kindOf(statement: ParsedStatement): Route["kind"] {
   if (controlsTransaction(statement)) return "transaction";
   if (pragma?.value && /^(journal|locking)_mode$/.test(pragma.name)) return "journal";
   if (local) {
-    return pragma && SETTINGS.has(pragma.name) && settingOf(statement.text) ? "setting" : "private";
+    return hasTrait(pragma, "is portable") && settingOf(statement.text) ? "setting" : "private";
   }
   if (verb !== "CREATE" && readsCounters(statement)) return "private";
   return writes ? "write" : "read";

@@ -13,6 +13,7 @@ import {
   countsChanges,
   dependsOnSchema,
   findRefused,
+  hasTrait,
   type ParsedStatement,
   UNSAFE_FUNCTIONS,
   UNSAFE_NAMES,
@@ -44,8 +45,7 @@ export function liftsSafeFlag({ verb, explained }: ParsedStatement): boolean {
 
 /** Whether a statement can run expressions from the schema. Of the pragmas, two run each `CHECK`. */
 export function runsSchemaCode(statement: ParsedStatement): boolean {
-  return dependsOnSchema(statement) ||
-    /^(quick|integrity)_check$/.test(statement.pragma?.name ?? "");
+  return dependsOnSchema(statement) || hasTrait(statement.pragma, "runs checks");
 }
 
 export class Guard {

@@ -22,6 +22,7 @@ import {
   controlsTransaction,
   countsChanges,
   dependsOnSchema,
+  hasTrait,
   mayChangeColumns,
   type ParsedStatement,
   type Text,
@@ -344,10 +345,7 @@ function endsSchemaWriting({ pragma }: ParsedStatement): boolean {
   return pragma?.name === "writable_schema" && /^(0|off|no|false)$/.test(pragma.value ?? "");
 }
 
-/** Of the writes that don't, no beginning stores anything that the whole would not. */
+/** Whether this can run inside a savepoint. Those that can't, such as `VACUUM`, are harmless if cut short. */
 function worksInTransaction(statement: ParsedStatement): boolean {
-  return dependsOnSchema(statement) ||
-    /^(user_version|application_id|schema_version|default_cache_size)$/.test(
-      statement.pragma?.name ?? "",
-    );
+  return dependsOnSchema(statement) || hasTrait(statement.pragma, "is stored");
 }

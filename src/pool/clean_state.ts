@@ -5,15 +5,9 @@
 
 import { Task } from "../base/task.ts";
 import type { Connection } from "../connection/mod.ts";
+import { pragmasThat, queryOfSetting } from "../sql/mod.ts";
 
-/** Every setting that can be both read and put back. `cache_size` decides what `cache_spill` reads. */
-const SETTINGS = (
-  "query_only analysis_limit automatic_index busy_timeout cache_size cache_spill cell_size_check " +
-  "count_changes defer_foreign_keys foreign_keys full_column_names ignore_check_constraints " +
-  "journal_mode legacy_alter_table max_page_count read_uncommitted recursive_triggers " +
-  "reverse_unordered_selects secure_delete short_column_names soft_heap_limit synchronous " +
-  "temp_store threads trusted_schema writable_schema case_sensitive_like"
-).split(" ");
+const SETTINGS = pragmasThat("can be restored");
 
 /** Triggers first, and a virtual table before the tables that it made. */
 const TEMPORARY = `SELECT type, name FROM temp.sqlite_master WHERE name NOT GLOB 'sqlite_*'
@@ -30,10 +24,7 @@ async function removals(connection: Connection): Promise<string[]> {
 }
 
 async function readSettings(connection: Connection): Promise<unknown[]> {
-  const queries = SETTINGS.map((name) =>
-    name === "case_sensitive_like" ? "SELECT 'a' NOT LIKE 'A'" : `PRAGMA ${name}`
-  );
-  const answers = await Promise.all(queries.map((sql) => connection.ask(sql)));
+  const answers = await Promise.all(SETTINGS.map((name) => connection.ask(queryOfSetting(name))));
   return answers.map((rows) => rows[0]?.[0]);
 }
 

@@ -15,12 +15,11 @@ import {
   type Work,
 } from "../connection/mod.ts";
 import { Batch, Database, Queries, SingleStatement } from "../query/mod.ts";
-import type { Pragma } from "../sql/mod.ts";
+import { hasTrait, type Pragma } from "../sql/mod.ts";
 import { Bundler } from "./bundler.ts";
 import { CleanState } from "./clean_state.ts";
 import { DatabaseFile } from "./database_file.ts";
 import { IdleConnections } from "./idle_connections.ts";
-import { schemaOf } from "./lasting_pragmas.ts";
 import { type Lease, PoolLease } from "./lease.ts";
 import type { PoolLimits } from "./options.ts";
 import { Scheduler } from "./scheduler.ts";
@@ -213,8 +212,7 @@ export class PoolCore implements Executor {
     const { name, value } = pragma;
     const { state } = holder.connection;
     const queries = new Queries(holder, this.database);
-    // SQLite keeps the first only for the transaction, and ignores the others inside one.
-    if (state.transaction && /^(defer_foreign_keys|foreign_keys|journal_mode)$/.test(name)) {
+    if (state.transaction && hasTrait(pragma, "yields to transactions")) {
       return await queries.all<T>(sql);
     }
     if (name === "defer_foreign_keys") {
@@ -228,7 +226,7 @@ export class PoolCore implements Executor {
     const { altered } = state;
     const rows = await queries.all<T>(sql);
     state.altered = altered;
-    if (name === "journal_mode" && schemaOf(pragma) === "main") {
+    if (name === "journal_mode" && pragma.schema === "main") {
       const [[mode]] = await holder.connection.ask("PRAGMA journal_mode");
       this.#wal = mode === "wal";
       this.#starter.dropJournalMode();

@@ -3,7 +3,7 @@
 import { Task } from "../base/task.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Connection } from "../connection/mod.ts";
-import { compile, nameOf, type Pragma, tokenize } from "../sql/mod.ts";
+import { compile } from "../sql/mod.ts";
 
 interface Setting {
   readonly sql: string;
@@ -24,7 +24,7 @@ export class LastingPragmas {
   add(sql: string): void {
     const pragma = compile(sql).statement.pragma!;
     const { name, value } = pragma;
-    const key = `${schemaOf(pragma)}.${name}`;
+    const key = `${pragma.schema}.${name}`;
     this.#settings.delete(key);
     this.#settings.set(key, { sql, name, value, number: ++this.#count });
   }
@@ -47,12 +47,6 @@ export class LastingPragmas {
     const missing = [...this.#settings.values()].filter(({ number }) => number > sent);
     return Promise.all(missing.map((setting) => apply(setting, connection)));
   }
-}
-
-/** The database that a pragma names, in lower case, or else the main one. */
-export function schemaOf({ harmless }: Pragma): string {
-  const [, first, second] = tokenize(harmless, 3);
-  return second?.key === "." ? nameOf(harmless, first) : "main";
 }
 
 async function apply({ sql, name, value }: Setting, connection: Connection): Promise<void> {

@@ -15,7 +15,6 @@ import { clearTimeout, setTimeout, type Timer, unref } from "../base/timers.ts";
 import type { Connection, ScopeRules } from "../connection/mod.ts";
 import { runtime, WINDOWS } from "../runtime/mod.ts";
 import type { ParsedStatement } from "../sql/mod.ts";
-import { schemaOf } from "./lasting_pragmas.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { syncError, WalSync } from "./wal_sync.ts";
 
@@ -124,7 +123,7 @@ export class SharedSync {
 
 /** Throws for a statement that would take away what durability rests on. */
 function screen({ explained, pragma = explained?.pragma }: ParsedStatement): void {
-  if (!pragma?.local || schemaOf(pragma) !== "main") return;
+  if (!pragma?.local || pragma.schema !== "main") return;
   if (SAFE_VALUES.get(pragma.name)?.test(pragma.value!) === false) throw unsafe(pragma.name);
 }
 

@@ -1,4 +1,5 @@
 import { placesOf } from "./clauses.ts";
+import { hasTrait } from "./pragma_traits.ts";
 import { parsePragma, type Pragma } from "./pragmas.ts";
 import { shapeOf } from "./result_columns.ts";
 import { mentionsRefused } from "./screen.ts";
@@ -55,7 +56,7 @@ export function countsChanges({ verb }: ParsedStatement): boolean {
 /** Whether the statement may change the names or types of other statements' columns. */
 export function mayChangeColumns(statement: ParsedStatement): boolean {
   const { verb, pragma, writesSchemaTable } = statement;
-  if (pragma) return /column_names$|schema/.test(pragma.name) && pragma.value !== undefined;
+  if (pragma) return hasTrait(pragma, "changes columns") && pragma.value !== undefined;
   return writesSchemaTable || SCHEMA_VERBS.has(verb);
 }
 

@@ -1,10 +1,13 @@
 import { describe } from "../base/errors.ts";
 import { respelling } from "../base/misspellings.ts";
+import { hasTrait, pragmasThat, type PragmaTrait } from "./pragma_traits.ts";
 import { splitStatements } from "./split.ts";
 import { nameOf, tokenize } from "./tokenizer.ts";
 
 /** A `PRAGMA` statement, taken apart. */
 export interface Pragma {
+  /** The database that it names, in lower case, or else the main one. */
+  readonly schema: string;
   readonly name: string;
   /** In lower case and without quotes. */
   readonly value: string | undefined;
@@ -18,44 +21,6 @@ export interface Pragma {
   readonly harmless: string;
 }
 
-/** Pragmas whose argument says what to look at, and sets nothing. */
-const QUERIES = new Set([
-  "foreign_key_check",
-  "foreign_key_list",
-  "index_info",
-  "index_list",
-  "index_xinfo",
-  "integrity_check",
-  "quick_check",
-  "table_info",
-  "table_list",
-  "table_xinfo",
-]);
-/** Pragmas that write, with an argument or without. */
-const ACTIONS = new Set(["incremental_vacuum", "optimize", "wal_checkpoint"]);
-/** Pragmas whose value is kept in the file. */
-const STORED = new Set(["application_id", "default_cache_size", "schema_version", "user_version"]);
-/** Settings of the connection that reach the file too, at once or at the next `VACUUM`. */
-const LAYOUT = new Set(["auto_vacuum", "encoding", "journal_mode", "page_size"]);
-
-/** Pragmas that give rows even when given a value: the new setting, or their usual answer. */
-const ALWAYS_ANSWER = new Set(
-  ("analysis_limit busy_timeout hard_heap_limit journal_mode journal_size_limit locking_mode " +
-    "max_page_count mmap_size secure_delete soft_heap_limit threads wal_autocheckpoint " +
-    "collation_list compile_options data_version database_list freelist_count function_list " +
-    "module_list page_count pragma_list").split(" "),
-);
-const SILENT = new Set(["case_sensitive_like", "incremental_vacuum", "shrink_memory"]);
-
-/** The settings whose names hold an underscore. SQLite ignores any other spelling in silence. */
-const COMPOUND_NAMES =
-  ("analysis_limit application_id auto_vacuum automatic_index busy_timeout cache_size cache_spill " +
-    "case_sensitive_like cell_size_check checkpoint_fullfsync defer_foreign_keys foreign_keys " +
-    "hard_heap_limit ignore_check_constraints journal_mode journal_size_limit legacy_alter_table " +
-    "locking_mode max_page_count mmap_size page_size query_only read_uncommitted recursive_triggers " +
-    "reverse_unordered_selects schema_version secure_delete soft_heap_limit temp_store " +
-    "trusted_schema user_version wal_autocheckpoint writable_schema").split(" ");
-
 /** Takes apart a statement that begins with `PRAGMA`. */
 export function parsePragma(text: string): Pragma {
   const tokens = tokenize(text, 8);
@@ -63,14 +28,16 @@ export function parsePragma(text: string): Pragma {
   const name = nameOf(text, tokens[at]);
   const argument = ["=", "==", "("].includes(tokens[at + 1]?.key) ? tokens[at + 2] : undefined;
   const value = argument && (nameOf(text, argument) || text.slice(argument.start, argument.end));
-  const sets = value !== undefined && !QUERIES.has(name) && !ACTIONS.has(name);
-  const stored = STORED.has(name) || (name === "journal_mode" && value === "wal");
+  const is = (trait: PragmaTrait): boolean => hasTrait({ name }, trait);
+  const sets = value !== undefined && !is("looks up") && !is("acts");
+  const stored = is("is stored") || (name === "journal_mode" && value === "wal");
   return {
+    schema: at === 3 ? nameOf(text, tokens[1]) : "main",
     name,
     value,
-    writes: ACTIONS.has(name) || (sets && (stored || LAYOUT.has(name))),
+    writes: is("acts") || (sets && (stored || is("lays out"))),
     local: sets && !stored,
-    answers: sets ? ALWAYS_ANSWER.has(name) : !SILENT.has(name),
+    answers: sets ? is("always answers") : !is("never answers"),
     harmless: name ? `${text.slice(0, tokens[at].start)} nil ${text.slice(tokens[at].end)}` : text,
   };
 }
@@ -95,7 +62,7 @@ export function pragmaStatements(...layers: Readonly<Record<string, unknown>>[])
     }
     if (value === undefined) continue;
     const bare = name.slice(name.indexOf(".") + 1);
-    const meant = respelling(bare, COMPOUND_NAMES);
+    const meant = respelling(bare, pragmasThat("is often misspelt"));
     if (meant && meant !== bare.toLowerCase()) {
       throw new TypeError(`pragmas: there is no pragma "${bare}". Did you mean "${meant}"?`);
     }
