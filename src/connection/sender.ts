@@ -128,7 +128,7 @@ export class StatementSender {
 
   /** Whether a statement can share a request with others: it needs nothing done before or after. */
   canShareRequest(statement: ParsedStatement): boolean {
-    return !statement.local && !statement.pragma && !statement.star && !statement.explained &&
+    return !statement.local && !statement.pragma && !statement.star && !statement.describesSchema &&
       !liftsSafeFlag(statement) && !this.#guard.importsSchema(statement);
   }
 
@@ -190,14 +190,14 @@ export class StatementSender {
     options: SendOptions,
   ): Promise<Changes> {
     const [statement] = statements;
-    const { star, explained, writes, plain } = statement;
+    const { star, describesSchema, writes, plain } = statement;
     const mayChange = this.#state.sharesSchema && !task.transaction?.schemaPinned;
     const subject = options.authorizeAs === undefined ? statement : options.authorizeAs;
     const authorizer = subject && this.#authorizer?.mustAsk(task, subject) && this.#authorizer;
     // The schema that a statement was allowed under must be the one that it runs under.
     const needsSchema = authorizer
       ? runsSchemaCode(statement)
-      : !options.unpinned && (explained || (star && this.#traits.countsColumnsEarly));
+      : !options.unpinned && (describesSchema || (star && this.#traits.countsColumnsEarly));
     // A direct write to the schema runs in a transaction, so that it can be undone if it is refused.
     const needsPin = (mayChange && needsSchema) || (writes && this.#guard.importsSchema(statement));
     const room = this.#traits.roomWhenPinned;

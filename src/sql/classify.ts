@@ -21,6 +21,8 @@ export interface ParsedStatement extends StatementText {
   readonly returning: boolean;
   /** A `*` stands among the columns of its rows, so their number depends on the schema. */
   readonly star: boolean;
+  /** It describes the schema from the connection's copy, which SQLite does not bring up to date. */
+  readonly describesSchema: boolean;
   /** The text holds the name of something that safe mode refuses, if only in a string. */
   readonly mentionsRefused: boolean;
   /** The statement writes, and names a table through which a schema can be written directly. */
@@ -33,6 +35,7 @@ export interface ParsedStatement extends StatementText {
 const SYNONYMS = new Map([["VALUES", "SELECT"], ["REPLACE", "INSERT"], ["END", "COMMIT"]]);
 const AFTER_WITH = new Set(["SELECT", "VALUES", "INSERT", "REPLACE", "UPDATE", "DELETE"]);
 const SCHEMA_TABLE = /sqlite_(?:temp_)?(?:master|schema)|sqlite_dbpage/i;
+const SCHEMA_FUNCTION = /pragma_(?:index|foreign_key|table)_/i;
 const GIVE_ROWS = new Set(["SELECT", "INSERT", "UPDATE", "DELETE"]);
 const SCHEMA_VERBS = new Set(["CREATE", "CREATE AS", "ALTER", "DROP", "ATTACH", "DETACH"]);
 const NO_ROWS = { returning: false, star: false };
@@ -71,6 +74,8 @@ export function classify(statement: StatementText): ParsedStatement {
   return {
     returning,
     star,
+    describesSchema: verb === "EXPLAIN" ||
+      (pragma ? describesSchema(pragma) : !writes && SCHEMA_FUNCTION.test(text)),
     mentionsRefused: mentionsRefused(text),
     writesSchemaTable: writes && SCHEMA_TABLE.test(text),
     text,
@@ -83,6 +88,11 @@ export function classify(statement: StatementText): ParsedStatement {
     explained,
     pragma,
   };
+}
+
+function describesSchema(pragma: Pragma): boolean {
+  const asksLayout = hasTrait(pragma, "lays out") && pragma.value === undefined;
+  return hasTrait(pragma, "looks up") || (asksLayout && pragma.name !== "journal_mode");
 }
 
 function effectsOf(verb: string, text: string): Partial<ParsedStatement> {

@@ -49,6 +49,7 @@ const EMPTY: ParsedStatement = {
   local: false,
   returning: false,
   star: false,
+  describesSchema: false,
   mentionsRefused: false,
   writesSchemaTable: false,
 };

@@ -304,3 +304,29 @@ test("executeMany in a deferred transaction counts its own rows, and names the o
   await other.execute("CREATE TRIGGER r AFTER INSERT ON t BEGIN INSERT INTO log VALUES (1); END");
   assert.equal((await insert(3, 4, 5)).changes, 3);
 });
+
+test("every pragma that reads the schema sees another connection's change", async () => {
+  const questions = [
+    ...["index_list(t)", "index_info(i)", "index_xinfo(i)", "foreign_key_list(t)", "table_info(t)"],
+    ...["table_xinfo(t)", "table_list", "foreign_key_check", "page_size", "auto_vacuum"],
+  ].map((pragma) => `PRAGMA ${pragma}`);
+  for (const name of ["index_list('t')", "index_info('i')", "foreign_key_list('t')"]) {
+    questions.push(`SELECT count(*) FROM pragma_${name}`);
+  }
+  for (const sql of questions) {
+    using dir = tempDir();
+    const options = { databasePath: dir.db, pragmas: { foreign_keys: false, synchronous: 0 } };
+    await using other = await open(options);
+    await other.execute("CREATE TABLE t (a)");
+    await using stale = await open(options);
+    const before = await stale.all(sql);
+    await other.execute(`
+      CREATE TABLE parent (id PRIMARY KEY); ALTER TABLE t ADD b REFERENCES parent;
+      CREATE UNIQUE INDEX i ON t (a); INSERT INTO t VALUES (1, 2);
+      PRAGMA page_size = 1024; PRAGMA auto_vacuum = 1; VACUUM`);
+    const expected = await other.all(sql);
+    assert.deepEqual(await stale.all(sql), expected, sql);
+    // Older versions have no table_list.
+    if (!sql.includes("table_list")) assert.notDeepEqual(before, expected, sql);
+  }
+});
