@@ -84,6 +84,7 @@ export function runMany(
     let { sharesRequests, multiRow }: Plan = planned
       ? await planFor(connection, call, compiled)
       : { sharesRequests: false };
+    let sourceMakesCalls = false;
     let sum = 0;
     let index = 0;
     let rows = "";
@@ -91,8 +92,9 @@ export function runMany(
     let weight = 0;
     let failed: Origin | undefined;
     const pipeline = new Pipeline<Origin>(connection, call, {
-      done: ({ last, total }) => sum += sharesRequests ? total : last,
-      locate: (_, origin) => failed = origin,
+      done: ({ last, total }, statements) => sum += statements > 1 ? total : last,
+      // The requests behind the one that failed are refused with the same error.
+      locate: (_, origin) => failed ??= origin,
     });
     const flushRows = (): void => {
       if (rows === "") return;
@@ -106,7 +108,8 @@ export function runMany(
       const literals = bindSet(call, template, params, index, connection.traits.exactDecimals);
       const own = index++;
       if (!multiRow) {
-        return pipeline.add(statement, template.fill(literals), sharesRequests, { index: own });
+        const mayShare = sharesRequests && !sourceMakesCalls;
+        return pipeline.add(statement, template.fill(literals), mayShare, { index: own });
       }
       const row = multiRow.row.fill(literals);
       if (weight + row.length > MULTI_ROW_SIZE || typeof row !== "string") flushRows();
@@ -119,7 +122,12 @@ export function runMany(
       for (const value of literals) if (isArithmetic(value)) weight += ARITHMETIC_SIZE;
     };
     // An iterator that queries the database sees the rows it has given so far.
-    inner.onCall = () => (flushRows(), pipeline.flush());
+    inner.onCall = () => {
+      flushRows();
+      pipeline.flush();
+      // A virtual table may put off its writes, which would then count in the total of our rows.
+      sourceMakesCalls = true;
+    };
     const catchUp = async (): Promise<void> => {
       if (planned) return await pipeline.drain();
       await pipeline.end();
@@ -171,7 +179,7 @@ async function findFailingRow(
   let found: number | undefined;
   const pipeline = new Pipeline<number>(connection, call, {
     done() {},
-    locate: (_, at) => found = at,
+    locate: (_, at) => found ??= at,
   });
   const rows = multiRowSql.slice(head.length);
   const starts = outermost(tokenize(rows)).filter(({ key }) => key === "(").map(({ start }) =>

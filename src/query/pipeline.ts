@@ -7,8 +7,8 @@ import type { ParsedStatement, Text } from "../sql/mod.ts";
 const BACKLOG = 128 * 1024;
 
 export interface PipelineListener<Position> {
-  /** Called for each request that succeeds: of one statement, or of several. */
-  done(changes: Changes): void;
+  /** Called for each request that succeeds, with the number of its statements. */
+  done(changes: Changes, statements: number): void;
   /** Called for a statement that failed, with the position that it was added with. */
   locate(error: unknown, position: Position): void;
 }
@@ -65,7 +65,8 @@ export class Pipeline<Position> {
     this.#lines = [];
     this.#positions = [];
     this.#size = 0;
-    sent.then(this.#listener.done, (reason) => task.skipRest(reason)).then(() => {
+    const done = (changes: Changes): void => this.#listener.done(changes, positions.length);
+    sent.then(done, (reason) => task.skipRest(reason)).then(() => {
       this.#backlog -= size;
       this.#unanswered--;
       this.#onAnswer?.();

@@ -1,7 +1,7 @@
 import type { Connection } from "../../connection/mod.ts";
 
 /** `data_version` moves with each commit of another connection. The rest are for its own commits. */
-const VERSIONS = ["data_version", "schema_version", "user_version"];
+const VERSIONS = ["data_version", "schema_version", "user_version", "application_id"];
 
 /** Counts the times that a database has been seen to change, through any of its connections. */
 export class ChangeCounter {
