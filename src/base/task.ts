@@ -25,6 +25,8 @@ export type InContext = <A>(fn: (argument: A) => unknown, argument: A) => unknow
 export class Task extends Cancellation {
   /** With the option `authorize`: where to ask about the task's statements. */
   inCallersContext: InContext | undefined;
+  /** Its settings are being made on every shell of a pool. */
+  forEveryShell = false;
   #transaction: Transaction | undefined;
   #failed: Stop | undefined;
 

@@ -24,6 +24,7 @@ export {
   type Done,
   type Failed,
   type Outcome,
+  type Printed,
   type Receiver,
   receiverOf,
   type Refused,

@@ -27,6 +27,7 @@ import {
   type Text,
   unreportedReads,
 } from "../sql/mod.ts";
+import type { Effects } from "./effects.ts";
 import { type Guard, runsSchemaCode } from "./guard.ts";
 import type { InternalQueries } from "./internal_queries.ts";
 
@@ -35,6 +36,7 @@ export class Authorizer {
   readonly #queue: RequestQueue;
   readonly #guard: Guard;
   readonly #internal: InternalQueries;
+  readonly #effects: Effects;
   #latest: { task: Task; statement: ParsedStatement } | undefined;
 
   constructor(
@@ -42,11 +44,13 @@ export class Authorizer {
     queue: RequestQueue,
     guard: Guard,
     internal: InternalQueries,
+    effects: Effects,
   ) {
     this.#authorize = authorize;
     this.#queue = queue;
     this.#guard = guard;
     this.#internal = internal;
+    this.#effects = effects;
   }
 
   /** Whether to ask `authorize`. Bulk work asks only for its first row, unless other SQL comes between. */
@@ -83,7 +87,7 @@ export class Authorizer {
       this.#queue.hold(() => {
         // Otherwise the calls of the next question would be printed among its rows.
         this.#queue.pushFollowUp(stop);
-        return this.#internal.checkTransaction(error);
+        return this.#effects.checkTransaction(error);
       });
     };
     const push = (

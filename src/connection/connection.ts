@@ -16,37 +16,42 @@ import {
   STOP_STATISTICS,
   toLine,
 } from "../cli/mod.ts";
-import { compile, type ParsedStatement, type Text } from "../sql/mod.ts";
+import { compile, type Compiled, type ParsedStatement, type Text } from "../sql/mod.ts";
+import type { Effects } from "./effects.ts";
 import { Guard, runsSchemaCode } from "./guard.ts";
+import { InferredEffects } from "./inferred_effects.ts";
 import { InternalQueries } from "./internal_queries.ts";
 import { type Changes, type SendOptions, StatementSender } from "./sender.ts";
 import type { Settings } from "./settings.ts";
-import { ConnectionState } from "./state.ts";
+import { ConnectionState, type Description, type ReadableState } from "./state.ts";
 
 export class Connection {
   readonly settings: Settings;
   readonly traits: CliTraits;
-  readonly state: ConnectionState;
+  readonly effects: Effects;
   readonly guard: Guard;
   readonly sender: StatementSender;
   readonly pid: number;
   /** Called when the process has ended, for whatever reason. */
   readonly onExit = new Set<() => void>();
+  readonly #state: ConnectionState;
   readonly #queue: RequestQueue;
   readonly #internal: InternalQueries;
   #stepping: Task | undefined;
+  #whenDurable: (() => Promise<void> | undefined) | undefined;
 
   private constructor({ terminal, traits }: Started, settings: Settings) {
     this.settings = settings;
     this.traits = traits;
-    this.state = new ConnectionState(!isTransient(settings.database));
+    this.#state = new ConnectionState(!isTransient(settings.database));
     this.guard = new Guard(settings.unsafe);
     this.pid = terminal.process.pid;
     this.#queue = new RequestQueue(terminal, { ...settings, ...traits });
-    this.#internal = new InternalQueries(this.#queue, this.state);
-    this.sender = new StatementSender(this, this.#queue, this.#internal);
+    this.#internal = new InternalQueries(this.#queue, this.#state);
+    this.effects = new InferredEffects(this.#internal, this.#state);
+    this.sender = new StatementSender(this, this.#state, this.#queue, this.#internal);
     terminal.process.exited.then(() => {
-      this.state.endTransaction(this.error, "lost");
+      this.#state.endTransaction(this.error, "lost");
       for (const listener of this.onExit) listener();
     });
   }
@@ -64,7 +69,7 @@ export class Connection {
       }
       // The CLI opens lazily, so this is also what finds a file that is no database.
       await screen();
-      connection.state.altered = false;
+      connection.markClean();
       return connection;
     } catch (error) {
       await connection.#queue.close();
@@ -85,6 +90,28 @@ export class Connection {
         await sleep(2 + Math.random() * 20);
       }
     }
+  }
+
+  get state(): ReadableState {
+    return this.#state;
+  }
+
+  /** From now on, the connection as it is counts as new. */
+  markClean(): void {
+    this.#state.markClean();
+  }
+
+  keepDescription(compiled: Compiled, description: Description): void {
+    this.#state.keepDescription(compiled, description);
+  }
+
+  /** Defined if a commit can be seen before it is on disk. Waits for those that can have been seen. */
+  get whenDurable(): (() => Promise<void> | undefined) | undefined {
+    return this.#whenDurable;
+  }
+
+  leaveSyncsTo(whenDurable: () => Promise<void> | undefined): void {
+    this.#whenDurable = whenDurable;
   }
 
   get open(): boolean {
@@ -187,39 +214,20 @@ export class Connection {
     if (!this.#queue.idle) await this.control(task, "");
   }
 
-  /** Brings `lastInsertRowId` up to date. */
-  askRowId(task: Task): Promise<number | bigint> {
-    return this.#internal.askRowId("in turn", task);
-  }
-
-  /** Runs a command, and gives what it printed. After a signal from outside, it is run again. */
-  command(task: Task, { input, liftsSafe }: Command): Promise<string[]> {
-    return new Promise((resolve, reject) => {
-      this.#queue.push({
-        task,
-        lines: [input],
-        effect: "reads",
-        role: "upkeep",
-        output: "text",
-        liftsSafe,
-        settle: (outcome) => {
-          if (outcome.type === "printed") resolve(outcome.lines);
-          else if (outcome.type !== "done") reject(this.#internal.errorOf(outcome, task.sql));
-        },
-      });
-    });
+  /** Runs a dot-command, and gives what it printed. */
+  command(task: Task, command: Command): Promise<string[]> {
+    return this.#internal.command(task, command);
   }
 
   /** Runs `action` so that any write fails with `SQLITE_READONLY`. Nothing else may be queued. */
   async withoutWriting<T>(action: () => Promise<T>): Promise<T> {
     const [[[before]]] = await Promise.all(
       ["", " = 1"].map((to) => this.ask(`PRAGMA query_only${to}`)),
-    );
+    ).catch((error) => this.#internal.kill().then(() => Promise.reject(error)));
     try {
       return await action();
     } finally {
-      // Resetting the pragma fails only if the process is gone, which the next call finds.
-      await this.ask(`PRAGMA query_only = ${before}`).catch(() => {});
+      await this.ask(`PRAGMA query_only = ${before}`).catch(() => this.#internal.kill());
     }
   }
 
@@ -240,17 +248,21 @@ export class Connection {
    * `BEGIN`. `pinsSchema` promises that the first of them brings the schemas up to date.
    */
   async begin(task: Task, mode: TransactionMode, pinsSchema = false): Promise<void> {
-    task.join(this.state.expectTransaction(mode !== "deferred", pinsSchema));
+    task.join(this.#state.expectTransaction(mode !== "deferred", pinsSchema));
     try {
       await this.control(task, `BEGIN ${mode}`);
     } catch (error) {
-      this.state.endTransaction(error);
+      this.#state.endTransaction(error);
       throw error;
     }
   }
 
   /** Rolls back all of the open transaction, and tells the calls in it why. */
   async abandon(task: Task, reason: unknown): Promise<void> {
-    if (this.state.doomTransaction(reason)) await this.control(task, "ROLLBACK").catch(() => {});
+    if (!this.#state.doomTransaction(reason)) return;
+    const doomed = this.#state.transaction;
+    await this.control(task, "ROLLBACK").catch(() => {});
+    // A shell that can't roll back is never used again.
+    if (this.#state.transaction === doomed) await this.#internal.kill();
   }
 }

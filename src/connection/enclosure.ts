@@ -113,8 +113,7 @@ export class Enclosure {
         const reason = this.#internal.errorOf(outcome, task.sql);
         task.skipRest(reason);
         this.#queue.hold(async () => {
-          await this.#internal.ask("ROLLBACK", "follow-up").catch(() => {});
-          this.#state.endTransaction(reason);
+          await this.#internal.rollBack(reason);
           ended.resolve({ reason });
         });
       },

@@ -14,6 +14,7 @@ import {
   type Rerun,
 } from "../cli/mod.ts";
 import { explain, type ParsedStatement } from "../sql/mod.ts";
+import type { Effects } from "./effects.ts";
 import type { InternalQueries } from "./internal_queries.ts";
 import type { ConnectionState } from "./state.ts";
 
@@ -36,6 +37,8 @@ export interface FailedStatement {
 
 const SYNTAX_ERROR = /syntax error$|^incomplete input$|^unrecognized token/;
 
+const STOPPED = "interrupted: stopping a statement has rolled its transaction back";
+
 const CLEAN_FAILURE =
   /^SQLITE_CONSTRAINT_(UNIQUE|PRIMARYKEY|ROWID|NOTNULL|CHECK|FOREIGNKEY|TRIGGER)$/;
 
@@ -50,6 +53,7 @@ export function isCleanFailure(error: unknown): boolean {
 export async function judgeFailure(
   failed: FailedStatement,
   internal: InternalQueries,
+  effects: Effects,
   state: ConnectionState,
 ): Promise<Verdict> {
   const { request, request: { task }, outcome, statement, attempt, rerun } = failed;
@@ -63,7 +67,10 @@ export async function judgeFailure(
   if (next) return { type: "run again", attempt: next };
 
   const { transaction } = state;
-  const counted = request.effect === "writes" ? internal.askRowId("follow-up") : undefined;
+  // The library's own reasons to stop a statement are symbols, which no caller must be given.
+  const cause = typeof error === "symbol"
+    ? new SqliteError(STOPPED, CODE.INTERRUPT, { sql })
+    : error;
   // SQLite rolls back if it is stopped inside a write. That must not depend on where a signal fell.
   const hit = outcome.type === "failed" && outcome.hitByOthersSignal;
   const stopped = cancelled ||
@@ -72,12 +79,11 @@ export async function judgeFailure(
     transaction && stopped &&
     (statement.writes || (request.lines.length > 1 && request.effect === "writes"))
   ) {
-    await internal.ask("ROLLBACK", "follow-up").catch(() => {});
-    state.endTransaction(error);
+    await internal.rollBack(cause);
   } else if (transaction) {
-    await internal.checkTransaction(error);
+    await effects.checkTransaction(cause);
   }
-  await counted;
+  if (request.effect === "writes") await effects.updateRowId("follow-up").catch(() => {});
 
   if (rerun === "in the same transaction" && state.transaction === transaction) {
     return { type: "run again", attempt };

@@ -1,8 +1,12 @@
 /** The library's own questions to a connection. Their effects are not followed. */
 
+import { messageOf } from "../base/errors.ts";
 import { Task } from "../base/task.ts";
 import {
+  type Command,
+  type Done,
   type Failed,
+  type Printed,
   type Refused,
   type Request,
   type RequestQueue,
@@ -13,9 +17,6 @@ import { compile } from "../sql/mod.ts";
 import { liftsSafeFlag } from "./guard.ts";
 import { AllRows } from "./receivers.ts";
 import type { ConnectionState } from "./state.ts";
-
-export const ROW_ID = "SELECT last_insert_rowid();";
-const ROW_ID_LINES = [`${ROW_ID}\n`];
 
 /** A follow-up runs while the queue is held. Anything else waits its turn. */
 export type Turn = "in turn" | "follow-up";
@@ -32,71 +33,62 @@ export class InternalQueries {
   /** Runs one statement, and gives its rows. */
   ask(sql: string, turn: Turn): Promise<unknown[][]> {
     const { statement } = compile(sql);
-    return this.#send(toLine(sql, statement.plain) as string, turn, liftsSafeFlag(statement));
+    return this.rowsOf(toLine(sql, statement.plain) as string, turn, liftsSafeFlag(statement));
   }
 
-  /** Brings `lastInsertRowId` up to date. If the process is gone, the write before it still counts. */
-  askRowId(turn: Turn, task: Task = new Task()): Promise<number | bigint> {
-    const state = this.#state;
-    const receiver = new AllRows<[number | bigint]>();
-    return new Promise((resolve) => {
-      this.#push(turn, {
-        task,
-        lines: ROW_ID_LINES,
-        effect: "reads",
-        role: "cleanup",
-        output: receiver,
-        settle(outcome) {
-          if (outcome.type === "done") state.count(outcome);
-          resolve(state.lastInsertRowId = receiver.rows[0]?.[0] ?? state.lastInsertRowId);
-        },
-      });
-    });
+  rowsOf(line: string, turn: Turn, liftsSafe = false): Promise<unknown[][]> {
+    const output = new AllRows<unknown[]>();
+    return this.send({ lines: [line], output, liftsSafe }, turn).then(() => output.rows);
+  }
+
+  /** Runs a command, and gives what it printed. After a signal from outside, it is run again. */
+  async command(task: Task, { input, liftsSafe }: Command): Promise<string[]> {
+    const outcome = await this.send({ task, lines: [input], output: "text", liftsSafe }, "in turn");
+    return (outcome as Printed).lines;
   }
 
   /**
-   * As a follow-up: finds out whether the open transaction is still open, and if not, notes `cause`.
-   * SQLite ignores `PRAGMA foreign_keys` only inside one. A `BEGIN` would tell too, but by failing,
-   * which costs many times more.
+   * As a follow-up. SQLite forgets a signal only once no statement is open, and an R*Tree or FTS5
+   * keeps one open until its transaction ends. So even `ROLLBACK` would be interrupted, for ever.
+   * This line has no white space, where the parser looks for a signal, and counts as a write, so
+   * interrupting it rolls back. Without a signal it does nothing.
    */
-  async checkTransaction(cause: unknown): Promise<void> {
-    const read = "PRAGMA foreign_keys;\n";
-    const lines = [read, `PRAGMA foreign_keys=0;${read}`, `PRAGMA foreign_keys=1;${read}`];
-    try {
-      const answers = lines.map((line) => this.#send(line, "follow-up"));
-      const [before, off, on] = (await Promise.all(answers)).map(([[value]]) => value);
-      if (off === on) return;
-      this.#state.endTransaction(cause);
-      if (!before) await this.ask("PRAGMA foreign_keys=0", "follow-up");
-    } catch {
-      // The process is gone, and every later call says so.
-    }
+  clearInterrupt(): void {
+    this.rowsOf('PRAGMA"journal_mode";\n', "follow-up").catch(() => {});
+  }
+
+  /** As a follow-up: rolls back whatever is open. A shell that can't do that is never used again. */
+  async rollBack(cause: unknown): Promise<void> {
+    this.clearInterrupt();
+    await this.ask("ROLLBACK", "follow-up").catch((error) =>
+      messageOf(error).includes("no transaction is active") ? undefined : this.kill()
+    );
+    this.#state.endTransaction(cause);
+  }
+
+  async kill(): Promise<void> {
+    if (this.#queue.open) await this.#queue.kill();
   }
 
   errorOf(outcome: Failed | Refused, sql?: string): unknown {
     return outcome.type === "refused" ? outcome.reason : toError(outcome.failure, sql);
   }
 
-  #send(line: string, turn: Turn, liftsSafe = false): Promise<unknown[][]> {
-    const receiver = new AllRows<unknown[]>();
+  /** Sends a request that changes nothing. `onDone` is called before any later answer is read. */
+  send(
+    { task = new Task(), ...parts }: Pick<Request, "lines"> & Partial<Request>,
+    turn: Turn,
+    onDone?: (done: Done) => void,
+  ): Promise<Done | Printed> {
     return new Promise((resolve, reject) => {
-      this.#push(turn, {
-        task: new Task(),
-        lines: [line],
-        effect: "reads",
-        role: "upkeep",
-        output: receiver,
-        liftsSafe,
-        settle: (outcome) => {
-          if (outcome.type === "done" || outcome.type === "printed") resolve(receiver.rows);
-          else reject(this.errorOf(outcome));
-        },
-      });
+      const settle: Request["settle"] = (outcome) => {
+        if (outcome.type === "done") onDone?.(outcome);
+        if (outcome.type === "done" || outcome.type === "printed") resolve(outcome);
+        else reject(this.errorOf(outcome, task.sql));
+      };
+      const request: Request = { task, effect: "reads", role: "upkeep", settle, ...parts };
+      if (turn === "follow-up") this.#queue.pushFollowUp(request);
+      else this.#queue.push(request);
     });
-  }
-
-  #push(turn: Turn, request: Request): void {
-    if (turn === "follow-up") this.#queue.pushFollowUp(request);
-    else this.#queue.push(request);
   }
 }

@@ -28,10 +28,12 @@ import {
   type Text,
 } from "../sql/mod.ts";
 import { Authorizer } from "./authorizer.ts";
+import type { Effects } from "./effects.ts";
 import { Enclosure, type Send } from "./enclosure.ts";
 import { type Attempt, judgeFailure } from "./failure.ts";
 import { databaseNames, type Guard, liftsSafeFlag, runsSchemaCode } from "./guard.ts";
-import { type InternalQueries, ROW_ID } from "./internal_queries.ts";
+import { ROW_ID } from "./inferred_effects.ts";
+import type { InternalQueries } from "./internal_queries.ts";
 import { type PointRead, PointReadsReceiver } from "./point_reads.ts";
 import { AllRows, type ResultRows } from "./receivers.ts";
 import type { Settings } from "./settings.ts";
@@ -79,6 +81,12 @@ const REREAD_SCHEMA = [
   "RELEASE sqlite_shell_reread",
 ];
 
+/**
+ * What a statement runs inside. A pin keeps the schema from changing (see `cli/pin.ts`), and short
+ * reads share that of their flight. A savepoint keeps a long write from committing if it is cut short.
+ */
+type EnclosureKind = "none" | "the flight's pin" | "a pin" | "a savepoint";
+
 /** Takes the answer to a rowid that was asked for on its insert's own line. */
 class RowIdReceiver extends AllRows<[number | bigint]> {}
 
@@ -86,7 +94,7 @@ class RowIdReceiver extends AllRows<[number | bigint]> {}
 interface Facts {
   readonly settings: Settings;
   readonly traits: CliTraits;
-  readonly state: ConnectionState;
+  readonly effects: Effects;
   readonly guard: Guard;
 }
 
@@ -94,6 +102,7 @@ export class StatementSender {
   readonly #settings: Settings;
   readonly #traits: CliTraits;
   readonly #state: ConnectionState;
+  readonly #effects: Effects;
   readonly #guard: Guard;
   readonly #queue: RequestQueue;
   readonly #internal: InternalQueries;
@@ -101,13 +110,15 @@ export class StatementSender {
   #authorizer: Authorizer | undefined;
 
   constructor(
-    { settings, traits, state, guard }: Facts,
+    { settings, traits, effects, guard }: Facts,
+    state: ConnectionState,
     queue: RequestQueue,
     internal: InternalQueries,
   ) {
     this.#settings = settings;
     this.#traits = traits;
     this.#state = state;
+    this.#effects = effects;
     this.#guard = guard;
     this.#queue = queue;
     this.#internal = internal;
@@ -118,7 +129,7 @@ export class StatementSender {
   startAuthorizing(): void {
     const { authorize } = this.#settings;
     this.#authorizer = authorize &&
-      new Authorizer(authorize, this.#queue, this.#guard, this.#internal);
+      new Authorizer(authorize, this.#queue, this.#guard, this.#internal, this.#effects);
   }
 
   /** How many bytes of statements may be sent as one request. 0: one statement only. */
@@ -142,7 +153,8 @@ export class StatementSender {
     this.#guard.screen(statement);
     const { verb, writes, plain, returning } = statement;
     const line = toLine(text, plain);
-    if (!writes || verb === "UPDATE" || verb === "DELETE" || verb === "BEGIN") {
+    const keepsRowId = !writes || verb === "UPDATE" || verb === "DELETE" || verb === "BEGIN";
+    if (keepsRowId || this.#effects.comeWithAnswers) {
       return this.send(task, [statement], [line], options);
     }
     const silent = verb === "INSERT" && !returning && !this.#state.writesGiveRows;
@@ -151,7 +163,11 @@ export class StatementSender {
       return this.send(task, [statement], [followedBy(line, ROW_ID)], { ...options, receiver });
     }
     const running = this.send(task, [statement], [line], options);
-    const asked = this.#internal.askRowId("in turn", task);
+    const asked = this.#effects.updateRowId("in turn", task).catch(
+      // If the process has just died, only an insert has no answer.
+      (error) => verb === "INSERT" ? Promise.reject(error) : this.#state.lastInsertRowId,
+    );
+    asked.catch(() => {});
     return running.then((changes) => asked.then((id) => ({ ...changes, lastInsertRowId: id })));
   }
 
@@ -190,33 +206,57 @@ export class StatementSender {
     options: SendOptions,
   ): Promise<Changes> {
     const [statement] = statements;
-    const { star, describesSchema, writes, plain } = statement;
-    const mayChange = this.#state.sharesSchema && !task.transaction?.schemaPinned;
     const subject = options.authorizeAs === undefined ? statement : options.authorizeAs;
-    const authorizer = subject && this.#authorizer?.mustAsk(task, subject) && this.#authorizer;
-    // The schema that a statement was allowed under must be the one that it runs under.
-    const needsSchema = authorizer
-      ? runsSchemaCode(statement)
-      : !options.unpinned && (describesSchema || (star && this.#traits.countsColumnsEarly));
-    // A direct write to the schema runs in a transaction, so that it can be undone if it is refused.
-    const needsPin = (mayChange && needsSchema) || (writes && this.#guard.importsSchema(statement));
-    const room = this.#traits.roomWhenPinned;
-    const pinnedInFlight = (needsPin || (mayChange && options.sharesSnapshot === true)) &&
-      !authorizer && !writes && plain && !options.receiver?.line && sizeOf(lines[0], room) <= room;
+    const authorizer = subject && this.#authorizer?.mustAsk(task, subject)
+      ? this.#authorizer
+      : undefined;
+    const kind = this.#enclosureFor(task, statement, lines[0], options, authorizer !== undefined);
     const send: Send<Changes> = (onFailure) => {
-      if (authorizer) authorizer.ask(task, subject!, (error) => options.locate?.(error, 0));
-      return this.#request(task, statements, lines, options, !!pinnedInFlight, onFailure);
+      authorizer?.ask(task, subject!, (error) => options.locate?.(error, 0));
+      return this.#request(
+        task,
+        statements,
+        lines,
+        options,
+        kind === "the flight's pin",
+        onFailure,
+      );
     };
-    const mayBeCut = writes && mayArriveInPart(lines[0]) && worksInTransaction(statement);
-    if (pinnedInFlight || !(needsPin || mayBeCut)) return send();
-    const enclosed = needsPin
-      ? this.#enclosure.pin(task, writes, send)
+    if (kind === "none" || kind === "the flight's pin") return send();
+    const enclosed = kind === "a pin"
+      ? this.#enclosure.pin(task, statement.writes, send)
       : this.#enclosure.commitWhenWhole(task, send);
     // The commit may be what failed.
     return enclosed.catch((error) => {
       if (error !== task.signal?.reason) options.locate?.(error, 0);
       throw error;
     });
+  }
+
+  #enclosureFor(
+    task: Task,
+    statement: ParsedStatement,
+    line: Text,
+    { unpinned, sharesSnapshot, receiver }: SendOptions,
+    authorized: boolean,
+  ): EnclosureKind {
+    const { star, describesSchema, writes, plain } = statement;
+    const { countsColumnsEarly, roomWhenPinned: room } = this.#traits;
+    // A direct write to the schema runs in a transaction, so that it can be undone if it is refused.
+    if (writes && this.#guard.importsSchema(statement)) return "a pin";
+    if (this.#state.sharesSchema && !task.transaction?.schemaPinned) {
+      // The schema that a statement was allowed under must be the one that it runs under.
+      if (authorized && runsSchemaCode(statement)) return "a pin";
+      const needsPin = !unpinned && (describesSchema || (star && countsColumnsEarly));
+      if (needsPin || sharesSnapshot) {
+        const short = !writes && plain && !receiver?.line && sizeOf(line, room) <= room;
+        if (short && !authorized) return "the flight's pin";
+        if (needsPin) return "a pin";
+      }
+    }
+    return writes && mayArriveInPart(line) && worksInTransaction(statement)
+      ? "a savepoint"
+      : "none";
   }
 
   #request(
@@ -231,7 +271,7 @@ export class StatementSender {
     const control = controlsTransaction(statement);
     const writes = control || statement.writes || statements.some((each) => each.writes);
     const endsFlight = this.#needsFollowUp(statement);
-    if (statement.local && !control) this.#state.expect(statement);
+    if (statement.local && !control) this.#state.expect(statement, task.forEveryShell);
     let attempt: Attempt = "first";
     /** How many of the statements ran in earlier attempts. */
     let behind = 0;
@@ -249,7 +289,7 @@ export class StatementSender {
         behind += index;
         const limited = asWritten !== undefined;
         const failed = { request, outcome, statement: statements[behind], attempt, limited, rerun };
-        const verdict = await judgeFailure(failed, this.#internal, this.#state);
+        const verdict = await judgeFailure(failed, this.#internal, this.#effects, this.#state);
         if (verdict.type === "fail") {
           // A write that fails may keep the rows before the one at fault.
           if (writes && this.#guard.importsSchema(statement)) await this.#screenImport(statement);
@@ -294,26 +334,26 @@ export class StatementSender {
 
   #succeeded(statement: ParsedStatement, outcome: Done, receiver: Receiver | undefined): Changes {
     const state = this.#state;
-    if (receiver instanceof RowIdReceiver) state.lastInsertRowId = receiver.rows[0][0];
-    if (statement.local) state.follow(statement);
+    if (receiver instanceof RowIdReceiver) state.noteRowId(receiver.rows[0][0]);
     if (statement.pragma?.name === "busy_timeout" && statement.pragma.local) {
       this.#queue.stopper.busyTimeout = Number(statement.pragma.value) || 0;
     }
-    const total = state.count(outcome);
+    const total = this.#effects.noteSuccess(statement, outcome);
     const last = countsChanges(statement) ? outcome.changes : 0;
     return { last, total, lastInsertRowId: state.lastInsertRowId };
   }
 
   /** Whether something must be asked or done between a statement's success and the next. */
   #needsFollowUp(statement: ParsedStatement): boolean {
-    return statement.verb === "RELEASE" || endsSchemaWriting(statement) ||
+    return (statement.verb === "RELEASE" && !this.#effects.comeWithAnswers) ||
+      endsSchemaWriting(statement) ||
       this.#guard.importsSchema(statement);
   }
 
   async #followUp(statement: ParsedStatement): Promise<void> {
     const ask = (sql: string): Promise<unknown[][]> => this.#internal.ask(sql, "follow-up");
     if (statement.verb === "RELEASE") {
-      if (this.#state.begunBySavepoint) await this.#internal.checkTransaction(undefined);
+      if (this.#state.begunBySavepoint) await this.#effects.checkTransaction(undefined);
     } else if (endsSchemaWriting(statement)) {
       for (const sql of REREAD_SCHEMA) await ask(sql).catch(() => {});
     } else {
@@ -329,8 +369,7 @@ export class StatementSender {
       await this.#guard.screenSchemas(ask, attached);
     } catch (error) {
       // A database can't be detached while a transaction that has read it is open.
-      await ask("ROLLBACK").catch(() => {});
-      this.#state.endTransaction(error);
+      await this.#internal.rollBack(error);
       // Without a journal, a rollback may leave the write in place.
       const remains = attached
         ? await ask(`DETACH ${attached[0]}`).then(() => false, () => true)

@@ -54,6 +54,6 @@ export class CleanState {
       if (now[i] === this.#settings[i]) continue;
       await run(`PRAGMA ${name} = ${this.#settings[i]}`);
     }
-    connection.state.altered = false;
+    connection.markClean();
   }
 }

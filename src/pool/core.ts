@@ -211,9 +211,8 @@ export class PoolCore implements Executor {
     }
     const { name, value } = pragma;
     const { state } = holder.connection;
-    const queries = new Queries(holder, this.database);
     if (state.transaction && hasTrait(pragma, "yields to transactions")) {
-      return await queries.all<T>(sql);
+      return await new Queries(holder, this.database).all<T>(sql);
     }
     if (name === "defer_foreign_keys") {
       throw unsupported(sql, "It lasts for one transaction, so set it inside one");
@@ -223,9 +222,8 @@ export class PoolCore implements Executor {
     }
     // SQLite leaves WAL mode only if no other connection has the file open.
     if (name === "journal_mode" && value !== "wal" && this.#wal) await this.connections.closeIdle();
-    const { altered } = state;
-    const rows = await queries.all<T>(sql);
-    state.altered = altered;
+    const submit: Submit = (work) => (work.call.forEveryShell = true, holder.submit(work));
+    const rows = await new Queries({ submit, current: holder }, this.database).all<T>(sql);
     if (name === "journal_mode" && pragma.schema === "main") {
       const [[mode]] = await holder.connection.ask("PRAGMA journal_mode");
       this.#wal = mode === "wal";

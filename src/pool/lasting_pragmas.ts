@@ -3,12 +3,11 @@
 import { Task } from "../base/task.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Connection } from "../connection/mod.ts";
-import { compile } from "../sql/mod.ts";
+import { compile, type Pragma, settingKey } from "../sql/mod.ts";
 
 interface Setting {
   readonly sql: string;
-  readonly name: string;
-  readonly value: string | undefined;
+  readonly pragma: Pragma;
   /** Counts up from 1, in the order in which the settings were made. */
   readonly number: number;
 }
@@ -23,10 +22,9 @@ export class LastingPragmas {
   /** `sql` is a pragma that sets something. */
   add(sql: string): void {
     const pragma = compile(sql).statement.pragma!;
-    const { name, value } = pragma;
-    const key = `${pragma.schema}.${name}`;
+    const key = settingKey(pragma);
     this.#settings.delete(key);
-    this.#settings.set(key, { sql, name, value, number: ++this.#count });
+    this.#settings.set(key, { sql, pragma, number: ++this.#count });
   }
 
   clear(): void {
@@ -44,22 +42,24 @@ export class LastingPragmas {
     const sent = this.#sent.get(connection) ?? 0;
     if (sent === this.#count) return;
     this.#sent.set(connection, this.#count);
-    const missing = [...this.#settings.values()].filter(({ number }) => number > sent);
+    // A lease's own setting holds for as long as the lease, and its shell is not handed on as it is.
+    const missing = [...this.#settings.values()]
+      .filter(({ number, pragma }) => number > sent && !connection.state.hasOwnSetting(pragma));
     return Promise.all(missing.map((setting) => apply(setting, connection)));
   }
 }
 
-async function apply({ sql, name, value }: Setting, connection: Connection): Promise<void> {
-  const { state } = connection;
+async function apply(
+  { sql, pragma: { name, value } }: Setting,
+  connection: Connection,
+): Promise<void> {
   // On a file that has auto-vacuum, this pragma writes, and the shell may not have the turn.
   if (name === "auto_vacuum" && !/^(0|none)$/.test(value!)) {
     if ((await connection.ask("PRAGMA auto_vacuum"))[0][0] !== 0) return;
   }
-  // Every shell gets the setting, so it does not make this one unlike the others.
-  const { altered } = state;
-  const applying = connection.control(new Task(), sql);
-  state.altered = altered;
-  await applying.catch((error) => {
+  const task = new Task();
+  task.forEveryShell = true;
+  await connection.control(task, sql).catch((error) => {
     // The setting was for a database that only one lease had attached.
     if (!messageOf(error).startsWith("unknown database")) throw error;
   });

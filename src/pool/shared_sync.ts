@@ -66,7 +66,7 @@ export class SharedSync {
     }
     await connection.ask("PRAGMA main.synchronous = NORMAL");
     await this.#wal.reopen();
-    connection.state.whenDurable = () => this.whenDurable();
+    connection.leaveSyncsTo(() => this.whenDurable());
   }
 
   /** What the scope of a lease must do. */

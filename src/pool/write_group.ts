@@ -257,12 +257,13 @@ export class WriteGroup extends Bundle {
   async #rollBack(): Promise<void> {
     const { connection, task } = this;
     await connection.abandon(task, undefined);
-    if (await connection.askRowId(task) === this.#rowIdBefore) return;
+    await connection.effects.updateRowId("in turn", task).catch(() => {});
+    if (connection.state.lastInsertRowId === this.#rowIdBefore) return;
     await Promise.allSettled([
       connection.ask(`CREATE TABLE ${ROW_ID_TABLE} (a)`),
       connection.ask(`INSERT INTO ${ROW_ID_TABLE} (rowid) VALUES (${this.#rowIdBefore})`),
       connection.ask(`DROP TABLE ${ROW_ID_TABLE}`),
-      connection.askRowId(task),
+      connection.effects.updateRowId("in turn", task),
     ]);
   }
 }

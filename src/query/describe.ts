@@ -3,16 +3,8 @@
 import type { Task } from "../base/task.ts";
 import { SqliteError } from "../base/errors.ts";
 import type { ColumnInfo } from "../base/types.ts";
-import { DESCRIBE_COLUMNS, readColumns, STOP_STATISTICS, toLine } from "../cli/mod.ts";
 import { AllRows, type Connection } from "../connection/mod.ts";
-import {
-  explain,
-  noRows,
-  type ParsedStatement,
-  type Pragma,
-  returningAsQuery,
-  tokenize,
-} from "../sql/mod.ts";
+import { explain, type ParsedStatement, type Pragma, tokenize } from "../sql/mod.ts";
 
 const EXPLAIN_COLUMNS = ["addr", "opcode", "p1", "p2", "p3", "p4", "p5", "comment"];
 const QUERY_PLAN_COLUMNS = ["id", "parent", "notused", "detail"];
@@ -68,21 +60,10 @@ export async function columnsOf(
     return untyped(tokenize(text, 2)[1].key === "QUERY" ? QUERY_PLAN_COLUMNS : EXPLAIN_COLUMNS);
   }
   if (verb !== "SELECT" && !returning) return [];
-  const queries = returning ? [returningAsQuery(text)] : noRows(text);
-  for (let i = 0;; i++) {
-    const commands = [
-      DESCRIBE_COLUMNS,
-      { input: toLine(queries[i], false), liftsSafe: false },
-      STOP_STATISTICS,
-    ];
-    const send = (): Promise<string[][]> =>
-      Promise.all(commands.map((command) => connection.command(task, command)));
-    try {
-      return readColumns((await connection.sender.withSchemaPinned(task, send))[1]);
-    } catch (error) {
-      if (i === queries.length - 1) throw error;
-    }
-  }
+  return await connection.sender.withSchemaPinned(
+    task,
+    () => connection.effects.describe(task, statement),
+  );
 }
 
 /** Even compiling a pragma can have an effect, so this asks about the table that mirrors it. */

@@ -153,7 +153,7 @@ export function runMany(
     try {
       await inner.waitFor(feed(), call).finally(() => connection.onExit.delete(stop));
       flushRows();
-      await Promise.all([pipeline.end(), connection.askRowId(call)]);
+      await Promise.all([pipeline.end(), connection.effects.updateRowId("in turn", call)]);
     } catch (error) {
       if (!failed || error !== call.failed?.reason || call.cancelled) throw error;
       const offset = failed.multiRowSql

@@ -40,9 +40,10 @@ export async function transact<T>(
   const { connection } = parent;
   // A plain BEGIN, or a statement that ends the transaction around this one, may still be queued.
   await connection.settled(call);
+  if (call.refusal) throw call.refusal.reason;
+  // This comes before `query_only`, since a savepoint has FTS5 write what it has put off.
+  const level = new Level(parent, call, options);
   const run = async (): Promise<T> => {
-    if (call.refusal) throw call.refusal.reason;
-    const level = new Level(parent, call, options);
     try {
       const result = await body(level);
       await level.commit();
@@ -101,7 +102,7 @@ export class Level {
     if (this.#options.mode === "read") {
       // Reading the schemas takes the snapshot, of every attached database.
       await Promise.all([this.#entering, connection.ask(RELOAD_SCHEMA)]);
-      await connection.state.whenDurable?.();
+      await connection.whenDurable?.();
     } else {
       await this.#entering;
     }

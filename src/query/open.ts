@@ -54,5 +54,5 @@ async function setUp(
     await connection.close();
     throw error;
   }
-  connection.state.altered = false;
+  connection.markClean();
 }

@@ -38,7 +38,7 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
 
   override fitsSchema(connection: Connection, version?: unknown): boolean {
     if (!this.needsSchemaVersion) return true;
-    const known = connection.state.descriptions.get(this.compiled);
+    const known = connection.state.descriptionOf(this.compiled);
     if (!known || (version !== undefined && version !== known.schemaVersion)) return false;
     this.#columns = known.columns;
     return true;
@@ -100,7 +100,7 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
     const [ran, schemaVersion] = await this.#runAndAskVersion(connection);
     if (this.fitsSchema(connection, schemaVersion)) return ran;
     const columns = this.#columns = await columnsOf(connection, this.call, this.compiled.statement);
-    connection.state.keepDescription(this.compiled, { schemaVersion, columns });
+    connection.keepDescription(this.compiled, { schemaVersion, columns });
     return ran;
   }
 

@@ -42,10 +42,13 @@ export async function runScript(scope: Scope, call: Call, script: string): Promi
     await pipeline.end();
   } catch (error) {
     if (call.cancelled && writes && call.started) await connection.abandon(call, error);
+    await connection.effects.updateRowId("in turn", call).catch(() => {});
     throw error;
-  } finally {
-    await connection.askRowId(call);
   }
+  // If the process has just died, a script that only read still has the right answer.
+  await connection.effects.updateRowId("in turn", call).catch((error) =>
+    writes && Promise.reject(error)
+  );
   return call.report.changes = changes;
 }
 

@@ -258,7 +258,7 @@ export class Stream<T> extends SingleStatement<unknown> {
   }
 
   protected runOn(connection: Connection): Promise<unknown> {
-    const { whenDurable } = connection.state;
+    const { whenDurable } = connection;
     if (whenDurable && !this.call.transaction) {
       // A read has one snapshot, so it waits once. A write commits somewhere among its rows.
       let first: Promise<void> | undefined;

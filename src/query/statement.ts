@@ -90,7 +90,11 @@ class PreparedStatement implements Statement {
     return this.#host.perform(this.columns, undefined, (db, call) => {
       const { statement } = inputOf(db, call, this.#input).compiled;
       call.report.mayWrite = call.report.runsSql = false;
-      return exclusive(call, false, ({ connection }) => columnsOf(connection, call, statement));
+      return exclusive(call, false, async ({ connection }) => {
+        await connection.settled(call);
+        if (call.refusal) throw call.refusal.reason;
+        return await columnsOf(connection, call, statement);
+      });
     });
   }
 

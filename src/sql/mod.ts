@@ -15,7 +15,7 @@ export { Fragment, fromTemplate, sql } from "./fragment.ts";
 export { noRows, returningAsQuery } from "./limit.ts";
 export { asArithmetic, isArithmetic } from "./literal.ts";
 export { hasTrait, pragmasThat, queryOfSetting } from "./pragma_traits.ts";
-export { type Pragma, pragmaSql, pragmaStatements } from "./pragmas.ts";
+export { type Pragma, pragmaSql, pragmaStatements, settingKey } from "./pragmas.ts";
 export { findRefused, UNSAFE_FUNCTIONS, UNSAFE_NAMES } from "./screen.ts";
 export { lineAt, splitStatements } from "./split.ts";
 export { Template } from "./template.ts";

@@ -84,3 +84,8 @@ function pragmaValue(name: string, value: unknown): string {
       `not ${describe(value)}`,
   );
 }
+
+/** The same for two pragmas that set the same thing. */
+export function settingKey({ schema, name }: Pragma): string {
+  return `${schema}.${name}`;
+}

@@ -1,4 +1,4 @@
-import { assert, open, openPool, range, rejects, test } from "../helpers.ts";
+import { assert, open, openPool, range, rejects, tempDir, test } from "../helpers.ts";
 import { poolWith } from "./helpers.ts";
 
 const TABLE = "CREATE TABLE t (n)";
@@ -81,3 +81,28 @@ test("pragma runs nothing but one pragma", async () => {
   await rejects(pool.pragma(1), "TypeError");
   assert.equal((await pool.pragma("table_info(t)")).length, 1);
 });
+
+for (const where of ["a file", "memory"]) {
+  test(`in ${where}, a lease's setting holds for just as long as the lease`, async () => {
+    using dir = tempDir();
+    await using pool = await openPool({
+      databasePath: where === "memory" ? undefined : dir.db,
+      max: 2,
+    });
+    await pool.use((lease) =>
+      Promise.all([pool.pragma("cache_size = 77"), lease.execute("PRAGMA foreign_keys = OFF")])
+    );
+    assert.deepEqual(await pool.values("SELECT * FROM pragma_foreign_keys, pragma_cache_size"), [[
+      1,
+      77,
+    ]]);
+
+    const lease = await pool.acquire();
+    await lease.execute("PRAGMA foreign_keys = OFF");
+    const setting = pool.pragma("foreign_keys = ON");
+    if (where === "a file") await setting;
+    assert.equal(await lease.value("PRAGMA foreign_keys"), 0);
+    await Promise.all([lease.release(), setting]);
+    assert.equal(await pool.value("PRAGMA foreign_keys"), 1);
+  });
+}

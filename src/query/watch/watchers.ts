@@ -139,7 +139,7 @@ export class Watchers implements WatcherHost {
       this.#runs.set(scope, watchers);
       try {
         const result = await watchers[0].query.run(scope);
-        await connection.state.whenDurable?.();
+        await connection.whenDurable?.();
         for (const watcher of watchers) watcher.offer(result, version);
       } catch (error) {
         this.#fail(watchers, error);
