@@ -7,7 +7,9 @@
  */
 
 import { Buffer } from "node:buffer";
+import { SqliteError } from "../base/errors.ts";
 import { MAX_TEXT, tooBig } from "../base/limits.ts";
+import { CODE } from "../base/result_codes.ts";
 import { WINDOWS } from "../runtime/mod.ts";
 import { lazily, type LongText, PIECE, type Text } from "../sql/mod.ts";
 
@@ -25,6 +27,9 @@ const SPECIAL_START = /^[.#gce]/i;
 
 /** A pipe holds at least 4,096 bytes. Some are left for the commands around a line. */
 const WHOLE_WRITE = 4000;
+
+/** Longer than any path that SQLite opens, and short enough for a command to fit in one write. */
+const LONGEST_ARGUMENT = 3000;
 
 function hide(text: string): string {
   return text.replace(/[^]/g, (char) => `\\${char.charCodeAt(0).toString(8).padStart(3, "0")}`);
@@ -88,7 +93,9 @@ export function sizeOf(line: Text, enough: number): number {
 /** Quotes one argument of a dot-command. */
 export function toArgument(text: string): string {
   // deno-lint-ignore no-control-regex
-  return `"${text.replace(/[\x00-\x1f"\\]/g, hide)}"`;
+  const argument = `"${text.replace(/[\x00-\x1f"\\]/g, hide)}"`;
+  if (sizeOf(argument, LONGEST_ARGUMENT) <= LONGEST_ARGUMENT) return argument;
+  throw new SqliteError("unable to open file: its path is too long", CODE.CANTOPEN);
 }
 
 /**

@@ -21,6 +21,8 @@ const LOUD = ".changes on\n";
 /** Stands before quiet statements. Without its output, a signal is known to have dropped them all. */
 const BEGUN = "~begun";
 const QUIET_LINES = `.print ${BEGUN}\n${QUIET}`;
+/** Shows that the CLI has taken the line that lifts `-safe`. */
+const LIFTED = "~lifted";
 /** A dot-command may print nothing. The acknowledgement of this empty statement shows that it ran. */
 const RECEIPT = toLine("", true) as string;
 const isAcknowledgement = (line: string): boolean => /^changes: +\d+ +total_changes/.test(line);
@@ -43,6 +45,8 @@ export class NestedMode implements Mode {
   /** All of the flight but its latest line, which may yet have to release a pin. */
   #input = "";
   #latestLine: Text = "";
+  /** A long line, which is sent once {@linkcode LIFTED} has been printed. */
+  #afterLifting: Text | undefined;
   #size = 0;
   /** For each request of several lines in the flight, the number that the CLI gives to its first. */
   readonly #firstLines = new Map<Request, number>();
@@ -72,13 +76,16 @@ export class NestedMode implements Mode {
     if (previous && size > inputBuffer) return false;
     if (!previous && this.#firstLines.size > 0) this.#firstLines.clear();
     this.#input += pinned ? this.#latestLine : this.#unpinned(previous);
-    // A signal may make the CLI drop one buffer of input. Padded, that never ends within the long line.
-    this.#input += nonce && size > inputBuffer
-      ? `${nonce.trim().padEnd(inputBuffer - 1)}\n`
-      : before;
-    this.#latestLine = line;
+    // A signal makes the CLI drop a line and all that it has buffered, so nothing may stand before a
+    // long line: its tail would run as SQL. A command's length is bounded, so padding does for that.
+    const liftsLong = nonce !== "" && size > inputBuffer;
+    const waits = liftsLong && request.output !== "text";
+    if (waits) this.#input += `.print ${LIFTED}\n${nonce}`;
+    else this.#input += liftsLong ? `${nonce.trim().padEnd(inputBuffer - 1)}\n` : before;
+    this.#latestLine = waits ? "" : line;
+    this.#afterLifting = waits ? line : undefined;
     this.#size = size;
-    terminal.lines += (pin ? 3 : 0) + (nonce ? 1 : 0);
+    terminal.lines += (pin ? 3 : 0) + (nonce ? 1 : 0) + (waits ? 1 : 0);
     if (quiet) this.#firstLines.set(request, terminal.lines + 3);
     terminal.lines += lines.length + (quiet ? 3 : 0);
     return true;
@@ -97,12 +104,14 @@ export class NestedMode implements Mode {
   }
 
   stop({ task }: Request): void {
+    this.#afterLifting = undefined;
     this.#stopper.interrupt(task.cancelled!.urgency);
   }
 
   takeLine(line: string, running: Request): boolean {
     if (line === BEGUN) this.#begun = running;
-    return line === BEGUN;
+    if (line === LIFTED && this.#afterLifting) this.#terminal.process.write(this.#afterLifting);
+    return line === BEGUN || line === LIFTED;
   }
 
   acknowledged(): void {}

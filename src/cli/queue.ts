@@ -2,9 +2,9 @@
 
 import { ShellError } from "../base/errors.ts";
 import { Fifo } from "../base/fifo.ts";
-import { MAX_TEXT, tooBig } from "../base/limits.ts";
+import { MAX_MS, MAX_TEXT, tooBig } from "../base/limits.ts";
 import { Task } from "../base/task.ts";
-import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
+import { clearTimeout, setTimeout, type Timer, unref } from "../base/timers.ts";
 import type { ExitStatus } from "../runtime/mod.ts";
 import { BatchMode, type BatchSettings } from "./batch_mode.ts";
 import { lastWords } from "./error_text.ts";
@@ -28,6 +28,9 @@ import { Gone, type Leftovers, type Terminal } from "./terminal.ts";
  * held: see {@linkcode RequestQueue.hold}.
  */
 type QueueState = "ready" | "flying" | "recovering" | "closed";
+
+/** How long a flight may go unanswered, in ms, on a CLI whose levels end in silence. */
+const FIRST_NUDGE = 100;
 
 /** A request that the queue has been given. Only the queue changes it. */
 export interface Queued {
@@ -58,6 +61,7 @@ export class RequestQueue {
   #blockedRequests = 0;
   #sendScheduled = false;
   #statementTimer: Timer | undefined;
+  #nudgeTimer: Timer | undefined;
   /** A row of the running statement was too long, so no row may follow it. */
   #lostRow = false;
   /** Once closed: makes the error for a request that can no longer run. */
@@ -268,6 +272,18 @@ export class RequestQueue {
     terminal.stderr = "";
     this.#start(this.#flight.first!);
     if (last.output === "text") this.#recover();
+    else if (terminal.endsLevelsSilently) this.#nudgeIn(FIRST_NUDGE);
+  }
+
+  /** A signal may have made the CLI drop the flight without a sign. */
+  #nudgeIn(ms: number): void {
+    clearTimeout(this.#nudgeTimer);
+    this.#nudgeTimer = setTimeout(() => {
+      if (this.#state !== "flying") return;
+      this.#terminal.nudge();
+      this.#nudgeIn(Math.min(ms * 2, MAX_MS));
+    }, ms);
+    unref(this.#nudgeTimer);
   }
 
   /** This request of the flight is now the one that runs. */
@@ -311,6 +327,7 @@ export class RequestQueue {
     else this.#settle(queued, { type: "done", changes, totalChanges });
     const next = this.#flight.first;
     if (next) return this.#start(next);
+    if (this.#terminal.nudged) this.#recover();
     if (this.#state === "flying") this.#state = "ready";
     this.#send();
   }
@@ -374,6 +391,7 @@ export class RequestQueue {
   #close(makeError: () => Error): void {
     this.#state = "closed";
     this.#makeError ??= makeError;
+    clearTimeout(this.#nudgeTimer);
   }
 
   #kill(makeError: () => Error): void {

@@ -93,6 +93,7 @@ export class Terminal {
   readonly #prompt = `~${randomHex(4)}>`;
   #prompts = 0;
   #level: "outer" | "nested" = "outer";
+  #nudged = false;
 
   constructor(launch: Launch) {
     const nonce = randomHex(6);
@@ -133,11 +134,29 @@ export class Terminal {
     return this.#status;
   }
 
+  /** A line editor such as libedit prints no prompt to a pipe, so a level can end in silence. */
+  get endsLevelsSilently(): boolean {
+    return this.launch.nested && this.#prompts === 0;
+  }
+
+  /** A ping is on its way, so the nested level is about to end. */
+  get nudged(): boolean {
+    return this.#nudged;
+  }
+
+  /** Sends a ping, whose answer is an alarm. A statement that is running goes on undisturbed. */
+  nudge(): void {
+    this.#nudged = true;
+    this.process.write(".#\n");
+  }
+
   #onLine(text: string): void {
     if (text.endsWith(this.#prompt)) return this.#onPrompt();
     if (this.listener?.intercept(text)) return;
     this.#printed[Math.min(this.#printed.length, MAX_PRINTED)] = text;
     if (this.#wake) this.#wake();
+    // A line editor may echo the ping.
+    else if (this.#nudged) this.listener?.alarm();
     else this.listener?.line(text);
   }
 
@@ -153,8 +172,9 @@ export class Terminal {
     const recent = this.stderr.slice(-200) + text;
     this.stderr += text;
     if (this.#wake) this.#wake();
-    else if (mentionsFailure(recent)) this.listener?.alarm();
-    else if (this.listener) this.stderr = this.stderr.slice(-8192);
+    else if (mentionsFailure(recent) || (this.#nudged && recent.search(PING_ANSWER) >= 0)) {
+      this.listener?.alarm();
+    } else if (this.listener) this.stderr = this.stderr.slice(-8192);
     if (this.stderr.length > MAX_STDERR) {
       this.stderr = `${this.stderr.slice(0, MAX_STDERR / 2)}…${this.stderr.slice(-4096)}`;
     }
@@ -222,6 +242,7 @@ ${after}`);
   async ready(): Promise<void> {
     await this.ask(`.changes on\n${this.launch.nested ? ".bail on\n" : ""}`);
     this.lines = 3;
+    this.#nudged = false;
     this.stderr = "";
     this.output.decoder?.reset();
     this.#wake = undefined;

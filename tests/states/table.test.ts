@@ -41,7 +41,9 @@ test("the table has every public method, and no other", async () => {
   const begun = await shell.begin();
   await begun.rollback();
   const found = [
-    ...methodsOf(begun).map((name) => name in shell || /^Symbol/.test(name) ? name : `OpenTransaction.${name}`),
+    ...methodsOf(begun).map((name) =>
+      name in shell || /^Symbol/.test(name) ? name : `OpenTransaction.${name}`
+    ),
     ...[shell, pool, lease].flatMap(methodsOf),
     ...await shell.transaction(methodsOf),
     ...methodsOf(await shell.prepare("SELECT 1")).map((name) => `Statement.${name}`),
