@@ -1,5 +1,6 @@
 /** Where the rows of a statement go when they are not streamed. */
 
+import type { ColumnInfo } from "../base/types.ts";
 import type { Receiver } from "../cli/mod.ts";
 
 /** The form in which a caller wants rows. */
@@ -13,6 +14,8 @@ export interface ResultRows<T = unknown> {
   readonly rows: T[];
   /** The names of the columns. Empty if there are no rows. */
   readonly names: readonly string[];
+  /** The columns with their types, if those were asked for. */
+  readonly columns?: readonly ColumnInfo[];
 }
 
 const NO_NAMES: readonly string[] = [];

@@ -32,9 +32,9 @@ export abstract class Bundle<W extends KnownWork = KnownWork> implements TicketP
   protected readonly connection: Connection;
   protected readonly tickets: Ticket<W>[];
   /** The index of the ticket whose statement is running. */
-  protected head = 0;
+  protected abstract readonly head: number;
   /** As one task, the statements can share flights and be stopped together. */
-  protected task: Task = newTask();
+  protected abstract readonly task: Task;
   protected readonly pool: BundleHost;
   protected readonly checks: Ticker = new Ticker(CHECK_INTERVAL, () => this.checkProgress());
   /** The latest ticket that was seen running with a time limit, and when it was first seen. */

@@ -67,7 +67,7 @@ export class Bundler {
   #bundleSizeFor({ work, call, need, alone }: Ticket, connection: Connection): number {
     const { settings, state, traits } = connection;
     if (!work?.gatherable || alone || call.cancelled || settings.authorize) return 1;
-    if (work instanceof SingleStatement && !work.fitsSchema(connection)) return 1;
+    if (work instanceof SingleStatement && !work.knowsColumns(connection)) return 1;
     // A group would lock every attached database, and a commit to several is not all or nothing.
     if (work.writes && (!this.#groupCommit || need !== "both" || state.attached)) return 1;
     // Where stopping a statement closes the shell, it would take the others with it.

@@ -3,11 +3,12 @@
  * an answer are put back. The shell may still run them, and nobody takes their rows.
  */
 
+import type { Task } from "../base/task.ts";
 import { sizeOnSharedLine } from "../cli/mod.ts";
 import { AllRows, type ResultRows, type RowShape } from "../connection/mod.ts";
 import type { SingleStatement } from "../query/mod.ts";
 import { compile, type Compiled, type Text } from "../sql/mod.ts";
-import { Bundle, CUT_SHORT } from "./bundle.ts";
+import { Bundle, CUT_SHORT, newTask } from "./bundle.ts";
 import { explainPointRead, readPoints } from "./point_reads.ts";
 import type { StatementHistory } from "./statement_history.ts";
 import type { Ticket } from "./ticket.ts";
@@ -24,6 +25,8 @@ const SCHEMA_VERSION = compile("PRAGMA schema_version;");
 type Read = Ticket<SingleStatement<unknown>>;
 
 export class ReadBundle extends Bundle<SingleStatement<unknown>> {
+  protected head = 0;
+  protected readonly task: Task = newTask();
   #answered = 0;
   /** For the first of a run of point reads, the index past their end. A run is answered as one. */
   readonly #runEnds = new Map<number, number>();
@@ -102,10 +105,11 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
     const version = asking ? await asking : undefined;
     const changes = { last: 0, total: 0, lastInsertRowId: connection.state.lastInsertRowId };
     for (const ticket of asking ? tickets : []) {
-      if (ticket.work.fitsSchema(connection, version) || !this.holds(ticket)) continue;
+      if (ticket.work.knowsColumns(connection, version) || !this.holds(ticket)) continue;
       ticket.alone = true;
       this.putBack([ticket]);
     }
+    if (asking) results = results.map((result, i) => reads[i].withColumns(result, connection));
     this.#answered += end - start;
     this.head = Math.max(this.head, end);
     if (this.#answered === this.tickets.length) this.#finish();

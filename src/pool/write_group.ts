@@ -6,53 +6,52 @@
 
 import { SqliteError } from "../base/errors.ts";
 import { CODE, primaryCode } from "../base/result_codes.ts";
-import { AllRows, isCleanFailure } from "../connection/mod.ts";
-import { Batch, type Output } from "../query/mod.ts";
-import { compile } from "../sql/mod.ts";
+import type { Task } from "../base/task.ts";
+import { Batch } from "../query/mod.ts";
 import { Bundle, newTask } from "./bundle.ts";
 import type { StatementHistory } from "./statement_history.ts";
 import type { KnownWork, Ticket } from "./ticket.ts";
+import { type Answer, WriteAttempt } from "./write_attempt.ts";
 import { WritePlans } from "./write_plans.ts";
 
 /** A write that lasts this many progress checks must not keep the others from their commit. */
 const OVERDUE = 8;
-
-/** Reading `sqlite_master` also brings the connection's copy of the schema up to date. */
-const SCHEMA_VERSION = {
-  ...compile(
-    "SELECT schema_version FROM pragma_schema_version " +
-      "WHERE NOT EXISTS (SELECT 1 FROM main.sqlite_master WHERE rowid = 0)",
-  ).statement,
-  // The library's own SQL need not be screened, which would tokenize it for each group.
-  mentionsRefused: false,
-};
 
 const ROW_ID_TABLE = `temp."sqlite-shell rowid"`;
 
 type Write = Ticket<KnownWork>;
 
 export class WriteGroup extends Bundle {
-  #phase: "beginning" | "writing" | "committing" = "beginning";
-  /** The transaction holds, or may come to hold, a write that must not be committed. */
-  #spoilt = false;
-  /** For each ticket before `head`: the output of each of its statements, or its error. */
-  #answers: (Output[] | SqliteError)[] = [];
+  #attempt: WriteAttempt | undefined;
+  /** The attempt is being committed, so nothing can be taken back. */
+  #committing = false;
   readonly #rowIdBefore = this.connection.state.lastInsertRowId;
+
+  protected get head(): number {
+    return this.#attempt?.head ?? 0;
+  }
+
+  protected get task(): Task {
+    return this.#attempt?.task ?? newTask();
+  }
 
   async run(): Promise<void> {
     const { tickets, connection } = this;
     const plans = WritePlans.of(connection) ??
       await WritePlans.checkSettings(connection).catch(() => undefined);
-    // Each round that does not commit leaves fewer tickets, or newer knowledge of the schema.
+    // Each attempt that is not committed leaves fewer tickets, or newer knowledge of the schema.
     while (plans && this.#dropAnswered() && connection.open) {
-      try {
-        await this.#write(plans);
-        if (!this.#spoilt && tickets.length > 0) {
-          return await this.#commit().finally(() => this.freeShell());
-        }
-      } catch (error) {
-        this.#cannotBegin(error);
+      this.#attempt = new WriteAttempt(connection, plans, tickets.map(({ work }) => work), {
+        advanced: () => this.checks.reset(),
+        refused: ({ compiled }) => this.pool.histories.of(compiled).wasRefused(),
+      });
+      const outcome = await this.#attempt.run();
+      if (outcome.type === "written" && tickets.every((ticket) => this.holds(ticket))) {
+        this.#cutAt(outcome.answers.length);
+        return await this.#commit(outcome.answers).finally(() => this.freeShell());
       }
+      if (outcome.type === "unfit") this.#leaveOut(outcome.index);
+      if (outcome.type === "not begun") this.#cannotBegin(outcome.error);
       await this.#rollBack();
     }
     if (!plans) this.#markAlone();
@@ -61,23 +60,24 @@ export class WriteGroup extends Bundle {
   }
 
   protected checkProgress(): void {
-    if (this.#phase === "committing") return;
+    if (this.#committing) return;
+    const writing = this.#attempt?.writing;
     // Until the group has the lock, the write that waits for it is the first that is left.
-    const running = this.#phase === "beginning"
-      ? this.tickets.find((ticket) => this.holds(ticket))
-      : this.tickets[this.head];
+    const running = writing
+      ? this.tickets[this.head]
+      : this.tickets.find((ticket) => this.holds(ticket));
     if (!running) return;
     if (this.holds(running)) this.checkTimeout(running);
-    if (this.#phase !== "writing" || this.checks.count !== OVERDUE) return;
-    if (!this.connection.traits.interruptible) return;
+    if (!writing || this.checks.count !== OVERDUE || !this.connection.traits.interruptible) return;
     for (const history of this.#historiesOf(running)) history.wasSlow(0);
+    this.#attempt!.spoil();
     this.stop(running);
     this.#cutAt(this.head);
   }
 
   override onCancel(ticket: Ticket): void {
-    if (this.#phase === "committing") return;
-    this.#spoilt = true;
+    if (this.#committing) return;
+    this.#attempt?.spoil();
     super.onCancel(ticket);
   }
 
@@ -97,11 +97,17 @@ export class WriteGroup extends Bundle {
   }
 
   /** Gives up the tickets from an index on. The first of them will run alone. */
-  #cutAt(index: number, spoilt = true): void {
+  #cutAt(index: number): void {
     const tail = this.tickets.splice(index);
     if (tail.length > 0) tail[0].alone = true;
-    this.#spoilt ||= spoilt;
     this.putBack(tail);
+  }
+
+  #leaveOut(index: number): void {
+    const { connection, tickets } = this;
+    if (connection.open) return this.#cutAt(index);
+    // Nothing was committed. But this one may be what ended the process, and must not end another.
+    if (this.holds(tickets[index])) tickets[index].reject(connection.error);
   }
 
   #cannotBegin(error: unknown): void {
@@ -112,126 +118,9 @@ export class WriteGroup extends Bundle {
     this.#cutAt(0);
   }
 
-  /** Begins, and runs all the writes. Throws if the transaction could not be set up. */
-  async #write(plans: WritePlans): Promise<void> {
+  async #commit(answers: readonly Answer[]): Promise<void> {
     const { tickets, connection } = this;
-    this.#phase = "beginning";
-    this.#spoilt = false;
-    this.#answers = [];
-    this.head = 0;
-    const begun = this.#begin();
-    // Writes that were explained before go out with the `BEGIN`, in the hope of the same schema.
-    if (!tickets.every(({ work }) => work.statements.every((each) => plans.get(each)?.mayJoin))) {
-      plans.keepOnly(await begun);
-      this.#phase = "beginning";
-      await this.#plan(plans);
-      this.#phase = "writing";
-    }
-    const [schemaVersion] = await Promise.all([begun, this.#writeFromHead(plans)]);
-    // An error has the CLI drop what it was sent, so the rest is sent again.
-    while (this.head < tickets.length && !this.#spoilt && connection.open) {
-      this.task = newTask().join(this.task.transaction);
-      await this.#writeFromHead(plans);
-    }
-    if (!plans.keepOnly(schemaVersion)) this.#spoilt = true;
-    const misfit = tickets.findIndex(({ work }) =>
-      !(work instanceof Batch || work.fitsSchema(connection, schemaVersion))
-    );
-    if (misfit >= 0) this.#cutAt(misfit);
-  }
-
-  /** Gives the schema's version. If this fails, nothing more of the task runs. */
-  async #begin(): Promise<unknown> {
-    const { connection } = this;
-    const task = this.task = newTask();
-    const receiver = new AllRows<unknown[]>();
-    await Promise.all([
-      connection.begin(task, "immediate", true),
-      connection.run(task, SCHEMA_VERSION, SCHEMA_VERSION.text, { receiver }),
-    ]);
-    this.#phase = "writing";
-    this.checks.reset();
-    return receiver.rows[0][0];
-  }
-
-  /** Explains each statement that is new, and ends the group before any that can't join. */
-  async #plan(plans: WritePlans): Promise<void> {
-    for (const [index, { work }] of this.tickets.entries()) {
-      for (const statement of work.statements) {
-        const plan = plans.get(statement) ?? await plans.explain(this.task, statement);
-        if (plan?.mayJoin) continue;
-        if (plan) this.pool.histories.of(statement.compiled).wasRefused();
-        // An `EXPLAIN` that failed has ended the task.
-        return this.#cutAt(index, !plan);
-      }
-    }
-  }
-
-  /** Runs the writes from `head` on, up to the first that fails. */
-  async #writeFromHead(plans: WritePlans): Promise<void> {
-    if (this.#spoilt) return;
-    const { task, tickets } = this;
-    const running: Promise<void>[] = [];
-    for (let index = this.head; index < tickets.length; index++) {
-      const { work } = tickets[index];
-      const outputs: Output[] = this.#answers[index] = [];
-      work.statements.forEach((_, i) => running.push(this.#runStatement(work, i, outputs)));
-    }
-    await Promise.all(running);
-    if (task.failed && this.#phase === "writing") this.#failed(task.failed.reason, plans);
-  }
-
-  async #runStatement(work: KnownWork, index: number, outputs: Output[]): Promise<void> {
-    const { task, connection } = this;
-    const { statements } = work;
-    const { compiled: { statement }, text } = statements[index];
-    const result = new AllRows(work);
-    try {
-      const options = { receiver: result, undoneOnSignal: true };
-      outputs[index] = { result, changes: await connection.run(task, statement, text, options) };
-      if (index === statements.length - 1) this.#advance();
-    } catch (error) {
-      task.skipRest(error);
-    }
-  }
-
-  #advance(): void {
-    this.head++;
-    this.checks.reset();
-  }
-
-  /** The write at `head` has failed. */
-  #failed(error: unknown, plans: WritePlans): void {
-    const { connection, head } = this;
-    const ticket = this.tickets[head];
-    if (!connection.open) {
-      this.#spoilt = true;
-      // Nothing was committed. But this one may be what ended the process, and must not end another.
-      if (this.holds(ticket)) ticket.reject(connection.error);
-    } else if (ticket && this.#failedAsAlone(error, plans)) {
-      this.#answers[head] = error as SqliteError;
-      this.#advance();
-    } else {
-      this.#cutAt(head);
-    }
-  }
-
-  /** Whether the write at `head` has the error, and has left the rows, that it would have alone. */
-  #failedAsAlone(error: unknown, plans: WritePlans): boolean {
-    const { connection, head, tickets } = this;
-    if (!connection.state.transaction || !isCleanFailure(error)) return false;
-    // The batch's earlier statements must be undone too.
-    if (tickets[head].work instanceof Batch) return false;
-    // A virtual table may keep part of a failed write. It also logs the errors that it ignores, and
-    // one of those could be taken for this one.
-    return !tickets.slice(0, head + 1).some(({ work }) =>
-      work.statements.some((each) => plans.get(each)!.writesVirtualTable)
-    );
-  }
-
-  async #commit(): Promise<void> {
-    const { tickets, connection } = this;
-    this.#phase = "committing";
+    this.#committing = true;
     try {
       await connection.control(this.task, "COMMIT");
     } catch {
@@ -243,7 +132,7 @@ export class WriteGroup extends Bundle {
     }
     this.freeShell();
     tickets.forEach((ticket, index) => {
-      const answer = this.#answers[index];
+      const answer = answers[index];
       for (const history of this.#historiesOf(ticket)) history.wasQuick(tickets.length);
       if (Array.isArray(answer)) ticket.answer(() => ticket.work.resultOfAll(answer));
       else reject(ticket, answer);

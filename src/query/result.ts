@@ -18,14 +18,13 @@ import { columnsOf } from "./describe.ts";
 import { transact } from "./level.ts";
 import { executeResult, SingleStatement } from "./single_statement.ts";
 
+type Columns = readonly ColumnInfo[];
 type Ran = [rows: ResultRows, changes: Changes];
 
 const VERSION_SQL = "PRAGMA schema_version";
 const VERSION = { compiled: compile(VERSION_SQL), text: VERSION_SQL, arrays: true, bigints: false };
 
 export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
-  #columns: readonly ColumnInfo[] = [];
-
   override get needsSchemaVersion(): boolean {
     const { verb, returning } = this.compiled.statement;
     return verb === "SELECT" || returning;
@@ -36,19 +35,26 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
     return this.needsSchemaVersion;
   }
 
-  override fitsSchema(connection: Connection, version?: unknown): boolean {
-    if (!this.needsSchemaVersion) return true;
-    const known = connection.state.descriptionOf(this.compiled);
-    if (!known || (version !== undefined && version !== known.schemaVersion)) return false;
-    this.#columns = known.columns;
-    return true;
+  override knowsColumns(connection: Connection, version?: unknown): boolean {
+    return !this.needsSchemaVersion || this.#cachedColumns(connection, version) !== undefined;
   }
 
-  protected shape(rows: unknown[], changes: Changes): QueryResult<T> {
+  /** The columns under this version of the schema, or under whichever they were last described. */
+  #cachedColumns({ state }: Connection, version?: unknown): Columns | undefined {
+    const known = state.descriptionOf(this.compiled);
+    return version === undefined || version === known?.schemaVersion ? known?.columns : undefined;
+  }
+
+  override withColumns(result: ResultRows, connection: Connection): ResultRows {
+    const { rows, names, columns = this.#cachedColumns(connection) } = result;
+    return { rows, names, columns };
+  }
+
+  protected shape(rows: unknown[], changes: Changes, columns: Columns = []): QueryResult<T> {
     this.call.report.rows = rows.length;
     const { lastInsertRowId } = executeResult(0, changes?.lastInsertRowId ?? 0, this.bigints);
     return {
-      columns: this.#columns.map(({ name, type }) => ({ name, type })),
+      columns: columns.map(({ name, type }) => ({ name, type })),
       rows: rows as T[],
       changes: changes?.last ?? 0,
       lastInsertRowId,
@@ -59,17 +65,17 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
     const { call, compiled: { statement } } = this;
     if (!this.needsSchemaVersion) {
       const ran = await this.#run(connection);
-      this.#columns = await columnsOf(connection, call, statement);
-      return this.resultOf(...ran);
+      return this.resultOf(...described(ran, await columnsOf(connection, call, statement)));
     }
     if (!connection.idle) await connection.settled(call);
     if (connection.state.transaction) {
       return this.resultOf(...await this.#runAndDescribe(connection));
     }
-    if (!this.writes && this.fitsSchema(connection)) {
+    if (!this.writes && this.knowsColumns(connection)) {
       // Versions only go up. So if it is still the same afterwards, the read ran under that one.
       const [ran, version] = await this.#runAndAskVersion(connection);
-      if (this.fitsSchema(connection, version)) return this.resultOf(...ran);
+      const columns = this.#cachedColumns(connection, version);
+      if (columns) return this.resultOf(...described(ran, columns));
     }
     return this.resultOf(...await this.#runInOwnTransaction(connection));
   }
@@ -85,7 +91,7 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
     const { sender, settings, state, traits } = connection;
     // A statement that has been described has been screened. On one line, both cost one flush.
     const sharesLine = !this.writes && plain && !settings.authorize &&
-      this.fitsSchema(connection) &&
+      this.knowsColumns(connection) &&
       sizeOnSharedLine(text) + sizeOnSharedLine(VERSION.text) <= traits.roomOnSharedLine;
     if (!sharesLine) {
       return await Promise.all([this.#run(connection), connection.askSchemaVersion()]);
@@ -98,10 +104,11 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
   /** In a transaction, the schema that the statement ran under stays until that ends. */
   async #runAndDescribe(connection: Connection): Promise<Ran> {
     const [ran, schemaVersion] = await this.#runAndAskVersion(connection);
-    if (this.fitsSchema(connection, schemaVersion)) return ran;
-    const columns = this.#columns = await columnsOf(connection, this.call, this.compiled.statement);
+    const cached = this.#cachedColumns(connection, schemaVersion);
+    if (cached) return described(ran, cached);
+    const columns = await columnsOf(connection, this.call, this.compiled.statement);
     connection.keepDescription(this.compiled, { schemaVersion, columns });
-    return ran;
+    return described(ran, columns);
   }
 
   async #runInOwnTransaction(connection: Connection): Promise<Ran> {
@@ -115,4 +122,8 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
     });
     return await running;
   }
+}
+
+function described([{ rows, names }, changes]: Ran, columns: Columns): Ran {
+  return [{ rows, names, columns }, changes];
 }

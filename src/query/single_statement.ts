@@ -78,22 +78,31 @@ export abstract class SingleStatement<T> implements Work<T>, RowShape {
     return false;
   }
 
-  /** Whether a bundle must ask {@linkcode fitsSchema} with the version that the statement ran under. */
+  /** Whether a bundle must ask {@linkcode knowsColumns} with the version that the statement ran under. */
   get needsSchemaVersion(): boolean {
     return false;
   }
 
   /** Whether rows are all that {@linkcode resultOf} needs, under this version of the schema or under any. */
-  fitsSchema(_connection: Connection, _version?: unknown): boolean {
+  knowsColumns(_connection: Connection, _version?: unknown): boolean {
     return true;
   }
 
+  /** Adds to a bundle's rows what {@linkcode knowsColumns} has found, before the shell goes on. */
+  withColumns(result: ResultRows, _connection: Connection): ResultRows {
+    return result;
+  }
+
   /** What the call gives for these rows. Throws if the `json` option does not fit them. */
-  resultOf({ rows, names }: ResultRows, changes: Changes | undefined): T {
+  resultOf({ rows, names, columns }: ResultRows, changes: Changes | undefined): T {
     const { call, call: { json } } = this;
     call.markStarted();
     call.report.changes = changes?.last ?? 0;
-    return this.shape(json && rows.length > 0 ? parsed(rows, json, names) : rows, changes!);
+    return this.shape(
+      json && rows.length > 0 ? parsed(rows, json, names) : rows,
+      changes!,
+      columns,
+    );
   }
 
   /** {@linkcode resultOf}, in the form that a batch has too. */
@@ -101,7 +110,7 @@ export abstract class SingleStatement<T> implements Work<T>, RowShape {
     return this.resultOf(result, changes);
   }
 
-  protected abstract shape(rows: unknown[], changes: Changes): T;
+  protected abstract shape(rows: unknown[], changes: Changes, columns: ResultRows["columns"]): T;
 
   /** The error to reject with when its statement fails with `error`. */
   failureOf(error: unknown): unknown {
