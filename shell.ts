@@ -242,7 +242,7 @@ export class Shell extends Queries {
       }
       const command = toLoadCommand({ path, entryPoint });
       return this.#scope.submit(exclusive(call, false, async ({ connection }) => {
-        await connection.command(call, command);
+        await connection.runDotCommand(call, command);
       }));
     });
   }

@@ -59,9 +59,11 @@ export class Connection {
   static async open(settings: Settings): Promise<Connection> {
     const connection = new Connection(await start(settings), settings);
     try {
-      for (const command of settings.extensions) await connection.command(new Task(), command);
+      for (const command of settings.extensions) {
+        await connection.runDotCommand(new Task(), command);
+      }
       const screen = (): Promise<void> =>
-        connection.guard.screenSchemas((sql) => connection.ask(sql), ["main"]);
+        connection.guard.screenSchemas((sql) => connection.queryUntracked(sql), ["main"]);
       for (const pragma of settings.pragmas) {
         // Most pragmas come first, since some have no effect once the file has been read.
         if (runsSchemaCode(compile(pragma).statement)) await screen();
@@ -83,7 +85,7 @@ export class Connection {
     const deadline = now() + this.settings.busyTimeout;
     while (true) {
       try {
-        return await this.control(new Task(), sql);
+        return await this.runTracked(new Task(), sql);
       } catch (error) {
         const busy = error instanceof SqliteError && primaryCode(error.errcode) === CODE.BUSY;
         if (!busy || now() >= deadline) throw error;
@@ -171,7 +173,7 @@ export class Connection {
   }
 
   /** Screens and runs one statement. `text` has its values written in. */
-  run(
+  runForCaller(
     task: Task,
     statement: ParsedStatement,
     text: Text,
@@ -181,7 +183,7 @@ export class Connection {
   }
 
   /** Runs a statement of the library's own, even for a cancelled call, and tracks its effects. */
-  async control(task: Task, sql: string): Promise<void> {
+  async runTracked(task: Task, sql: string): Promise<void> {
     const { statement } = compile(sql);
     await this.sender.send(task, [statement], [toLine(sql, statement.plain)], {
       uncancellable: true,
@@ -190,13 +192,13 @@ export class Connection {
   }
 
   /** Runs a query of the library's own, and gives its rows. */
-  ask(sql: string): Promise<unknown[][]> {
+  queryUntracked(sql: string): Promise<unknown[][]> {
     return this.#internal.ask(sql, "in turn");
   }
 
   /** The version of the main schema. If that can't be read, a value that equals no version. */
   askSchemaVersion(): Promise<unknown> {
-    return this.ask("PRAGMA schema_version;").then(([[version]]) => version, () => NaN);
+    return this.queryUntracked("PRAGMA schema_version;").then(([[version]]) => version, () => NaN);
   }
 
   /** Sends what is queued without waiting for more, so that the child works while the caller goes on. */
@@ -211,34 +213,34 @@ export class Connection {
 
   /** Resolves once everything that is queued has run. */
   async settled(task: Task): Promise<void> {
-    if (!this.#queue.idle) await this.control(task, "");
+    if (!this.#queue.idle) await this.runTracked(task, "");
   }
 
   /** Runs a dot-command, and gives what it printed. */
-  command(task: Task, command: Command): Promise<string[]> {
+  runDotCommand(task: Task, command: Command): Promise<string[]> {
     return this.#internal.command(task, command);
   }
 
   /** Runs `action` so that any write fails with `SQLITE_READONLY`. Nothing else may be queued. */
   async withoutWriting<T>(action: () => Promise<T>): Promise<T> {
     const [[[before]]] = await Promise.all(
-      ["", " = 1"].map((to) => this.ask(`PRAGMA query_only${to}`)),
+      ["", " = 1"].map((to) => this.queryUntracked(`PRAGMA query_only${to}`)),
     ).catch((error) => this.#internal.kill().then(() => Promise.reject(error)));
     try {
       return await action();
     } finally {
-      await this.ask(`PRAGMA query_only = ${before}`).catch(() => this.#internal.kill());
+      await this.queryUntracked(`PRAGMA query_only = ${before}`).catch(() => this.#internal.kill());
     }
   }
 
   /** Runs `action` while the CLI prints statistics, for the receivers that take them. */
   async withStatistics<T>(task: Task, action: () => Promise<T>): Promise<T> {
-    await this.command(task, START_STATISTICS);
+    await this.runDotCommand(task, START_STATISTICS);
     this.#queue.expectsStatistics = true;
     try {
       return await action();
     } finally {
-      await this.command(task, STOP_STATISTICS).catch(() => {});
+      await this.runDotCommand(task, STOP_STATISTICS).catch(() => {});
       this.#queue.expectsStatistics = false;
     }
   }
@@ -250,7 +252,7 @@ export class Connection {
   async begin(task: Task, mode: TransactionMode, pinsSchema = false): Promise<void> {
     task.join(this.#state.expectTransaction(mode !== "deferred", pinsSchema));
     try {
-      await this.control(task, `BEGIN ${mode}`);
+      await this.runTracked(task, `BEGIN ${mode}`);
     } catch (error) {
       this.#state.endTransaction(error);
       throw error;
@@ -261,7 +263,7 @@ export class Connection {
   async abandon(task: Task, reason: unknown): Promise<void> {
     if (!this.#state.doomTransaction(reason)) return;
     const doomed = this.#state.transaction;
-    await this.control(task, "ROLLBACK").catch(() => {});
+    await this.runTracked(task, "ROLLBACK").catch(() => {});
     // A shell that can't roll back is never used again.
     if (this.#state.transaction === doomed) await this.#internal.kill();
   }

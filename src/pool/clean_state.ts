@@ -16,7 +16,10 @@ const ATTACHED = "SELECT 'database', name FROM pragma_database_list WHERE seq > 
 
 /** The statements that would remove each temporary object and attachment. */
 async function removals(connection: Connection): Promise<string[]> {
-  const objects = [...await connection.ask(TEMPORARY), ...await connection.ask(ATTACHED)];
+  const objects = [
+    ...await connection.queryUntracked(TEMPORARY),
+    ...await connection.queryUntracked(ATTACHED),
+  ];
   return objects.map(([type, name]) => {
     const quoted = `"${String(name).replaceAll('"', '""')}"`;
     return type === "database" ? `DETACH ${quoted}` : `DROP ${type} IF EXISTS temp.${quoted}`;
@@ -24,7 +27,9 @@ async function removals(connection: Connection): Promise<string[]> {
 }
 
 async function readSettings(connection: Connection): Promise<unknown[]> {
-  const answers = await Promise.all(SETTINGS.map((name) => connection.ask(queryOfSetting(name))));
+  const answers = await Promise.all(
+    SETTINGS.map((name) => connection.queryUntracked(queryOfSetting(name))),
+  );
   return answers.map((rows) => rows[0]?.[0]);
 }
 
@@ -42,7 +47,7 @@ export class CleanState {
   }
 
   async restore(connection: Connection): Promise<void> {
-    const run = (sql: string): Promise<void> => connection.control(new Task(), sql);
+    const run = (sql: string): Promise<void> => connection.runTracked(new Task(), sql);
     const added = (await removals(connection)).filter((sql) => !this.#kept.has(sql));
     // Either could keep a table from being dropped.
     if (added.length > 0) {

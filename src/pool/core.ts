@@ -56,7 +56,7 @@ export class PoolCore implements Executor {
   static async open(first: Connection, limits: PoolLimits): Promise<PoolCore> {
     let core: PoolCore | undefined;
     try {
-      const [[mode]] = await first.ask("PRAGMA journal_mode");
+      const [[mode]] = await first.queryUntracked("PRAGMA journal_mode");
       const clean = isTransient(first.settings.database) ? await CleanState.of(first) : undefined;
       core = new PoolCore(first, await DatabaseFile.of(first), mode === "wal", limits, clean);
       await core.#prepare(first);
@@ -225,7 +225,7 @@ export class PoolCore implements Executor {
     const submit: Submit = (work) => (work.call.forEveryShell = true, holder.submit(work));
     const rows = await new Queries({ submit, current: holder }, this.database).all<T>(sql);
     if (name === "journal_mode" && pragma.schema === "main") {
-      const [[mode]] = await holder.connection.ask("PRAGMA journal_mode");
+      const [[mode]] = await holder.connection.queryUntracked("PRAGMA journal_mode");
       this.#wal = mode === "wal";
       this.#starter.dropJournalMode();
       this.connections.pragmas.add(`PRAGMA main.journal_mode = ${mode}`);

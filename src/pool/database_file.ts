@@ -25,7 +25,7 @@ export class DatabaseFile {
   /** SQLite is asked for the path, since that needs no permission to read. */
   static async of(connection: Connection): Promise<DatabaseFile> {
     const { database } = connection.settings;
-    const path = (await connection.ask("PRAGMA database_list"))[0][2] as string;
+    const path = (await connection.queryUntracked("PRAGMA database_list"))[0][2] as string;
     // U+FFFD stands for a byte that is not UTF-8, so such a path can't be written back.
     if (path === "" || path.includes("\uFFFD") || FOREIGN_VFS.test(database)) {
       return new DatabaseFile(undefined, database, undefined);

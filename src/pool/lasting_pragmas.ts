@@ -55,11 +55,11 @@ async function apply(
 ): Promise<void> {
   // On a file that has auto-vacuum, this pragma writes, and the shell may not have the turn.
   if (name === "auto_vacuum" && !/^(0|none)$/.test(value!)) {
-    if ((await connection.ask("PRAGMA auto_vacuum"))[0][0] !== 0) return;
+    if ((await connection.queryUntracked("PRAGMA auto_vacuum"))[0][0] !== 0) return;
   }
   const task = new Task();
   task.forEveryShell = true;
-  await connection.control(task, sql).catch((error) => {
+  await connection.runTracked(task, sql).catch((error) => {
     // The setting was for a database that only one lease had attached.
     if (!messageOf(error).startsWith("unknown database")) throw error;
   });

@@ -41,7 +41,7 @@ export async function readPoints(
   if (!fold || !reads.every(alike)) return await connection.sender.readOnOneLine(task, reads, true);
   const receiver = new AllRows<object>(first);
   const text = fold(reads.map(({ literals }) => literals.at(-1) as string));
-  await connection.run(task, first.compiled.statement, text, { receiver });
+  await connection.runForCaller(task, first.compiled.statement, text, { receiver });
   const { rows, names } = receiver;
   if (rows.length !== reads.length) throw new Error("The key is no longer unique");
   return rows.map((row) => ({ rows: isAllNull(row) ? [] : [row], names }));

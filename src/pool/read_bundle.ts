@@ -126,7 +126,7 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
     const { connection } = this;
     const receiver = new AllRows<unknown[]>(shape);
     const options = { receiver, sharesSnapshot: !connection.state.attached };
-    await connection.run(this.task, statement, text, options);
+    await connection.runForCaller(this.task, statement, text, options);
     return [receiver];
   }
 

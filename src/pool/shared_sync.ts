@@ -61,10 +61,10 @@ export class SharedSync {
   /** Makes a shell that has run its `setup` commit without a sync. */
   async adopt(connection: Connection): Promise<void> {
     for (const [name, safe] of SAFE_VALUES) {
-      const [[value]] = await connection.ask(`PRAGMA main.${name}`);
+      const [[value]] = await connection.queryUntracked(`PRAGMA main.${name}`);
       if (!safe.test(String(value))) throw unsafe(name);
     }
-    await connection.ask("PRAGMA main.synchronous = NORMAL");
+    await connection.queryUntracked("PRAGMA main.synchronous = NORMAL");
     await this.#wal.reopen();
     connection.leaveSyncsTo(() => this.whenDurable());
   }

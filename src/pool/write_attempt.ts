@@ -117,7 +117,7 @@ export class WriteAttempt {
     const receiver = new AllRows<unknown[]>();
     await Promise.all([
       this.#connection.begin(this.#task, "immediate", true),
-      this.#connection.run(this.#task, SCHEMA_VERSION, SCHEMA_VERSION.text, { receiver }),
+      this.#connection.runForCaller(this.#task, SCHEMA_VERSION, SCHEMA_VERSION.text, { receiver }),
     ]);
     this.#writing = true;
     this.#listener.advanced();
@@ -166,7 +166,7 @@ export class WriteAttempt {
     const result = new AllRows(work);
     try {
       const options = { receiver: result, undoneOnSignal: true };
-      const changes = await this.#connection.run(task, statement, text, options);
+      const changes = await this.#connection.runForCaller(task, statement, text, options);
       const described = work instanceof Batch ? result : work.withColumns(result, this.#connection);
       outputs[index] = { result: described, changes };
       if (index === statements.length - 1) this.#advance();

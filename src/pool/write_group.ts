@@ -122,7 +122,7 @@ export class WriteGroup extends Bundle {
     const { tickets, connection } = this;
     this.#committing = true;
     try {
-      await connection.control(this.task, "COMMIT");
+      await connection.runTracked(this.task, "COMMIT");
     } catch {
       // If the process died, nobody knows whether it had committed.
       if (!connection.open) return tickets.forEach((ticket) => ticket.reject(connection.error));
@@ -149,9 +149,11 @@ export class WriteGroup extends Bundle {
     await connection.effects.updateRowId("in turn", task).catch(() => {});
     if (connection.state.lastInsertRowId === this.#rowIdBefore) return;
     await Promise.allSettled([
-      connection.ask(`CREATE TABLE ${ROW_ID_TABLE} (a)`),
-      connection.ask(`INSERT INTO ${ROW_ID_TABLE} (rowid) VALUES (${this.#rowIdBefore})`),
-      connection.ask(`DROP TABLE ${ROW_ID_TABLE}`),
+      connection.queryUntracked(`CREATE TABLE ${ROW_ID_TABLE} (a)`),
+      connection.queryUntracked(
+        `INSERT INTO ${ROW_ID_TABLE} (rowid) VALUES (${this.#rowIdBefore})`,
+      ),
+      connection.queryUntracked(`DROP TABLE ${ROW_ID_TABLE}`),
       connection.effects.updateRowId("in turn", task),
     ]);
   }

@@ -37,10 +37,10 @@ export class WritePlans {
    */
   static async checkSettings(connection: Connection): Promise<WritePlans | undefined> {
     const value = async (pragma: string): Promise<unknown> =>
-      (await connection.ask(`PRAGMA ${pragma}`))[0][0];
+      (await connection.queryUntracked(`PRAGMA ${pragma}`))[0][0];
     // With this on, a later write could mend any foreign key.
     if (await value("defer_foreign_keys")) return undefined;
-    for (const [seq] of await connection.ask("PRAGMA database_list")) {
+    for (const [seq] of await connection.queryUntracked("PRAGMA database_list")) {
       // Without a journal a rollback undoes nothing, so running a group again would double writes.
       if (await value(`${seq === 0 ? "main" : "temp"}.journal_mode`) === "off") return undefined;
     }

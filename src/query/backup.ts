@@ -56,7 +56,7 @@ export function serialize(call: Call): Work<Uint8Array> {
   return copying(call, "serialize", (connection) =>
     withTemporaryFile(async (path) => {
       await inSnapshot(connection, call, () =>
-        connection.command(call, backupCommand(fileUri("serialize", path))));
+        connection.runDotCommand(call, backupCommand(fileUri("serialize", path))));
       // An image in WAL mode can't be opened in memory, nor from a folder that can't be written.
       return (await runtime.files.read(path)).fill(1, ...JOURNAL_BYTES);
     }));
@@ -66,14 +66,14 @@ export function restore(call: Call, source: unknown): Work<void> {
   const copyIn = async (connection: Connection, uri: string): Promise<void> => {
     const { settings, guard } = connection;
     await withSideConnection(settings, uri, "ro", async (side) => {
-      await guard.screenSchemas((sql) => side.ask(sql), ["main"]);
+      await guard.screenSchemas((sql) => side.queryUntracked(sql), ["main"]);
       // The snapshot keeps a writer from starting the WAL anew meanwhile.
       if (!isUint8Array(source)) {
         await inSnapshot(side, new Call(), () => checkWholeFile(side, uri));
       }
     });
     if (call.cancelled) throw call.cancelled.reason;
-    await connection.command(call, restoreCommand(uri));
+    await connection.runDotCommand(call, restoreCommand(uri));
   };
   if (!isUint8Array(source)) {
     const uri = fileUri("restore", source);

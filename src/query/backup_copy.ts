@@ -22,9 +22,9 @@ async function openSecond(first: Connection): Promise<Connection | undefined> {
   const { settings } = first;
   if (isTransient(settings.database)) return undefined;
   const [[[, , path]], [[locking]], moved] = await Promise.all([
-    first.ask("PRAGMA database_list"),
-    first.ask("PRAGMA main.locking_mode"),
-    first.command(new Task(), HAS_MOVED),
+    first.queryUntracked("PRAGMA database_list"),
+    first.queryUntracked("PRAGMA main.locking_mode"),
+    first.runDotCommand(new Task(), HAS_MOVED),
   ]);
   if (locking !== "normal" || moved.includes("1")) return undefined;
   const uri = toUri(path, "The database's path") + (/\?[^#]*/.exec(settings.database) ?? "");
@@ -45,7 +45,7 @@ class Progress {
   async start(source: Connection, target: BackupTarget): Promise<void> {
     if (!this.#onProgress) return;
     const [[[pages]], [[pageSize]]] = await Promise.all(
-      ["page_count", "page_size"].map((name) => source.ask(`PRAGMA main.${name}`)),
+      ["page_count", "page_size"].map((name) => source.queryUntracked(`PRAGMA main.${name}`)),
     ) as number[][][];
     // The copy of an empty database has one page.
     this.#total = Math.max(pages, 1) * pageSize;
@@ -97,7 +97,7 @@ export async function copyToFile(
       await progress.start(copier, target);
       if (call.cancelled) throw call.cancelled.reason;
       written = target;
-      await copier.command(call, backupCommand(uri)).finally(() => {
+      await copier.runDotCommand(call, backupCommand(uri)).finally(() => {
         call.unwatch(stop);
         progress.stop();
       });

@@ -37,19 +37,21 @@ export class BackupTarget {
     if (uri.split("?")[0] === connection.settings.database.split("?")[0]) throw ownFile();
     const size = await sizeOf(pathOf(uri));
     try {
-      await connection.ask(`ATTACH '${withMode(uri, "ro").replaceAll("'", "''")}' AS ${ALIAS}`);
+      await connection.queryUntracked(
+        `ATTACH '${withMode(uri, "ro").replaceAll("'", "''")}' AS ${ALIAS}`,
+      );
     } catch (error) {
       const missing = error instanceof SqliteError && error.code === "SQLITE_CANTOPEN";
       return new BackupTarget(uri, size, missing ? "no file" : undefined);
     }
     try {
-      const files = (await connection.ask("PRAGMA database_list"))
+      const files = (await connection.queryUntracked("PRAGMA database_list"))
         .map(([, , path]) => WINDOWS ? String(path).toLowerCase() : path);
       if (files.indexOf(files.at(-1)) < files.length - 1) throw ownFile();
-      const [[version]] = await connection.ask(`PRAGMA ${ALIAS}.schema_version`);
+      const [[version]] = await connection.queryUntracked(`PRAGMA ${ALIAS}.schema_version`);
       return new BackupTarget(uri, size, version as number);
     } finally {
-      await connection.ask(`DETACH ${ALIAS}`);
+      await connection.queryUntracked(`DETACH ${ALIAS}`);
     }
   }
 
@@ -80,13 +82,15 @@ export class BackupTarget {
       async (file) => {
         const [[[version]], [[pages]], [[mode]], [[, , path]]] = await Promise.all(
           ["schema_version", "page_count", "journal_mode", "database_list"]
-            .map((name) => file.ask(`PRAGMA ${name}`)),
+            .map((name) => file.queryUntracked(`PRAGMA ${name}`)),
         );
         // Leaving the mode `persist` deletes a journal that held nothing to roll back.
         for (const next of mode === "delete" ? ["persist", mode] : []) {
-          await file.ask(`PRAGMA journal_mode = ${next}`);
+          await file.queryUntracked(`PRAGMA journal_mode = ${next}`);
         }
-        if (isNew && pages === 0) await file.command(new Task(), deleteCommand(path as string));
+        if (isNew && pages === 0) {
+          await file.runDotCommand(new Task(), deleteCommand(path as string));
+        }
         return killed && this.#version !== undefined && version !== (isNew ? 0 : this.#version);
       },
     ).catch(() => false);

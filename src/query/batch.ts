@@ -80,7 +80,10 @@ export class Batch<T> implements Work<BatchResult<T>[]>, RowShape {
     const addIndex = (error: unknown): unknown => locate(error, { index });
     let running: Promise<Output["changes"]>;
     try {
-      running = connection.run(call, statement, text, { receiver: result, locate: addIndex });
+      running = connection.runForCaller(call, statement, text, {
+        receiver: result,
+        locate: addIndex,
+      });
     } catch (error) {
       throw addIndex(error);
     }

@@ -22,7 +22,7 @@ export async function check(
   // A pin would begin a deferred transaction's snapshot, and its writes could then not wait for a lock.
   const { transaction } = connection.state;
   const unpinned = transaction && !transaction.holdsWriteLock;
-  await connection.run(task, checked, checked.text, {
+  await connection.runForCaller(task, checked, checked.text, {
     receiver: program,
     authorizeAs: statement,
     unpinned,
@@ -33,7 +33,7 @@ export async function check(
   );
   if (statement.explained || !callsUnknown) return;
   try {
-    await connection.withoutWriting(() => connection.run(task, statement, statement.text));
+    await connection.withoutWriting(() => connection.runForCaller(task, statement, statement.text));
   } catch (error) {
     if (!(error instanceof SqliteError && error.code === "SQLITE_READONLY")) throw error;
   }
@@ -70,9 +70,9 @@ export async function columnsOf(
 async function pragmaColumns(connection: Connection, { name, answers }: Pragma): Promise<string[]> {
   if (!answers || !/^\w+$/.test(name)) return [];
   if (name === "wal_checkpoint") return ["busy", "log", "checkpointed"];
-  const mirrored = await connection.ask(`PRAGMA table_info(pragma_${name})`);
+  const mirrored = await connection.queryUntracked(`PRAGMA table_info(pragma_${name})`);
   if (mirrored.length > 0) return mirrored.map((column) => String(column[1]));
-  return (await connection.ask("PRAGMA pragma_list")).some(([known]) => known === name)
+  return (await connection.queryUntracked("PRAGMA pragma_list")).some(([known]) => known === name)
     ? [name]
     : [];
 }

@@ -74,7 +74,7 @@ export class Level {
     const outer = connection.state.transaction;
     const { mode = connection.settings.readonly ? "deferred" : "immediate" } = options;
     const entering = outer
-      ? connection.control(call.join(outer), SAVEPOINT)
+      ? connection.runTracked(call.join(outer), SAVEPOINT)
       : connection.begin(call, mode === "read" ? "deferred" : mode, mode === "read");
     this.#entering = entering.then(() => void (this.#phase = "open"));
     this.#entering.catch(() => {});
@@ -101,7 +101,7 @@ export class Level {
     const { connection } = this.#parent;
     if (this.#options.mode === "read") {
       // Reading the schemas takes the snapshot, of every attached database.
-      await Promise.all([this.#entering, connection.ask(RELOAD_SCHEMA)]);
+      await Promise.all([this.#entering, connection.queryUntracked(RELOAD_SCHEMA)]);
       await connection.whenDurable?.();
     } else {
       await this.#entering;
@@ -131,7 +131,7 @@ export class Level {
       }
       try {
         if (!transaction.ended) {
-          await connection.control(call, this.#steps.commit);
+          await connection.runTracked(call, this.#steps.commit);
           this.#phase = "ended";
           return;
         }
@@ -160,7 +160,7 @@ export class Level {
     this.#phase = "ended";
     try {
       for (const sql of entered ? this.#steps.rollback : []) {
-        if (!this.transaction.ended) await connection.control(call, sql);
+        if (!this.transaction.ended) await connection.runTracked(call, sql);
       }
     } catch {
       // What cannot be undone in part must not be committed either.

@@ -35,7 +35,7 @@ export async function profile(
   scope.admit(statement);
   return await connection.withStatistics(call, async () => {
     const start = now();
-    call.report.changes = (await connection.run(call, statement, text, { receiver })).last;
+    call.report.changes = (await connection.runForCaller(call, statement, text, { receiver })).last;
     const duration = now() - start;
     return { rows: call.report.rows = receiver.count, duration, ...readCounters(receiver.lines) };
   });

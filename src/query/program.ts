@@ -33,7 +33,7 @@ export class Program {
     text: Text,
   ): Promise<Program> {
     const receiver = new AllRows<Instruction>();
-    await connection.run(task, explain(statement), concat(["EXPLAIN ", text]), {
+    await connection.runForCaller(task, explain(statement), concat(["EXPLAIN ", text]), {
       receiver,
       authorizeAs: null,
     });

@@ -83,7 +83,7 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
   async #run(connection: Connection): Promise<Ran> {
     const receiver = new AllRows(this);
     const { call, compiled, text } = this;
-    return [receiver, await connection.run(call, compiled.statement, text, { receiver })];
+    return [receiver, await connection.runForCaller(call, compiled.statement, text, { receiver })];
   }
 
   async #runAndAskVersion(connection: Connection): Promise<[Ran, unknown]> {

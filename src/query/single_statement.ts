@@ -156,7 +156,7 @@ export class Execute extends SingleStatement<ExecuteResult> {
   }
 
   protected runOn(connection: Connection): Promise<ExecuteResult> {
-    return connection.run(this.call, this.compiled.statement, this.text).then(
+    return connection.runForCaller(this.call, this.compiled.statement, this.text).then(
       (changes) => this.resultOf(NO_ROWS, changes),
       (error) => Promise.reject(this.failureOf(error)),
     );
@@ -179,7 +179,7 @@ export class All<T> extends SingleStatement<T[]> {
 
   protected runOn(connection: Connection): Promise<T[]> {
     const receiver = new AllRows<T>(this);
-    return connection.run(this.call, this.compiled.statement, this.text, { receiver })
+    return connection.runForCaller(this.call, this.compiled.statement, this.text, { receiver })
       .then((changes) => this.resultOf(receiver, changes));
   }
 }
@@ -226,7 +226,7 @@ export class First<T> extends SingleStatement<T | undefined> {
       return compiled.template.fill(literals);
     });
     const result = (changes?: Changes): T | undefined => this.resultOf(receiver, changes);
-    return connection.run(call, compiled.statement, this.text, { receiver, asWritten })
+    return connection.runForCaller(call, compiled.statement, this.text, { receiver, asWritten })
       .then(result, (error) => {
         if (call.cancelled?.reason !== READER_LEFT) throw error;
         return result();
@@ -274,7 +274,9 @@ export class Stream<T> extends SingleStatement<unknown> {
       const once = (): Promise<void> => first ??= Promise.resolve(whenDurable());
       this.#buffer.beforeRows = this.writes ? whenDurable : once;
     }
-    return connection.run(this.call, this.compiled.statement, this.text, { receiver: this.#buffer })
+    return connection.runForCaller(this.call, this.compiled.statement, this.text, {
+      receiver: this.#buffer,
+    })
       .then(({ last }) => this.call.report.changes = last);
   }
 }

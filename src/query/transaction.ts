@@ -58,7 +58,10 @@ export function inSnapshot<T>(
   read: () => Promise<T>,
 ): Promise<T> {
   return transact(new Scope(connection), call, { mode: "deferred" }, async (level) => {
-    await Promise.all([level.begun(), connection.ask("SELECT 1 FROM main.sqlite_master LIMIT 1")]);
+    await Promise.all([
+      level.begun(),
+      connection.queryUntracked("SELECT 1 FROM main.sqlite_master LIMIT 1"),
+    ]);
     return await read();
   });
 }

@@ -35,7 +35,9 @@ export function checkWholeImage(bytes: Uint8Array): void {
 /** Throws unless every page of `source`, opened on `uri`, is whole, in its file or in its WAL. */
 export async function checkWholeFile(source: Connection, uri: string): Promise<void> {
   const [[[pages]], [[pageSize]], [[, , path]]] = await Promise.all(
-    ["page_count", "page_size", "database_list"].map((name) => source.ask(`PRAGMA ${name}`)),
+    ["page_count", "page_size", "database_list"].map((name) =>
+      source.queryUntracked(`PRAGMA ${name}`)
+    ),
   ) as [number[][], number[][], string[][]];
   if (pages === 0) await failNamingFile(notADatabase(), uri);
   // Another VFS may store pages in any form.
@@ -56,7 +58,7 @@ function quoted(text: string): string {
 /** Has the CLI read a file that we may not. Gives undefined if the file is too large for one value. */
 async function askOfFile<T>(source: Connection, expression: string): Promise<T | undefined> {
   try {
-    return (await source.ask(`SELECT ${expression}`))[0][0] as T;
+    return (await source.queryUntracked(`SELECT ${expression}`))[0][0] as T;
   } catch (error) {
     if (error instanceof SqliteError && error.code === "SQLITE_TOOBIG") return undefined;
     throw error;
@@ -71,7 +73,7 @@ async function sizeOf(source: Connection, path: string): Promise<number | undefi
 /** For a file of unknown size. The CLI's append VFS opens one only if that is a multiple of 512. */
 async function checkWholeSectors(source: Connection, uri: string): Promise<void> {
   const appended = `${uri.split(/[?#]/)[0]}?mode=ro&immutable=1&vfs=apndvfs`;
-  await source.ask(`ATTACH ${quoted(appended)} AS appended`).catch((error) => {
+  await source.queryUntracked(`ATTACH ${quoted(appended)} AS appended`).catch((error) => {
     if (error.code === "SQLITE_CANTOPEN") throw cutShort();
   });
 }

@@ -11,10 +11,10 @@ export class ChangeCounter {
 
   /** Gives a number that differs from the last if anything has been committed since. */
   async read(connection: Connection): Promise<number> {
-    const databases = await connection.ask("PRAGMA database_list");
+    const databases = await connection.queryUntracked("PRAGMA database_list");
     const versions = await Promise.all(databases.flatMap(([, name]) => {
       const schema = `"${String(name).replaceAll('"', '""')}"`;
-      return VERSIONS.map((pragma) => connection.ask(`PRAGMA ${schema}.${pragma}`));
+      return VERSIONS.map((pragma) => connection.queryUntracked(`PRAGMA ${schema}.${pragma}`));
     }));
     const state = JSON.stringify([databases, versions, connection.state.totalChanges]);
     if (state !== this.#seen.get(connection)) this.#count++;
