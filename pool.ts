@@ -115,7 +115,7 @@ export class Pool extends Queries {
 
   /** The version of SQLite in that CLI, such as `"3.53.4"`. */
   get sqliteVersion(): string {
-    return this.#core.sqliteVersion;
+    return this.#core.traits.version;
   }
 
   /** How many shells it has, and how many calls are waiting. */

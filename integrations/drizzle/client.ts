@@ -1,7 +1,7 @@
 /** What Drizzle's proxy driver calls to run SQL, in the forms of its 0.x and of its 1.0. */
 
 import { type BatchResult, type ExecuteResult, type Queryable, ShellError } from "../../shell.ts";
-import { routeOfOne } from "../shared/one_statement.ts";
+import { routeOfOne } from "../shared/statements.ts";
 import { adaptBlobs } from "./blobs.ts";
 import { requireForeignKeysOff, turnForeignKeysOff, turnsForeignKeysOff } from "./foreign_keys.ts";
 

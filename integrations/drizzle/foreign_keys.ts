@@ -4,7 +4,7 @@
  */
 
 import { type Queryable, ShellError } from "../../shell.ts";
-import { routeOfOne } from "../shared/one_statement.ts";
+import { routeOfOne } from "../shared/statements.ts";
 
 export function turnsForeignKeysOff(sql: string): boolean {
   if (!/foreign_keys/i.test(sql)) return false;

@@ -5,7 +5,7 @@
  */
 
 import type { Queryable, TransactionMode } from "../../shell.ts";
-import { routeOfOne } from "../shared/one_statement.ts";
+import { routeOfOne } from "../shared/statements.ts";
 import { type Client, createClient } from "./client.ts";
 
 /** A session of Drizzle's, or a transaction, which has a session. */

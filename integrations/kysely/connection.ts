@@ -1,10 +1,26 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import * as kysely from "kysely";
 import type { CompiledQuery, DatabaseConnection, QueryResult, TransactionSettings } from "kysely";
-import { type Lease, type Queryable, ShellError } from "../../pool.ts";
+import {
+  type Lease,
+  type OpenTransaction,
+  type Pool,
+  type Queryable,
+  ShellError,
+} from "../../pool.ts";
+import type { Shell } from "../../shell.ts";
 import { sleep } from "../../src/base/timers.ts";
-import type { OpenTransaction } from "../shared/open_transaction.ts";
-import { beginOn, type Database, type Held, holdOpen, isPool } from "./hold_open.ts";
-import { runQuery } from "./statements.ts";
+import { isPool, runQuery } from "./statements.ts";
+
+type Database = Shell | Pool;
+
+/** A pool's shell, for the callback of a `connection()`. */
+interface Reserved {
+  readonly lease: Lease;
+  /** Calls on the pool from inside this go to the lease. */
+  inside<T>(fn: () => T): T;
+  end(): Promise<void>;
+}
 
 /** Kysely's `AbortableOperationOptions`, which 0.28 lacks. */
 export interface Abortable {
@@ -21,8 +37,10 @@ export class ShellConnection implements DatabaseConnection {
   readonly #database: Database;
   /** A `reserved` connection is that of a `connection()`, and so outlives its transactions. */
   #phase: "open" | "reserved" | "released" = "open";
-  #lease: Held<Lease> | undefined;
-  #transaction: OpenTransaction<Queryable> | undefined;
+  #reserved: Reserved | undefined;
+  #transaction: OpenTransaction | undefined;
+  /** An error has ended the transaction. */
+  #aborted = false;
   /** Kysely has been given the error that ended the transaction, unless this signal came first. */
   #reported: Abortable | undefined;
   /** A `begin`, `commit` or `rollback` on its way through Kysely's log, and what it stands for. */
@@ -40,7 +58,7 @@ export class ShellConnection implements DatabaseConnection {
     if (this.#phase === "reserved" && this.#reported && !this.#reported.signal?.aborted) {
       this.#leave();
     }
-    return this.#transaction?.db ?? this.#lease?.value ?? this.#database;
+    return this.#transaction ?? this.#reserved?.lease ?? this.#database;
   }
 
   async executeQuery<R>(query: CompiledQuery, options?: Abortable): Promise<QueryResult<R>> {
@@ -50,7 +68,7 @@ export class ShellConnection implements DatabaseConnection {
     try {
       return await runQuery<R>(this.#target(), query, running && { signal: running.signal });
     } catch (error) {
-      throw await this.#report(error, options);
+      throw this.#report(error, options);
     }
   }
 
@@ -70,7 +88,7 @@ export class ShellConnection implements DatabaseConnection {
         if (rows.push(row) >= chunkSize) yield { rows: rows.splice(0) };
       }
     } catch (error) {
-      throw await this.#report(error, options);
+      throw this.#report(error, options);
     }
     if (rows.length > 0) yield { rows };
   }
@@ -81,30 +99,32 @@ export class ShellConnection implements DatabaseConnection {
     if (this.#phase !== "open") return await callback();
     this.#phase = "reserved";
     if (!isPool(pool)) return await callback();
-    const leased = Promise.withResolvers<void>();
-    let result!: Promise<T>;
-    this.#lease = await holdOpen<Lease>((hold) =>
-      pool.use((lease) => {
-        // Started inside `use`, a call on the outer `db` shares the shell, so a pool of one can't hang.
-        result = leased.promise.then(callback);
-        return hold(lease);
-      }, { signal: options?.signal, share: true })
-    );
-    leased.resolve();
-    return await result;
+    return await new Promise((resolve, reject) => {
+      // Started inside `use`, a call on the outer `db` shares the shell, so a pool of one can't hang.
+      const used: Promise<void> = pool.use((lease) =>
+        new Promise<void>((finish) => {
+          const inside = AsyncLocalStorage.snapshot();
+          this.#reserved = { lease, inside, end: () => (finish(), used) };
+          resolve(Promise.resolve().then(callback));
+        }), { signal: options?.signal, share: true });
+      used.catch(reject);
+    });
   }
 
   begin({ accessMode }: TransactionSettings): Promise<void> {
     return this.#logged("begin", async () => {
       const mode = accessMode === "read only" ? "read" : undefined;
-      this.#transaction = await beginOn(this.#target() as Database, mode);
+      this.#target();
+      const begin = (): Promise<OpenTransaction> => this.#database.begin({ mode });
+      this.#transaction = await (this.#reserved?.inside(begin) ?? begin());
     });
   }
 
   commit(): Promise<void> {
     return this.#logged("commit", async () => {
       if (!this.#transaction) throw ended("transaction");
-      await this.#transaction.commit();
+      const transaction = this.#transaction;
+      await transaction.commit().finally(() => transaction.rollback());
       this.#leave();
     });
   }
@@ -113,7 +133,7 @@ export class ShellConnection implements DatabaseConnection {
     return this.#logged("rollback", async () => {
       await this.#transaction?.rollback();
       // Kysely 0.28 may still have queries in line for it. They must be refused, not run outside it.
-      if (this.#transaction?.aborted) await sleep(0);
+      if (this.#aborted) await sleep(0);
       this.#leave();
     });
   }
@@ -121,7 +141,7 @@ export class ShellConnection implements DatabaseConnection {
   async release(): Promise<void> {
     this.#phase = "released";
     if (this.#transaction) await this.#transaction.rollback();
-    if (this.#lease) await this.#lease.end();
+    if (this.#reserved) await this.#reserved.end();
   }
 
   /** Kysely logs by wrapping `executeQuery`, so `run` is called from there, in the name of `sql`. */
@@ -132,13 +152,16 @@ export class ShellConnection implements DatabaseConnection {
 
   #leave(): void {
     this.#transaction = this.#reported = undefined;
+    this.#aborted = false;
   }
 
   /** Gives `error` back, marked for Kysely if it has ended the transaction. */
-  async #report(error: unknown, options: Abortable = {}): Promise<unknown> {
-    await this.#transaction?.noteFailure(error);
+  #report(error: unknown, options: Abortable = {}): unknown {
+    // A shell's calls hear of its exit before its own state shows it.
+    const exited = error instanceof ShellError && error.code === "EXITED";
+    if (this.#transaction && (exited || !this.#transaction.open)) this.#aborted = true;
     // After an abort Kysely has stopped listening. It hears from the transaction's next query.
-    if (this.#transaction?.aborted && markAsAborted && !options.signal?.aborted) {
+    if (this.#aborted && markAsAborted && !options.signal?.aborted) {
       this.#reported = options;
       markAsAborted(error);
     }

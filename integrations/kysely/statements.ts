@@ -2,8 +2,12 @@
 
 import type { CompiledQuery, QueryResult } from "kysely";
 import { type Pool, type Queryable, type QueryOptions, ShellError } from "../../pool.ts";
-import { hasReturning, routeOfOne } from "../shared/one_statement.ts";
-import { isPool } from "./hold_open.ts";
+import { routeOfOne } from "../shared/statements.ts";
+
+/** By its methods, since another copy of the library may have opened it. */
+export function isPool(db: Queryable): db is Pool {
+  return "acquire" in db;
+}
 
 /** Only `all` and `execute` are used, which a pool runs with the least work. */
 export async function runQuery<R>(
@@ -38,7 +42,8 @@ function resultKind({ query, sql }: CompiledQuery): "rows" | "changed rows" | "c
       // `modifyEnd` adds raw SQL, which may be a RETURNING clause.
       if (!query.endModifiers) return "counts";
   }
-  return !routeOfOne(sql).changesRows ? "rows" : hasReturning(sql) ? "changed rows" : "counts";
+  const { changesRows, statement } = routeOfOne(sql);
+  return !changesRows ? "rows" : statement.returning ? "changed rows" : "counts";
 }
 
 /** Gives a statement for one connection the meaning that it has in Kysely's driver, or refuses it. */

@@ -1,5 +1,5 @@
+import { toUri } from "../../src/pool/clients/mod.ts";
 import { splitStatements } from "../../src/sql/mod.ts";
-import { anchor } from "../shared/files.ts";
 import { Session } from "../shared/session.ts";
 import { type ClientSettings, syncNotSupported } from "./config.ts";
 import { LibsqlError, toLibsqlError } from "./errors.ts";
@@ -26,7 +26,7 @@ export class ShellClient implements Client {
   #session: Promise<Session>;
 
   constructor(settings: ClientSettings) {
-    this.#settings = { ...settings, path: anchor(settings.path) };
+    this.#settings = { ...settings, path: toUri(settings.path, "url") };
     this.#session = this.#open();
   }
 
@@ -49,13 +49,8 @@ export class ShellClient implements Client {
     this.#checkOpen();
     const { intMode } = this.#settings;
     const statements = stmts.map((stmt) => bind(stmt, intMode));
-    let wereOff = false;
-    const options = { intMode, withoutForeignKeys: (wereOn: boolean) => wereOff = !wereOn };
-    try {
-      return await this.#inOrder((session) => executeBatch(session, statements, options));
-    } finally {
-      if (wereOff && !this.closed) await this.execute("PRAGMA foreign_keys = ON");
-    }
+    const options = { intMode, withoutForeignKeys: true };
+    return await this.#inOrder((session) => executeBatch(session, statements, options));
   }
 
   async transaction(mode: TransactionMode = "write"): Promise<Transaction> {

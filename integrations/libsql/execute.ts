@@ -1,12 +1,7 @@
 /** Runs statements on a session, alone or as a batch, and gives libsql's results. */
 
-import {
-  type Pool,
-  type Queryable,
-  type QueryOptions,
-  type QueryResult,
-  SqliteError,
-} from "../../pool.ts";
+import { type Queryable, type QueryOptions, type QueryResult, SqliteError } from "../../pool.ts";
+import { hasTrait } from "../../src/sql/mod.ts";
 import type { Counters } from "../shared/counters.ts";
 import type { Router } from "../shared/router.ts";
 import type { Session } from "../shared/session.ts";
@@ -33,8 +28,8 @@ export async function execute(
 export interface BatchOptions {
   readonly intMode: IntMode;
   readonly readOnly?: boolean;
-  /** Turns foreign keys off for the batch, and is told whether they were on. */
-  readonly withoutForeignKeys?: (wereOn: boolean) => void;
+  /** Turns foreign keys off for the batch, and on after it. */
+  readonly withoutForeignKeys?: boolean;
 }
 
 /** Runs statements in one transaction, which is one call in the session's order. */
@@ -43,35 +38,25 @@ export function executeBatch(
   statements: readonly BoundStatement[],
   { intMode, readOnly, withoutForeignKeys }: BatchOptions,
 ): Promise<ResultSet[]> {
-  // These two pragmas leave nothing behind in a transaction, so they need no private connection.
+  // These pragmas leave nothing behind in a transaction, so they need no private connection.
   const routes = statements.map(({ route }) => route)
-    .filter(({ statement }) => !/^(defer_)?foreign_keys$/.test(statement.pragma?.name ?? ""));
+    .filter(({ statement }) => !hasTrait(statement.pragma, "yields to transactions"));
   const lasting = batchRoute(routes);
   // A batch that only reads need not wait for the turn to write.
   const mode = readOnly || !lasting.writes ? "read" : "immediate";
   const inTransaction = (db: Queryable): Promise<ResultSet[]> =>
     db.transaction((tx) => runAll(session.counters, tx, statements, intMode), { mode });
   if (!withoutForeignKeys) return session.run(lasting, inTransaction);
-  const migrate = async (db: Queryable): Promise<ResultSet[]> => {
-    const wereOn = Boolean(await db.value("PRAGMA foreign_keys"));
-    withoutForeignKeys(wereOn);
+  return session.exclusive(async (router) => {
     // SQLite would ignore the pragma, and dropping a table would then delete its children.
-    if (session.inTransaction) {
+    if (router.inTransaction) {
       throw new SqliteError("cannot start a transaction within a transaction", SQLITE_ERROR);
     }
-    await db.execute("PRAGMA foreign_keys = OFF");
-    try {
-      return await inTransaction(db);
-    } finally {
-      if (wereOn) await db.execute("PRAGMA foreign_keys = ON");
-    }
-  };
-  // A script runs alone, so these empty ones keep other calls from running without foreign keys.
-  return Promise.all([
-    session.script(""),
-    session.run(lasting, (db) => "use" in db ? (db as Pool).use(migrate) : migrate(db)),
-    session.script(""),
-  ]).then(([, results]) => results);
+    await router.script("PRAGMA foreign_keys = OFF");
+    return await router.run(lasting, inTransaction).finally(() =>
+      router.script("PRAGMA foreign_keys = ON")
+    );
+  });
 }
 
 async function runAll(

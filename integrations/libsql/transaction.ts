@@ -1,19 +1,19 @@
-import type { OpenTransaction } from "../shared/open_transaction.ts";
 import type { Router } from "../shared/router.ts";
+import type { SessionTransaction } from "../shared/session_transaction.ts";
 import { LibsqlError, toBatchError, toLibsqlError } from "./errors.ts";
 import { execute } from "./execute.ts";
 import { bind, checkSql, type StatementInput } from "./statement.ts";
 import type { InArgs, InStatement, IntMode, ResultSet, Transaction } from "./types.ts";
 
 export class ShellTransaction implements Transaction {
-  readonly #transaction: OpenTransaction<Router>;
+  readonly #transaction: SessionTransaction;
   readonly #intMode: IntMode;
   readonly #clientHasClosed: () => boolean;
   /** A commit or a rollback has been asked for, and has not failed. */
   #ending = false;
 
   constructor(
-    transaction: OpenTransaction<Router>,
+    transaction: SessionTransaction,
     intMode: IntMode,
     clientHasClosed: () => boolean,
   ) {

@@ -2,8 +2,7 @@
 
 import { sql } from "../../pool.ts";
 import { compileIfSingle } from "../../src/sql/mod.ts";
-import type { OpenTransaction } from "../shared/open_transaction.ts";
-import type { Router } from "../shared/router.ts";
+import type { SessionTransaction } from "../shared/session_transaction.ts";
 import type { Session } from "../shared/session.ts";
 import { type Route, routeOf, type Work } from "../shared/statements.ts";
 import { toParams } from "./arguments.ts";
@@ -84,9 +83,9 @@ export class ShellAdapter extends ShellQueryable implements SqlDriverAdapter {
 
 class ShellTransaction extends ShellQueryable implements SqlTransaction {
   readonly options = { usePhantomQuery: true };
-  readonly #transaction: OpenTransaction<Router>;
+  readonly #transaction: SessionTransaction;
 
-  constructor(transaction: OpenTransaction<Router>, timestampFormat: TimestampFormat) {
+  constructor(transaction: SessionTransaction, timestampFormat: TimestampFormat) {
     super(timestampFormat);
     this.#transaction = transaction;
   }

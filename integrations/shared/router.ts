@@ -1,57 +1,77 @@
 /**
- * Runs each of a client's statements on a connection that is right for it. Plain reads and writes go
- * to a pool that all clients with the same settings share, unless the client has a shell of its own.
- * The caller sees to their order.
+ * Runs each of a client's statements where it has to: on the file's pool, or on a shell of the client's
+ * own. The caller sees to their order.
  */
 
-import { type QueryOptions, ShellError } from "../../mod.ts";
+import { connect, type QueryOptions, ShellError, SqliteError } from "../../mod.ts";
+import {
+  type Client,
+  type ClientPool,
+  type ClientQueries,
+  isTransient,
+  OwnShell,
+  type Profile,
+} from "../../src/pool/clients/mod.ts";
+import { hasTrait } from "../../src/sql/mod.ts";
+import { CallOrder } from "./call_order.ts";
 import { Counters } from "./counters.ts";
-import { type Connections, isInMemory, type SharedFile } from "./files.ts";
-import { type Owner, OwnShell } from "./own_shell.ts";
+import { SharedFile } from "./files.ts";
 import { partsOf, type Route, routeOf, settingOf, type Work } from "./statements.ts";
 
-const JOURNAL_MODE = routeOf("PRAGMA journal_mode");
+/** SQLite itself reports these at the first statement that reads the file, and a lock may be gone by then. */
+export function isAboutContents(error: unknown): boolean {
+  return error instanceof SqliteError && /^SQLITE_(BUSY|NOTADB|CORRUPT)/.test(error.code);
+}
 
-export class Router implements Owner {
+export class Router implements Client {
   readonly counters: Counters;
-  readonly own: OwnShell;
-  readonly #file: SharedFile;
-  #connections: Connections;
-  #patience: number;
+  own: OwnShell = new OwnShell(this);
+  file: SharedFile;
+  #profile: Profile;
+  /** In a transaction, a statement may run only once it is known what the one before has done. */
+  readonly #oneByOne = new CallOrder();
   /** The own shell has more than data and its profile's settings, so no other can replace it. */
   #irreplaceable = false;
-  /** The own shell's `changes()` and `last_insert_rowid()` are not left over from another client. */
-  #hasOwnCounters: boolean;
+  /** The shell whose `changes()` and `last_insert_rowid()` are not left over from another client. */
+  #hasCounters: ClientQueries | undefined;
 
-  constructor(file: SharedFile, { connections, patience }: Owner, counters = new Counters()) {
+  constructor(file: SharedFile, profile: Profile, counters = new Counters()) {
+    this.file = file;
+    this.#profile = profile;
     this.counters = counters;
-    this.own = new OwnShell(file.turns, this);
-    this.#file = file;
-    this.#connections = connections;
-    this.#patience = patience;
-    this.#hasOwnCounters = isInMemory(connections.profile.path);
   }
 
-  get connections(): Connections {
-    return this.#connections;
+  get profile(): Profile {
+    return this.#profile;
   }
 
-  get patience(): number {
-    return this.#patience;
+  get pool(): ClientPool {
+    return this.file.pool!;
   }
 
   get inTransaction(): boolean {
     return this.own.inTransaction;
   }
 
+  get #inMemory(): boolean {
+    return isTransient(this.#profile.settings.database);
+  }
+
+  async open(): Promise<void> {
+    await this.file.open(this.#profile);
+    if (this.#inMemory) this.#hasCounters = await this.own.keep();
+  }
+
   /** Has `work` run one statement. */
   run<T>(route: Route, work: Work<T>): Promise<T> {
-    if (!route.changesRows) return this.#dispatch(route, work);
-    return this.#dispatch(route, async (db, sql) => {
+    const counted: Work<T> = !route.changesRows ? work : async (db, sql) => {
       const result = await work(db, sql);
       this.counters.count(route, result);
       return result;
-    });
+    };
+    const inLine = this.inTransaction || this.#oneByOne.waiting > 0 || this.file.readsCounters;
+    if (!inLine) return this.#dispatch(route, counted);
+    return this.#oneByOne.run(undefined, () => this.#dispatch(route, counted));
   }
 
   /** Runs a script up to its first error. */
@@ -66,8 +86,8 @@ export class Router implements Owner {
   }
 
   /**
-   * Moves the client to connections that have loaded an extension. A shell that is open could load
-   * one only if it were `unsafe`, so a database in memory is copied to a new shell.
+   * Moves the client to shells that have loaded an extension. One that is open could load it only if
+   * it were `unsafe`, so a database in memory is copied.
    */
   async loadExtension(path: string): Promise<void> {
     if (this.#irreplaceable || this.inTransaction) {
@@ -75,74 +95,102 @@ export class Router implements Owner {
         "that only this connection has, such as a temporary table or an attachment";
       throw new ShellError(message, "UNSUPPORTED");
     }
-    const { profile } = this.#connections;
-    const extensions = [...profile.options.extensions ?? [], path];
-    const next = this.#file.connections({
-      ...profile,
-      options: { ...profile.options, extensions },
-    });
-    const old = this.own.shell;
-    const shell = old ? await next.borrow() : void await next.pool();
+    const profile = this.#profile.withExtension(path);
+    const next = new Router(await SharedFile.join(profile), profile);
     try {
-      if (isInMemory(profile.path)) await shell!.restore(await old!.serialize());
+      await next.open();
+      if (this.#inMemory) await next.own.queries!.restore(await this.own.queries!.serialize());
+      else await next.pool.queriesOf(profile).execute("");
     } catch (error) {
-      await shell!.close();
+      await next.close();
       throw error;
     }
-    this.#connections = next;
-    this.#hasOwnCounters = false;
-    if (shell) await this.own.replaceWith(shell);
+    await this.close();
+    [this.file, this.#profile, this.own] = [next.file, profile, next.own.handTo(this)];
   }
 
-  #dispatch<T>(route: Route, work: Work<T>): Promise<T> {
-    const { kind, statement: { pragma } } = route;
-    // Inside a transaction SQLite ignores the first of these, and the second ends with it.
-    if (pragma && /^(defer_)?foreign_keys$/.test(pragma.name) && this.inTransaction) {
-      return this.own.run(route, work);
+  async close(): Promise<void> {
+    await this.own.close();
+    await this.file.leave();
+  }
+
+  async #dispatch<T>(route: Route, work: Work<T>): Promise<T> {
+    const { kind, statement, statement: { pragma } } = route;
+    if (this.own.screen(statement)) return await this.#dispatch(routeOf(""), work);
+    const yields = hasTrait(pragma, "yields to transactions") && kind !== "journal";
+    if (yields && this.inTransaction) return await this.#runOnOwn(route, work);
+    if (kind === "setting") return await this.#set(route, work);
+    if (!this.file.pool) await this.open();
+    if (kind === "journal") return await this.#setJournalMode(route, work);
+    this.file.readsCounters ||= route.definesCounterReader;
+    if (kind === "private" || (this.file.readsCounters && kind !== "transaction")) {
+      return await this.#runPrivately(route, work);
     }
-    if (kind === "journal") return this.#setJournalMode(route, work);
-    if (kind === "setting") return this.#set(route, work);
-    if (kind === "private") return this.#runPrivately(route, work);
-    if (kind === "transaction") return this.own.control(route, work);
-    if (this.own.shell) return this.own.run(route, work);
-    const connections = this.#connections;
-    const send = (): Promise<T> => connections.pool().then((pool) => work(pool, route.sql));
-    return kind === "read" ? send() : this.#file.turns.run(connections, this.#patience, send);
+    if (kind === "transaction" || this.own.queries) return await this.#runOnOwn(route, work);
+    const { pool } = this;
+    const send = (): Promise<T> => work(pool.queriesOf(this.#profile), route.sql);
+    if (kind === "read") return await pool.followRead(send());
+    return await (route.single ? pool.outwaitReads(send) : send());
   }
 
-  /** Moves the client to the connections that have the new setting. */
+  /**
+   * Transactions take turns from their `BEGIN` on, so that one that reads and then writes can't fail
+   * for another's commit. SQLite itself lets deferred ones overlap, and a program may rely on that. So
+   * behind an idle transaction a deferred one goes on without the turn, until it writes.
+   */
+  #runOnOwn<T>({ statement, writes, sql }: Route, work: Work<T>): Promise<T> {
+    const { verb } = statement;
+    const begins = (verb === "BEGIN" || verb === "SAVEPOINT") && !this.inTransaction;
+    const optional = begins && !this.#profile.settings.readonly;
+    const need = this.#inMemory ? "none" : writes ? "to write" : optional ? "if possible" : "none";
+    return this.own.run(
+      statement,
+      need,
+      (db) => verb === "COMMIT" ? this.pool.outwaitReads(() => work(db, sql)) : work(db, sql),
+    );
+  }
+
+  /** The setting reaches a shell of the pool when the client's next statement does. */
   async #set<T>(route: Route, work: Work<T>): Promise<T> {
     const { name, answers } = route.statement.pragma!;
-    const value = settingOf(route.statement.text)!;
-    const { path, options } = this.#connections.profile;
-    const others = Object.entries(options.pragmas ?? {}).filter(([other]) => other !== name);
-    const pragmas = Object.fromEntries([...others, [name, value]]);
-    const next = this.#file.connections({ path, options: { ...options, pragmas } });
-    const result = this.own.shell
-      ? await this.#runPrivately(route, work)
-      : await work(await next.pool(), answers ? `PRAGMA ${name}` : "");
-    this.#connections = next;
-    if (name === "busy_timeout") this.#patience = Number(value) || 0;
+    const next = this.#profile.withPragma(name, settingOf(route.statement.text)!);
+    this.file.pool?.screen(route.statement);
+    const result = this.own.queries
+      ? await this.#runOnOwn(route, work)
+      : await this.#answer(next, answers ? `PRAGMA ${name}` : "", route, work);
+    this.#profile = next;
     return result;
   }
 
-  /** Other connections would keep the file from leaving WAL mode, or go on reporting the old mode. */
+  /** A setting reads no file, so it must not fail for one that is locked or is no database. */
+  async #answer<T>(profile: Profile, sql: string, route: Route, work: Work<T>): Promise<T> {
+    try {
+      if (this.file.pool) return await work(this.pool.queriesOf(profile), sql);
+    } catch (error) {
+      if (!isAboutContents(error)) throw error;
+    }
+    const { sqliteProgram } = profile.options;
+    await using empty = await connect(":memory:", { sqliteProgram });
+    return await work(empty, route.sql);
+  }
+
+  /** Other shells would keep the file from leaving WAL mode, or go on reporting the old mode. */
   async #setJournalMode<T>(route: Route, work: Work<T>): Promise<T> {
     const { local } = route.statement;
-    if (local || await this.#dispatch(JOURNAL_MODE, (db, sql) => db.value(sql)) !== "wal") {
-      await this.#file.closeIdle();
-    }
+    const mode = (): Promise<unknown> =>
+      this.#dispatch(routeOf("PRAGMA journal_mode"), (db, sql) => db.value(sql));
+    if (local || await mode() !== "wal") await this.pool.core.connections.closeIdle();
     return await this.#dispatch({ ...route, kind: local ? "private" : "write" }, work);
   }
 
   async #runPrivately<T>(route: Route, work: Work<T>): Promise<T> {
     const { local } = route.statement;
     const shell = await this.own.keep();
-    this.#irreplaceable ||= local && route.kind !== "setting";
-    if (!local && !this.#hasOwnCounters) {
+    this.#irreplaceable ||= local;
+    if (!local && this.#hasCounters !== shell) {
       await this.counters.copyTo(shell);
-      this.#hasOwnCounters = true;
+      this.#hasCounters = shell;
     }
-    return await this.own.run(route, work);
+    return await this.#runOnOwn(route, work);
   }
 }

@@ -2,25 +2,23 @@
  * What another driver's client takes for its one connection. A session keeps the client's calls in
  * order, and its router finds a connection for each.
  *
- * No callback of a user's runs inside `transaction()` or `use()`, so no call joins another's by its
- * async context.
+ * A session never runs user code inside `transaction()`, so one client's call can't join another's.
  */
 
 import {
   type CreatePoolOptions,
-  type Pool,
   type QueryOptions,
-  type Shell,
   ShellError,
-  SqliteError,
   type TransactionMode,
 } from "../../mod.ts";
+import { Ticker } from "../../src/base/ticker.ts";
+import { type ClientQueries, locked, Profile, toUri } from "../../src/pool/clients/mod.ts";
+import { CallOrder } from "./call_order.ts";
 import { Counters } from "./counters.ts";
-import { anchor, isInMemory, SharedFile } from "./files.ts";
-import { OpenTransaction } from "./open_transaction.ts";
-import { Router } from "./router.ts";
+import { SharedFile } from "./files.ts";
+import { isAboutContents, Router } from "./router.ts";
+import { SessionTransaction } from "./session_transaction.ts";
 import { type Route, routeOf, type Work } from "./statements.ts";
-import { Turns } from "./turns.ts";
 
 /** The order in which a session's calls take effect. */
 export interface Ordering {
@@ -30,24 +28,24 @@ export interface Ordering {
   readonly readsPass?: boolean;
 }
 
-/** How long a write waits for a transaction that is doing nothing, in ms. */
-const PATIENCE = 5000;
+/** How often a transaction on the session's own shell is looked at, in ms. */
+const TICK = 50;
 
 export class Session {
   /** Settles once the database is open. Calls need not wait for it: they reject if it does. */
   readonly ready: Promise<void>;
   readonly counters: Counters = new Counters();
   /** Keeps calls in order: reads in a row run together, and so do writes. */
-  readonly #calls = new Turns();
+  readonly #calls = new CallOrder();
   readonly #ordered: boolean;
   readonly #readsPass: boolean;
   /** How many unfinished calls are no plain read or write. Nothing passes those. */
   #barriers = 0;
-  /** How many calls of {@linkcode begin} are on their way to the turn. */
-  #beginning = 0;
+  /** Starts each of the reads that wait behind a write. */
+  readonly #passers = new Set<() => void>();
   /** The transactions from {@linkcode begin} that are beginning or open. */
-  readonly #transactions = new Set<Promise<OpenTransaction<Router>>>();
-  #file!: SharedFile;
+  readonly #transactions = new Set<Promise<SessionTransaction>>();
+  #passing: Ticker | undefined;
   /** Undefined until the database is open, and for good if it can't be. */
   #router: Router | undefined;
   #closing: Promise<void> | undefined;
@@ -59,24 +57,17 @@ export class Session {
   constructor(path: string, options: CreatePoolOptions, ordering: Ordering = {}) {
     this.#ordered = ordering.ordered ?? true;
     this.#readsPass = ordering.readsPass ?? false;
-    this.ready = this.#calls.run(undefined, Infinity, () => this.#open(path, options));
+    this.ready = this.#calls.run(undefined, () => this.#open(path, options));
   }
 
   async #open(path: string, options: CreatePoolOptions): Promise<void> {
-    const profile = { path: anchor(path), options };
-    const file = this.#file = await SharedFile.join(profile.path, options);
-    const connections = file.connections(profile);
-    const patience = options.acquireTimeout ?? PATIENCE;
-    const router = new Router(file, { connections, patience }, this.counters);
-    try {
-      await (isInMemory(path) ? router.own.keep() : connections.pool());
-    } catch (error) {
-      // SQLite itself reports these at the first statement, and a lock may be gone by then.
-      if (!(error instanceof SqliteError && /^SQLITE_(BUSY|NOTADB|CORRUPT)/.test(error.code))) {
-        await file.leave();
-        throw error;
-      }
-    }
+    const profile = new Profile({ ...options, databasePath: toUri(path, "The database's path") });
+    const router = new Router(await SharedFile.join(profile), profile, this.counters);
+    await router.open().catch(async (error) => {
+      if (isAboutContents(error)) return;
+      await router.close();
+      throw error;
+    });
     this.#router = router;
   }
 
@@ -89,39 +80,39 @@ export class Session {
   run<T>(sql: string | Route, work: Work<T>): Promise<T> {
     try {
       const route = typeof sql === "string" ? routeOf(sql) : sql;
-      if (route.kind === "read" && this.#mayPass()) return this.#router!.run(route, work);
-      return this.#inOrder(this.#groupOf(route.kind), (router) => router.run(route, work));
+      const run = (router: Router): Promise<T> => router.run(route, work);
+      const mayPass = route.kind === "read" && this.#readsPass && this.#barriers === 0;
+      return mayPass ? this.#readSoon(run) : this.#inOrder(this.#groupOf(route.kind), run);
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
-  /** Runs a script up to its first error, with no other call of the session's in between. */
+  /** Runs `work` with no other call of the session's in between. */
+  exclusive<T>(work: (router: Router) => Promise<T>): Promise<T> {
+    return this.#inOrder(undefined, work);
+  }
+
+  /** Runs a script up to its first error. */
   script(script: string, options?: QueryOptions): Promise<void> {
-    return this.#inOrder(undefined, (router) => router.script(script, options));
+    return this.exclusive((router) => router.script(script, options));
   }
 
-  /** Copies the database to a file. */
-  backup(path: string): Promise<void> {
-    return this.#inOrder(undefined, async ({ own, connections }) => {
-      await (own.shell ?? await connections.pool()).backup(path);
-    });
-  }
-
-  /** Replaces the database with the one in a file. */
-  restore(path: string): Promise<void> {
-    return this.run("VACUUM", (db) => (db as Shell | Pool).restore(path));
-  }
-
-  loadExtension(path: string): Promise<void> {
-    return this.#inOrder(undefined, (router) => router.loadExtension(path));
+  /** Copies the database to a file, or from one. */
+  copy(method: "backup" | "restore", path: string): Promise<void> {
+    const route = method === "backup"
+      ? routeOf("")
+      : { ...routeOf(""), kind: "write", writes: true } as const;
+    return this.exclusive((router) =>
+      router.run(route, (db) => (db as ClientQueries)[method](path))
+    );
   }
 
   /**
    * Begins a transaction beside the session's other calls, with its settings. If the session keeps a
    * shell, as in memory, the transaction runs there and the other calls wait.
    */
-  begin(mode: TransactionMode | "read" = "immediate"): Promise<OpenTransaction<Router>> {
+  begin(mode: TransactionMode | "read" = "immediate"): Promise<SessionTransaction> {
     const forget = (): void => void this.#transactions.delete(begun);
     const begun = this.#begin(mode, forget);
     this.#transactions.add(begun);
@@ -129,43 +120,49 @@ export class Session {
     return begun;
   }
 
-  async #begin(
-    mode: TransactionMode | "read",
-    onEnd: () => void,
-  ): Promise<OpenTransaction<Router>> {
-    if (mode !== "read") this.#beginning++;
-    let lent: Lent | undefined;
+  async #begin(mode: TransactionMode | "read", onEnd: () => void): Promise<SessionTransaction> {
+    const [router, giveBack] = await this.#lend();
+    const transaction = new SessionTransaction(router, () => (giveBack(), onEnd()));
+    // If the session's own `BEGIN` is what makes this one fail, that transaction must stay.
+    const nested = router.inTransaction;
     try {
-      const { router, giveBack } = lent = await this.#lend();
       if (this.#closing) throw closed();
-      await router.own.begin(mode);
-      const transaction = new OpenTransaction({
-        db: router,
-        isOpen: () => router.inTransaction,
-        commit: () => router.script("COMMIT"),
-        release: () => router.own.rollBack().then(giveBack).then(onEnd),
-      });
-      lent = undefined;
-      if (this.#closing) throw await transaction.rollback().then(closed);
+      if (!router.file.pool) await router.open();
+      if (mode === "read") await router.own.beginReading(routeOf("BEGIN deferred").statement);
+      else await router.script(`BEGIN ${mode}`);
+      if (this.#closing) throw closed();
       return transaction;
-    } finally {
-      if (mode !== "read") this.#beginning--;
-      await lent?.giveBack();
+    } catch (error) {
+      await (nested ? giveBack() : transaction.rollback());
+      throw error;
     }
   }
 
   /** A router for one transaction, once the calls before it have taken effect. */
-  async #lend(): Promise<Lent> {
+  async #lend(): Promise<[Router, giveBack: () => void]> {
     const router = await this.#inOrder(this.#groupOf("begin"), (router) => Promise.resolve(router));
-    if (router.own.shell) {
-      const holder = { isIdle: () => router.own.idle, stepAside: () => false };
-      const giveBack = await this.#calls.hold(holder, router.patience);
+    if (router.own.queries) {
+      const giveBack = await this.#holdCalls(router);
       // The shell may have been that of a transaction, which has ended meanwhile.
-      if (router.own.shell) return { router, giveBack };
+      if (router.own.queries) return [router, giveBack];
       giveBack();
     }
-    const beside = new Router(this.#file, router);
-    return { router: beside, giveBack: () => beside.own.close() };
+    const beside = new Router(router.file, router.profile);
+    return [beside, () => void beside.own.close()];
+  }
+
+  /** Holds back later calls. They fail if the holder, who may be waiting for one, stays idle. */
+  #holdCalls(router: Router): Promise<() => void> {
+    return new Promise((resolve, reject) => {
+      this.#calls.run(undefined, () =>
+        new Promise<void>((end) => {
+          const watch: Ticker = new Ticker(TICK, (count) => {
+            if (this.#calls.waiting === 0 || !router.own.idle) watch.reset();
+            else if (count * TICK >= router.profile.patience) this.#calls.failWaiting(locked);
+          });
+          resolve(() => (watch.stop(), end()));
+        })).catch(reject);
+    });
   }
 
   /** Waits for the calls that were made, and rolls back what is still open. */
@@ -173,18 +170,35 @@ export class Session {
     if (this.#closing) return this.#closing;
     const ended = [...this.#transactions].map(async (begun) => await (await begun).rollback());
     return this.#closing = Promise.allSettled(ended).then(() =>
-      this.#calls.run(undefined, Infinity, async () => {
-        if (!this.#router) return;
-        await this.#router.own.close();
-        await this.#file.leave();
-      })
+      this.#calls.run(undefined, async () => await this.#router?.close())
     );
   }
 
-  #mayPass(): boolean {
-    if (!this.#readsPass || this.#barriers > 0 || this.#closing) return false;
-    if (!this.#router || this.#router.own.shell) return false;
-    return this.#beginning > 0 || this.#file.turns.held;
+  /** Runs a read in its turn, or as soon as all the writes before it are waiting for a transaction. */
+  #readSoon<T>(read: (router: Router) => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      let running: Promise<T> | undefined;
+      const start = (): Promise<T> => {
+        this.#forgetPasser(start);
+        if (!running) resolve(running = read(this.#router!));
+        return running;
+      };
+      this.#inOrder("read", start).catch((error) => (this.#forgetPasser(start), reject(error)));
+      if (running) return;
+      this.#passers.add(start);
+      this.#passing ??= new Ticker(1, () => {
+        const router = this.#router;
+        if (router?.file.pool?.holder && !router.own.queries) {
+          this.#passers.forEach((each) => each());
+        }
+      });
+    });
+  }
+
+  #forgetPasser(start: () => void): void {
+    if (this.#passers.delete(start) && this.#passers.size === 0) {
+      this.#passing = void this.#passing?.stop();
+    }
   }
 
   /** Calls of one group may run together. A call of none runs alone. */
@@ -197,7 +211,6 @@ export class Session {
     if (this.#closing) return Promise.reject(closed());
     const result = this.#calls.run(
       group,
-      this.#router?.patience ?? PATIENCE,
       // Without a router, `ready` has rejected.
       () => this.#router ? work(this.#router) : this.ready as Promise<never>,
     );
@@ -205,11 +218,6 @@ export class Session {
     this.#barriers++;
     return result.finally(() => this.#barriers--);
   }
-}
-
-interface Lent {
-  readonly router: Router;
-  giveBack(): void | Promise<void>;
 }
 
 function closed(): ShellError {

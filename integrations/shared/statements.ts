@@ -4,6 +4,7 @@ import type { Queryable } from "../../mod.ts";
 import { TimeSlice } from "../../src/base/time_slice.ts";
 import {
   classify,
+  compile,
   compileIfSingle,
   controlsTransaction,
   countsChanges,
@@ -29,12 +30,22 @@ export interface Route {
   readonly writes: boolean;
   /** Whether SQLite's count of changed rows is about it. */
   readonly changesRows: boolean;
+  /** It makes a view or a default that reads one of a connection's counters. */
+  readonly definesCounterReader: boolean;
+  /** False for several statements, of which some may stay done after another has failed. */
+  readonly single: boolean;
 }
 
 /** Runs `sql`, which may stand in for the caller's own, on `db`. */
 export type Work<T> = (db: Queryable, sql: string) => Promise<T>;
 
 const routes = new WeakMap<ParsedStatement, Route>();
+
+/** Like {@linkcode routeOf}, but throws as a query would if `sql` holds several statements. */
+export function routeOfOne(sql: string): Route {
+  compile(sql);
+  return routeOf(sql);
+}
 
 /** The route of the first statement in `sql`. */
 export function routeOf(sql: string): Route {
@@ -50,7 +61,10 @@ function toRoute(statement: ParsedStatement, sql = statement.text): Route {
   const writes = kind === "transaction"
     ? /^begin\s+(immediate|exclusive)\b/i.test(statement.text)
     : statement.writes;
-  return { kind, sql, statement, writes, changesRows: countsChanges(statement) };
+  const definesCounterReader = kind === "private" && /^(CREATE|ALTER)$/.test(statement.verb) &&
+    !statement.local;
+  const changesRows = countsChanges(statement);
+  return { kind, sql, statement, writes, changesRows, definesCounterReader, single: true };
 }
 
 /** A batch goes where its most demanding statement has to. */
@@ -68,7 +82,10 @@ function kindOf(statement: ParsedStatement): Route["kind"] {
   if (local) {
     return hasTrait(pragma, "is portable") && settingOf(statement.text) ? "setting" : "private";
   }
-  if (verb !== "CREATE" && readsCounters(statement)) return "private";
+  const isTrigger = verb === "CREATE" && /^create\s+trigger/i.test(statement.text);
+  if (pragma ? pragma.name === "data_version" : !isTrigger && readsCounters(statement.text)) {
+    return "private";
+  }
   return writes ? "write" : "read";
 }
 
@@ -79,8 +96,7 @@ export function settingOf(text: string): string | undefined {
 }
 
 /** Whether it asks for a number that each connection keeps for itself. */
-function readsCounters({ text, pragma }: ParsedStatement): boolean {
-  if (pragma) return pragma.name === "data_version";
+export function readsCounters(text: string): boolean {
   if (!/last_insert_rowid|changes|pragma_data_version/i.test(text)) return false;
   return tokenize(text).some(({ key }, i, tokens) =>
     /^(LAST_INSERT_ROWID|(TOTAL_)?CHANGES)$/.test(key)
@@ -112,7 +128,7 @@ export async function* partsOf(script: string): AsyncGenerator<Part> {
     }
     const inserts = run?.inserts || route.statement.verb === "INSERT";
     if (!run) start = text.start;
-    if (plain) run = { ...run?.writes && !route.writes ? run : route, inserts };
+    if (plain) run = { ...run?.writes && !route.writes ? run : route, inserts, single: !run };
     else yield { ...route, inserts };
     if (slice.due) await slice.rest();
   }

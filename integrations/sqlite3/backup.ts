@@ -88,7 +88,7 @@ export class Backup extends EventEmitter {
     if (this.failed) throw misuse("Backup has failed");
     const { session } = this.#connection;
     if (pages !== 0) {
-      await (this.#toFile ? session.backup(this.filename) : session.restore(this.filename));
+      await session.copy(this.#toFile ? "backup" : "restore", this.filename);
       this.completed = true;
     }
     this.pageCount = Number(await session.run("PRAGMA page_count", (db, sql) => db.value(sql)));

@@ -116,10 +116,12 @@ export class Connection {
         if (!sent) this.#tableInfos.delete(route.sql);
         sent = true;
       };
-      result = this.session.run(
-        route,
-        (db, sql) => (forget(), send(db, route, sql, [], "all", signal)),
-      );
+      result = this.session.run(route, async (db, sql) => {
+        // Those who ask before the caller next awaits share the answer too.
+        await undefined;
+        forget();
+        return await send(db, route, sql, [], "all", signal);
+      });
       result.catch(forget);
       if (!sent) this.#tableInfos.set(route.sql, result);
     }

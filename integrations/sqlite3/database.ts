@@ -1,6 +1,6 @@
 import { EventEmitter } from "node:events";
 import type { CreatePoolOptions } from "../../mod.ts";
-import { isInMemory } from "../shared/files.ts";
+import { isTransient } from "../../src/pool/clients/mod.ts";
 import { Session } from "../shared/session.ts";
 import { Backup } from "./backup.ts";
 import { Connection, connections } from "./connection.ts";
@@ -133,7 +133,10 @@ export class Database extends EventEmitter {
   loadExtension(filename: string, callback?: Callback<Database>): this {
     checkString(filename);
     checkCallback(callback, 1);
-    return this.#alone(callback, () => this.#connection.session.loadExtension(filename));
+    return this.#alone(
+      callback,
+      () => this.#connection.session.exclusive((router) => router.loadExtension(filename)),
+    );
   }
 
   /** Closes it after every call before this one, and rolls back an open transaction. */
@@ -271,7 +274,7 @@ function refusalOf(path: string, flags: number): Error | undefined {
       .includes(access)
   ) return misuse("bad parameter or other API misuse");
   const shared = flags & C.OPEN_SHAREDCACHE || /[?&]cache=shared\b/.test(path);
-  if (shared && path.startsWith("file:") && isInMemory(path)) {
+  if (shared && path.startsWith("file:") && isTransient(path)) {
     return unsupported("share a database in memory between connections", "Use a temporary file");
   }
 }

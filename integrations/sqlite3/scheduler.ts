@@ -6,9 +6,8 @@
 
 import { AsyncResource } from "node:async_hooks";
 import { queueMicrotask } from "../../src/base/timers.ts";
-import { SqliteError } from "../../shell.ts";
 import { Fifo } from "../../src/base/fifo.ts";
-import { INTERRUPT } from "./constants.ts";
+import { ClientInterrupt } from "../../src/pool/clients/mod.ts";
 import { callSite, misuse, toDriverError } from "./errors.ts";
 
 export interface Task<T> {
@@ -122,7 +121,7 @@ export class Scheduler {
   interrupt(): void {
     const jobs = this.#started.takeAll();
     this.#started.unshift(jobs);
-    jobs.find((job) => !job.outcome)?.aborter?.abort(new SqliteError("interrupted", INTERRUPT));
+    jobs.find((job) => !job.outcome)?.aborter?.abort(new ClientInterrupt());
   }
 
   /** Runs the callbacks that are due, and starts the calls whose turn has come. */

@@ -1,7 +1,7 @@
 /**
  * Holds the source to its layout: a folder imports only from those below it, through their `mod.ts`,
  * and only `src/runtime/` names the runtime. The integrations reach a database only through the
- * public API. Nowhere do files import each other in a circle, not even for types.
+ * public API and `src/pool/clients/`. Nowhere do files import each other in a circle, not even for types.
  */
 
 import { readdirSync, readFileSync } from "node:fs";
@@ -14,8 +14,9 @@ const RUNTIME_NAMES =
   /\b(?:Deno|Bun|navigator)\.\w|(?<![.\w])process\.(?:env|platform|arch|cwd|on|exit)\b|"node:(?:child_process|fs|net|os|process)\b/;
 const FAKEABLE = /(?<![.\w])(set(?:Timeout|Interval|Immediate)|queueMicrotask|performance)[(.]/;
 
-/** What an integration may import of `src/`. None of it touches a connection. */
-const HELPERS = /^(sql\/mod|runtime\/mod|base\/(?!call|task|cancellation)\w+)\.ts$/;
+/** What an integration may import of `src/`. Only the first touches a connection. */
+const HELPERS =
+  /^(pool\/clients\/mod|sql\/mod|runtime\/mod|base\/(?!call|task|cancellation)\w+)\.ts$/;
 
 function sourcesIn(folder: string): string[] {
   return readdirSync(ROOT + folder, { recursive: true, encoding: "utf8" })

@@ -36,9 +36,13 @@ export class Fifo<T> {
     }
   }
 
+  toArray(): T[] {
+    return this.#items.slice(this.#head) as T[];
+  }
+
   /** Removes and returns everything. */
   takeAll(): T[] {
-    const items = this.#items.slice(this.#head) as T[];
+    const items = this.toArray();
     this.#items = [];
     this.#head = 0;
     return items;

@@ -39,7 +39,7 @@ export class Bundler {
     let size = this.#bundleSizeFor(leader, connection);
     const tickets = this.#scheduler.takeAlong(leader, (ticket, count) => {
       size = Math.min(size, this.#bundleSizeFor(ticket, connection));
-      return count + 1 <= size;
+      return count + 1 <= size && ticket.profile?.key === leader.profile?.key;
     });
     if (tickets.length === 1) {
       for (const { compiled } of statements) histories.of(compiled).ranAlone();

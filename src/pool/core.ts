@@ -4,7 +4,7 @@ import type { Call } from "../base/call.ts";
 import { closedWhileWaiting } from "../base/cancellation.ts";
 import { ShellError } from "../base/errors.ts";
 import { clearTimeout, setTimeout, type Timer, unref } from "../base/timers.ts";
-import { isTransient } from "../cli/mod.ts";
+import { type CliTraits, isTransient } from "../cli/mod.ts";
 import {
   type Connection,
   enclosingScope,
@@ -18,6 +18,7 @@ import { Batch, Database, Queries, SingleStatement } from "../query/mod.ts";
 import { hasTrait, type Pragma } from "../sql/mod.ts";
 import { Bundler } from "./bundler.ts";
 import { CleanState } from "./clean_state.ts";
+import type { Profile } from "./clients/profile.ts";
 import { DatabaseFile } from "./database_file.ts";
 import { IdleConnections } from "./idle_connections.ts";
 import { type Lease, PoolLease } from "./lease.ts";
@@ -32,7 +33,7 @@ const STARVED = 250;
 
 export class PoolCore implements Executor {
   readonly database: Database;
-  readonly sqliteVersion: string;
+  readonly traits: CliTraits;
   readonly scheduler: Scheduler;
   readonly connections: IdleConnections;
   readonly sharedSync: SharedSync | undefined;
@@ -76,7 +77,7 @@ export class PoolCore implements Executor {
     limits: PoolLimits,
     clean: CleanState | undefined,
   ) {
-    this.sqliteVersion = first.traits.version;
+    this.traits = first.traits;
     this.database = new Database(first);
     this.#readonly = first.settings.readonly;
     this.#wal = wal;
@@ -113,29 +114,34 @@ export class PoolCore implements Executor {
 
   readonly submit: Submit = <T>(work: Work<T>): Promise<T> => {
     const holder = this.current;
-    if (holder) return holder.submit(work);
-    if (this.#closing) return Promise.reject(poolClosed());
-    const result = this.#schedule(work);
-    return this.sharedSync?.holdBack(work.call, result) ?? result;
+    return holder ? holder.submit(work) : this.submitFor(undefined, work);
   };
 
-  #schedule<T>(work: Work<T>): Promise<T> {
-    const blocksWriters = work.writes || (work.holdsSnapshot && !this.#wal);
+  /** Runs work outside any lease or transaction, on a shell that has a client's `profile`. */
+  submitFor<T>(profile: Profile | undefined, work: Work<T>): Promise<T> {
+    if (this.#closing) return Promise.reject(poolClosed());
+    const result = this.#schedule(work, profile);
+    return this.sharedSync?.holdBack(work.call, result) ?? result;
+  }
+
+  #schedule<T>(work: Work<T>, profile: Profile | undefined): Promise<T> {
+    // A client's read must not wait for a transaction, which may be waiting for that read.
+    const blocksWriters = work.writes || (work.holdsSnapshot && !this.#wal && !profile);
     const need = blocksWriters && !this.#readonly ? "both" : "shell";
-    if (this.scheduler.takeIfFree(need)) return this.#runAlone(work, need);
+    if (this.scheduler.takeIfFree(need)) return this.#runAlone(work, need, profile);
     if (work instanceof SingleStatement || work instanceof Batch) {
       // Capture the stack only on failure: it costs more than a point read.
       if (this.#bundler.isRoutineRead(work)) work.call.deferStackCapture();
-      return this.scheduler.wait(new Ticket(need, work.call, work)) as Promise<T>;
+      return this.scheduler.wait(new Ticket(need, work.call, work, profile)) as Promise<T>;
     }
     // Other work may run the caller's code, so it starts from the caller's context.
-    return this.scheduler.wait(new Ticket(need, work.call, undefined)).then(() =>
-      this.#runAlone(work, need)
+    return this.scheduler.wait(new Ticket(need, work.call, undefined, profile)).then(() =>
+      this.#runAlone(work, need, profile)
     );
   }
 
-  async #runAlone<T>(work: Work<T>, need: Need): Promise<T> {
-    const taking = this.#takeConnection(need, work.call);
+  async #runAlone<T>(work: Work<T>, need: Need, profile: Profile | undefined): Promise<T> {
+    const taking = this.#takeConnection(need, work.call, profile);
     const connection = taking instanceof Promise ? await taking : taking;
     this.#markRunning(connection, work.call);
     try {
@@ -156,7 +162,7 @@ export class PoolCore implements Executor {
         (error) => (free(), ticket.reject(error)),
       );
     };
-    const taking = this.#takeConnection(ticket.need, ticket.call);
+    const taking = this.#takeConnection(ticket.need, ticket.call, ticket.profile);
     if (taking instanceof Promise) taking.then(start, (error) => ticket.reject(error));
     else start(taking);
   }
@@ -171,9 +177,11 @@ export class PoolCore implements Executor {
    * For a call that has been given what it needs, which is given back if no shell starts, or if the
    * call is cancelled meanwhile: a `setup` may take any time.
    */
-  #takeConnection(need: Need, call: Call): Connection | Promise<Connection> {
+  #takeConnection(need: Need, call: Call, profile?: Profile): Connection | Promise<Connection> {
     this.#stop?.(call);
-    const taking = call.cancelled ? Promise.reject(call.cancelled.reason) : this.connections.take();
+    const taking = call.cancelled
+      ? Promise.reject(call.cancelled.reason)
+      : this.connections.take(profile);
     if (!(taking instanceof Promise)) return taking;
     taking.catch(() => this.#give(need));
     return call.race(taking, () => taking.then((unused) => this.#give(need, unused), () => {}));

@@ -4,6 +4,8 @@ import { MAX_MS } from "../base/limits.ts";
 import { clearTimeout, now, setTimeout, type Timer, unref } from "../base/timers.ts";
 import type { Connection } from "../connection/mod.ts";
 import { CleanState } from "./clean_state.ts";
+import { Profile } from "./clients/profile.ts";
+import { noteOpened, profileOf, switchProfile } from "./clients/shell_profiles.ts";
 import { LastingPragmas } from "./lasting_pragmas.ts";
 import type { ShellStarter } from "./shell_starter.ts";
 
@@ -40,14 +42,25 @@ export class IdleConnections {
     return this.#idle.length;
   }
 
-  take(): Connection | Promise<Connection> {
-    const idle = this.#idle.pop()?.connection ?? this.#only;
+  /** With a client's `profile`, gives a shell that has it. */
+  take(profile?: Profile): Connection | Promise<Connection> {
+    const idle = (profile ? this.#takeFor(profile) : this.#idle.pop()?.connection) ?? this.#only;
     if (idle?.state.altered && this.#clean) {
       this.pragmas.forget(idle);
-      return this.#clean.restore(idle).then(() => this.#upToDate(idle));
+      return this.#clean.restore(idle).then(() => this.#upToDate(idle, profile));
     }
-    if (idle) return this.#upToDate(idle);
-    return this.#starter.start().then((opened) => this.#upToDate(this.#adopt(opened)));
+    if (idle) return this.#upToDate(idle, profile);
+    return this.#starter.start(profile?.settings, profile?.options.sqliteProgram).then((opened) => {
+      if (profile) noteOpened(opened, new Profile(profile.options));
+      return this.#upToDate(this.#adopt(opened), profile);
+    });
+  }
+
+  #takeFor({ key, kind }: Profile): Connection | undefined {
+    const idle = this.#idle;
+    let at = idle.findLastIndex(({ connection }) => profileOf(connection)!.key === key);
+    if (at < 0) at = idle.findLastIndex(({ connection }) => profileOf(connection)!.kind === kind);
+    return at < 0 ? undefined : idle.splice(at, 1)[0].connection;
   }
 
   /** For a pool in memory: makes the present state of its connection the clean one. */
@@ -57,8 +70,11 @@ export class IdleConnections {
     this.pragmas.clear();
   }
 
-  #upToDate(connection: Connection): Connection | Promise<Connection> {
-    const sending = this.pragmas.sendTo(connection);
+  #upToDate(
+    connection: Connection,
+    profile: Profile | undefined,
+  ): Connection | Promise<Connection> {
+    const sending = profile ? switchProfile(connection, profile) : this.pragmas.sendTo(connection);
     if (!sending) return connection;
     return sending.then(() => connection, (error) => {
       this.#starter.end(connection);

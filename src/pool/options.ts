@@ -3,7 +3,6 @@ import type { ShellOptions } from "../base/options.ts";
 import { isTransient } from "../cli/mod.ts";
 import { type Settings, toSettings } from "../connection/mod.ts";
 import { runtime } from "../runtime/mod.ts";
-import type { Limits } from "./scheduler.ts";
 
 /** How to open a pool. Each of its shells gets the {@linkcode ShellOptions}. */
 export interface PoolOptions extends ShellOptions {
@@ -23,6 +22,12 @@ export interface PoolOptions extends ShellOptions {
    * callback, can see a commit one sync early. It needs WAL mode and permission to read the WAL.
    */
   sharedSync?: boolean;
+}
+
+export interface Limits {
+  readonly max: number;
+  readonly maxWaiting: number;
+  readonly acquireTimeout: number;
 }
 
 export interface PoolLimits extends Limits {

@@ -4,14 +4,9 @@ import type { Call } from "../base/call.ts";
 import { ShellError } from "../base/errors.ts";
 import { MAX_MS } from "../base/limits.ts";
 import { clearTimeout, now, setTimeout, type Timer } from "../base/timers.ts";
+import type { Limits } from "./options.ts";
 import { type KnownWork, type Need, Ticket } from "./ticket.ts";
 import { WaitingLine } from "./waiting_line.ts";
-
-export interface Limits {
-  readonly max: number;
-  readonly maxWaiting: number;
-  readonly acquireTimeout: number;
-}
 
 export interface SchedulerListener {
   /** A ticket with `work` has been given what it needs. */
@@ -53,6 +48,12 @@ export class Scheduler {
 
   get waitingWriters(): number {
     return this.#lines.turn.size + this.#lines.both.size;
+  }
+
+  /** Those who wait for the turn, in order of arrival. */
+  get writers(): Ticket[] {
+    const { turn, both } = this.#lines;
+    return [...turn.tickets, ...both.tickets].sort((a, b) => a.arrival - b.arrival);
   }
 
   get writing(): boolean {
@@ -146,6 +147,10 @@ export class Scheduler {
     this.#stopTimer();
     this.#serveAll();
     this.#listener.change();
+  }
+
+  fail(ticket: Ticket, reason: unknown): void {
+    if (ticket.place instanceof WaitingLine) ticket.place.fail(ticket, reason);
   }
 
   /** Rejects all who wait. */

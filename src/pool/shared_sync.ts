@@ -122,7 +122,7 @@ export class SharedSync {
 }
 
 /** Throws for a statement that would take away what durability rests on. */
-function screen({ explained, pragma = explained?.pragma }: ParsedStatement): void {
+export function screen({ explained, pragma = explained?.pragma }: ParsedStatement): void {
   if (!pragma?.local || pragma.schema !== "main") return;
   if (SAFE_VALUES.get(pragma.name)?.test(pragma.value!) === false) throw unsafe(pragma.name);
 }

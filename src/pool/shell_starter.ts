@@ -34,13 +34,8 @@ export class ShellStarter {
     prepare: (connection: Connection) => Promise<void> | undefined,
   ) {
     const first = connection.settings;
-    // Only the first shell may create the file or write to it while opening: it has no rivals.
-    const pragmas = first.pragmas.filter((sql) => {
-      const { writes, pragma } = compile(sql).statement;
-      return !writes || pragma?.name === "journal_mode";
-    });
     const database = first.readonly ? file.uri : withMode(file.uri, "rw");
-    this.#settings = { ...first, database, pragmas, program: anchored(first.program) };
+    this.#settings = forLaterShells({ ...first, database, program: anchored(first.program) });
     this.#file = file;
     this.#prepare = prepare;
     this.#follow(connection);
@@ -52,7 +47,8 @@ export class ShellStarter {
     this.#settings = { ...this.#settings, pragmas };
   }
 
-  async start(): Promise<Connection> {
+  /** `other` replaces the pool's settings, but for its file and, unless one is named, its program. */
+  async start(other?: Settings, program = this.#settings.program): Promise<Connection> {
     const [first] = this.#opening;
     const closing = [...this.#closing];
     const { promise: opened, resolve } = Promise.withResolvers<void>();
@@ -63,8 +59,9 @@ export class ShellStarter {
       if (first && this.all.size === 0) await waitFor([first]);
       // A shell on a new file would take the old file's WAL for its own.
       await this.#file.check();
-      const { setup } = this.#settings;
-      const settings = { ...this.#settings };
+      const { database } = this.#settings;
+      const settings = { ...other ? forLaterShells(other) : this.#settings, database, program };
+      const { setup } = settings;
       if (setup) settings.setup = (db) => (onOpened(), setup(db));
       const connection = await openConnection(settings, this.starting);
       this.#follow(connection);
@@ -95,6 +92,15 @@ export class ShellStarter {
     this.all.add(connection);
     connection.onExit.add(() => this.all.delete(connection));
   }
+}
+
+/** Only the first shell may create the file or write to it while opening: it has no rivals. */
+function forLaterShells(settings: Settings): Settings {
+  const pragmas = settings.pragmas.filter((sql) => {
+    const { writes, pragma } = compile(sql).statement;
+    return !writes || pragma?.name === "journal_mode";
+  });
+  return { ...settings, pragmas };
 }
 
 function waitFor(rivals: Promise<void>[]): Promise<void> {

@@ -1,5 +1,6 @@
 import type { Call } from "../base/call.ts";
 import type { Batch, SingleStatement } from "../query/mod.ts";
+import type { Profile } from "./clients/profile.ts";
 
 /** What a call waits for. A lease has its shell, and needs only the turn to write. */
 export type Need = "shell" | "turn" | "both";
@@ -18,6 +19,10 @@ export class Ticket<W extends KnownWork | undefined = KnownWork | undefined> {
   readonly call: Call;
   /** With work, {@linkcode promise} gives the result. Without, it resolves when the need is met. */
   readonly work: W;
+  /** Set for the call of another driver's client. */
+  readonly profile: Profile | undefined;
+  /** The call can do without the turn. */
+  readonly optional: boolean;
   readonly promise: Promise<unknown>;
   /** Undefined once the pool has no more to do for the call. */
   place: TicketPlace | undefined;
@@ -34,7 +39,9 @@ export class Ticket<W extends KnownWork | undefined = KnownWork | undefined> {
   #reject!: (reason: unknown) => void;
   readonly #onCancel = (): void => this.place?.onCancel(this);
 
-  constructor(need: Need, call: Call, work: W) {
+  constructor(need: Need, call: Call, work: W, profile?: Profile, optional = false) {
+    this.profile = profile;
+    this.optional = optional;
     this.need = need;
     this.call = call;
     this.work = work;

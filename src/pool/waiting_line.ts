@@ -18,6 +18,10 @@ export class WaitingLine implements TicketPlace {
     return tickets.first;
   }
 
+  get tickets(): Ticket[] {
+    return this.#tickets.toArray().filter((ticket) => ticket.place === this);
+  }
+
   push(ticket: Ticket): void {
     ticket.place = this;
     this.#tickets.push(ticket);

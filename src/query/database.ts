@@ -10,7 +10,7 @@ export class Database {
   /** Set while somebody waits for a result of `watch`. */
   onWrite: (() => void) | undefined;
 
-  constructor({ settings, traits }: Connection) {
+  constructor({ settings, traits }: Pick<Connection, "settings" | "traits">) {
     this.settings = settings;
     this.exactDecimals = traits.exactDecimals;
   }

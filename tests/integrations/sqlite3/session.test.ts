@@ -1,21 +1,25 @@
-import { rmSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { Session } from "../../../integrations/shared/session.ts";
 import { routeOf } from "../../../integrations/shared/statements.ts";
-import { Turns } from "../../../integrations/shared/turns.ts";
 import {
   assert,
   eventually,
   open,
+  openWith,
   outcomes,
   program,
   range,
   readBytes,
   rejects,
+  shellsOn,
+  sleep,
   tempDir,
   test,
   unixOnly,
+  upTo,
 } from "../../helpers.ts";
+import { spyOnShells } from "../../pool/helpers.ts";
 
 const TABLE = "CREATE TABLE t (id INTEGER PRIMARY KEY, n)";
 const run = (on, sql, work) =>
@@ -125,14 +129,16 @@ test("a write behind an idle transaction runs if that has not written, or else i
 });
 
 test("idle deferred transactions may all be open at once, and do not wait one by one", async () => {
-  const turns = new Turns();
-  const waits = range(30).map(() => {
-    let end;
-    const holder = { isIdle: () => true, stepAside: () => (end(), true) };
-    return turns.hold(holder, "optional").then((ending) => (end = ending, "had the turn"));
-  });
-  const without = (await outcomes(waits)).filter((outcome) => outcome === "SQLITE_BUSY");
-  assert.equal(without.length, 28);
+  await using file = clients();
+  await file.open().script(TABLE);
+  const all = range(12).map(() => file.open());
+  const begun = all.map((db) => write(db, "BEGIN"));
+  await begun[2];
+  // Each holder steps aside after a second. One by one, the rest would now take nine more.
+  let ticks = 0;
+  await eventually(() => ticks++ > 500 || all.every((db) => db.inTransaction));
+  await Promise.all(begun);
+  assert(ticks <= 500);
 });
 
 test("text that looks like a counter's name does not take a session off its pool", () => {
@@ -150,11 +156,11 @@ test("a transaction whose shell has died does not hold up the others", unixOnly,
   await using file = clients();
   const [a, b] = [file.open(), file.open({ acquireTimeout: 50 })];
   await a.script(`${TABLE}; BEGIN; INSERT INTO t VALUES (1, 0)`);
-  const shell = await a.run("", (db) => Promise.resolve(db));
-  process.kill(shell.pid, "SIGKILL");
-  await eventually(() => !shell.open);
+  for (const pid of await shellsOn(file.dir.db)) process.kill(pid, "SIGKILL");
+  await eventually(async () => (await shellsOn(file.dir.db)).length === 0);
   await write(b, "INSERT INTO t VALUES (2, 0)");
   await rejects(write(a, "INSERT INTO t VALUES (3, 0)"), "EXITED");
+  await write(a, "ROLLBACK");
   assert.equal(await value(a, "SELECT group_concat(id) FROM t"), "2");
 });
 
@@ -221,3 +227,148 @@ test("a file that is locked while a session opens can be used once it is free", 
   await other.execute("COMMIT");
   assert.equal(await value(db, "SELECT count(*) FROM t"), 0);
 });
+
+test("many settings need one process, and each client keeps its own", async () => {
+  await using file = clients();
+  const [a, b] = [file.open({ max: 1 }), file.open({ max: 1 })];
+  const settings = [
+    "cache_size = 77",
+    "foreign_keys = 0",
+    "recursive_triggers = 1",
+    "synchronous = 1",
+  ];
+  settings.push(
+    "temp_store = 2",
+    "busy_timeout = 9",
+    "secure_delete = 1",
+    "case_sensitive_like = 1",
+  );
+  const read = (db) =>
+    Promise.all(
+      settings.map((each) =>
+        value(
+          db,
+          each.includes("like") ? "SELECT 'a' NOT LIKE 'A'" : `PRAGMA ${each.split(" ")[0]}`,
+        )
+      ),
+    );
+  const before = await read(b);
+  for (const setting of settings) await value(a, `PRAGMA ${setting}`);
+  assert.deepEqual(await Promise.all([a, b, a].map(read)), [
+    [77, 0, 1, 1, 2, 9, 1, 1],
+    before,
+    [77, 0, 1, 1, 2, 9, 1, 1],
+  ]);
+  assert.equal((await shellsOn(file.dir.db)).length, 1);
+});
+
+test("a pragma that only sets something needs no readable file", async () => {
+  await using file = clients();
+  writeFileSync(file.dir.db, "no database ".repeat(100));
+  const db = file.open();
+  await write(db, "PRAGMA foreign_keys = ON");
+  assert.equal(await value(db, "PRAGMA busy_timeout = 12"), 12);
+  await rejects(value(db, "SELECT * FROM sqlite_master"), "SQLITE_NOTADB");
+});
+
+test("read transactions share a few processes, unless each waits for the others", async () => {
+  using spy = spyOnShells();
+  await using file = clients();
+  const db = file.open({ max: 2, idleTimeout: 400 });
+  await db.script(TABLE);
+  let most = 0;
+  await Promise.all(
+    range(200).map(async () => {
+      const tx = await db.begin("read");
+      await value(tx, "SELECT count(*) FROM t");
+      most = Math.max(most, spy.running.length);
+      await tx.commit();
+    }),
+  );
+  assert(most <= 8, `${most} processes`);
+  const open = await Promise.all(range(20).map(() => db.begin("read")));
+  await Promise.all(open.map((tx) => tx.commit()));
+  await eventually(async () => (await shellsOn(file.dir.db)).length === 0);
+});
+
+test("after its file is deleted, a session makes no other", unixOnly, async () => {
+  await using file = clients();
+  const db = file.open();
+  await db.script(`${TABLE}; INSERT INTO t VALUES (1, 0)`);
+  rmSync(file.dir.db);
+  const tx = await db.begin("read");
+  assert.equal(await value(tx, "SELECT count(*) FROM t"), 1);
+  await rejects(db.begin("read"), "SQLITE_CANTOPEN");
+  assert.deepEqual(file.dir.list(), []);
+});
+
+test("without WAL, a write waits for a read that outlasts busyTimeout", async () => {
+  await using file = clients();
+  const db = file.open({ busyTimeout: 20 }, file.dir.db, { ordered: false });
+  await db.script(`${TABLE}; INSERT INTO t VALUES (1, 0)`);
+  await Promise.all([value(db, "SELECT 1"), value(db, "SELECT 2")]);
+  for (const inTransaction of [false, true]) {
+    const reading = value(db, `SELECT count(*) FROM t, (${upTo(3e6)})`);
+    await sleep(50);
+    const on = inTransaction ? await db.begin() : db;
+    await write(on, "UPDATE t SET n = n + 1");
+    if (inTransaction) await on.commit();
+    assert.equal(await reading, 3e6);
+  }
+  assert.equal(await value(db, "SELECT n FROM t"), 2);
+});
+
+test("a read behind a write and a transaction sees that write", async () => {
+  await using file = clients();
+  const db = file.open({}, file.dir.db, { readsPass: true });
+  await db.script(TABLE);
+  for (const n of range(5)) {
+    const [, tx, count] = await Promise.all([
+      write(db, `INSERT INTO t (n) SELECT count(*) FROM (${upTo(1e5)})`),
+      db.begin(),
+      value(db, "SELECT count(*) FROM t"),
+    ]);
+    await tx.rollback();
+    assert.equal(count, n + 1);
+  }
+});
+
+test("a default or a view that reads the rowid gets its own session's", async () => {
+  for (const definedBy of ["a session", "another process"]) {
+    await using file = clients();
+    const schema = `${TABLE}; CREATE TABLE child (parent DEFAULT (last_insert_rowid()));
+      CREATE VIEW latest AS SELECT last_insert_rowid()`;
+    if (definedBy === "a session") await file.open().script(schema);
+    else await (await openWith(schema, { databasePath: file.dir.db })).close();
+    const [a, b] = [file.open(), file.open()];
+    await write(a, "INSERT INTO t VALUES (5, 0)");
+    await write(b, "INSERT INTO t VALUES (9, 0)");
+    assert.equal(await value(a, "SELECT * FROM latest"), 5);
+    await write(a, "INSERT INTO child DEFAULT VALUES");
+    assert.equal(await value(b, "SELECT parent FROM child"), 5);
+  }
+});
+
+for (const signal of ["SIGKILL", "SIGINT"]) {
+  test(`no part of a transaction commits after a ${signal} from outside`, unixOnly, async () => {
+    await using file = clients();
+    const db = file.open();
+    await db.script(`${TABLE}; INSERT INTO t VALUES (1, 10), (2, 0); CREATE TEMP TABLE mine (a)`);
+    for (const end of ["COMMIT", "ROLLBACK"]) {
+      const calls = [
+        "BEGIN",
+        "UPDATE t SET n = n - 5 WHERE id = 1",
+        `UPDATE t SET n = n WHERE (SELECT count(*) FROM (${upTo(4e6)}))`,
+        "UPDATE t SET n = n + 5 WHERE id = 2",
+        end,
+      ].map((sql) => write(db, sql));
+      const settled = Promise.allSettled(calls);
+      await calls[1];
+      for (const pid of await shellsOn(file.dir.db)) process.kill(pid, signal);
+      const committed = (await settled).at(-1).status === "fulfilled" && end === "COMMIT";
+      await eventually(() => value(db, "SELECT 1").catch(() => false));
+      assert.equal(await value(db, "SELECT group_concat(n) FROM t"), committed ? "5,5" : "10,0");
+      await write(db, "UPDATE t SET n = iif(id = 1, 10, 0)");
+    }
+  });
+}
