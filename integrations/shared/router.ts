@@ -170,8 +170,8 @@ export class Router implements Client {
       if (!isAboutContents(error)) throw error;
     }
     const { sqliteProgram } = profile.options;
-    await using empty = await connect(":memory:", { sqliteProgram });
-    return await work(empty, route.sql);
+    const empty = await connect(":memory:", { sqliteProgram });
+    return await work(empty, route.sql).finally(() => empty.close());
   }
 
   /** Other shells would keep the file from leaving WAL mode, or go on reporting the old mode. */

@@ -14,8 +14,9 @@ export interface Task<T> {
   /**
    * - `barrier`: waits for every call before it, and runs alone, as `exec` and `close` do.
    * - `early`: may be sent before its turn, since nothing shows of it until `finish`.
+   * - `prepare`: the statement's calls may be waiting, and come before all that is queued.
    */
-  readonly kind?: "barrier" | "early";
+  readonly kind?: "barrier" | "early" | "prepare";
   /** Whether `finish` runs a callback, which may make calls. */
   readonly hasCallback: boolean;
   send(job: Job<T>): Promise<T>;
@@ -58,14 +59,14 @@ export class Job<T = unknown> {
   }
 }
 
-/** How many `AbortController`s are kept for reuse. Making one costs more than a point read. */
-const SPARE_ABORTERS = 256;
+/** How many calls are sent at once. One that has been sent takes ten times the memory. */
+const WINDOW = 512;
 
 export class Scheduler {
   phase: "opening" | "open" | "closing" | "closed" = "opening";
   /** Whether calls are being made under `serialize()`. */
   serializing = false;
-  /** How many prepared statements there are. Their calls start at once, whatever is queued. */
+  /** How many statements are prepared, or being prepared. Their calls start whatever is queued. */
   statements = 0;
   /** The calls that have started, in the order of their callbacks. */
   readonly #started = new Fifo<Job>();
@@ -77,6 +78,10 @@ export class Scheduler {
   #overtakers = 0;
   #inCallback = false;
   #openError: Error | undefined;
+  /** The calls that are to be sent, in this order, once the window has room. */
+  readonly #outgoing = new Fifo<Job>();
+  #unanswered = 0;
+  /** For reuse. Making one costs more than a point read. */
   readonly #aborters: AbortController[] = [];
   readonly #report: (error: Error) => void;
 
@@ -134,6 +139,7 @@ export class Scheduler {
       this.#callBack(job, () => task.finish(outcome!.error, outcome!.result));
       if (task.kind !== "barrier") this.#started.shift();
       if (job.overtakes) this.#overtakers--;
+      if (task.kind === "prepare" && outcome!.error) this.statements--;
     }
     this.#started.first?.onFirst?.();
     this.#sendEarly();
@@ -172,6 +178,7 @@ export class Scheduler {
 
   #start(job: Job): void {
     this.#started.push(job);
+    if (job.task.kind === "prepare") this.statements++;
     this.#send(job, this.#locked);
     if (this.#started.size === 1) job.onFirst?.();
   }
@@ -179,12 +186,18 @@ export class Scheduler {
   #send(job: Job, locked: boolean): void {
     job.overtakes = job.task.hasCallback && !locked;
     if (job.overtakes) this.#overtakers++;
+    if (this.#unanswered < WINDOW) this.#sendNow(job);
+    else this.#outgoing.push(job);
+  }
+
+  #sendNow(job: Job): void {
+    this.#unanswered++;
     const aborter = job.aborter = this.#aborters.pop() ?? new AbortController();
     const settle = (error: Error | null, result?: unknown): void => {
       job.outcome = { error, result };
-      if (!aborter.signal.aborted && this.#aborters.length < SPARE_ABORTERS) {
-        this.#aborters.push(aborter);
-      }
+      if (!aborter.signal.aborted) this.#aborters.push(aborter);
+      this.#unanswered--;
+      if (this.#outgoing.size > 0) this.#sendNow(this.#outgoing.shift()!);
       if (job === this.#started.first) this.#advance();
     };
     job.task.send(job).then(

@@ -25,6 +25,19 @@ export type Complete = RowCallback<number>;
 
 type Listener = (this: unknown, error?: Error | null, result?: unknown) => void;
 
+/** Makes the task for a call, from its callback and its own values. */
+type Build<T> = (
+  this: Statement,
+  callback: Listener | undefined,
+  bindings: Bindings,
+) => Pick<Task<T>, "send" | "finish"> & { streams?: boolean };
+
+/** A call that can start only while its statement is prepared. */
+interface Waiting {
+  readonly callback: Listener | undefined;
+  start(): void;
+}
+
 /** In the place of the constructor's callback: makes a statement for one call of the database's. */
 export const ONCE: Callback<Statement> = () => {};
 
@@ -44,7 +57,7 @@ export class Statement extends EventEmitter {
   readonly #connection: Connection;
   #phase: "once" | "preparing" | "ready" | "finalizing" | "finalized" | "failed" = "preparing";
   /** The calls that wait for it to be prepared, or finalized. */
-  #waiting: (() => void)[] | undefined;
+  #waiting: Waiting[] | undefined;
   #running = 0;
   #onIdle: (() => void) | undefined;
   #bindings: Bindings = [];
@@ -69,6 +82,7 @@ export class Statement extends EventEmitter {
   #prepare(callback: Listener | undefined): void {
     const { scheduler } = this.#connection;
     scheduler.schedule({
+      kind: "prepare",
       hasCallback: callback !== undefined,
       send: () => this.#connection.check(this.sql),
       finish: (error) => {
@@ -76,7 +90,6 @@ export class Statement extends EventEmitter {
           tell(this, callback, error);
         } finally {
           this.#phase = error ? "failed" : "ready";
-          if (!error) scheduler.statements++;
           this.#resume();
         }
       },
@@ -102,7 +115,11 @@ export class Statement extends EventEmitter {
   /** Runs it. An error is emitted. */
   run(...params: unknown[]): this;
   run(...args: unknown[]): this {
-    return this.#call<Result>(args, (callback) => ({
+    return this.#call(args, this.#buildRun);
+  }
+
+  #buildRun(callback: Listener | undefined): ReturnType<Build<Result>> {
+    return ({
       send: ({ signal }) => {
         this.#cursor = undefined;
         return this.#connection.query(this.sql, this.#bindings, "nothing", signal);
@@ -114,7 +131,7 @@ export class Statement extends EventEmitter {
         run.changes = this.#connection.changes;
         callback.call(this, null);
       },
-    }));
+    });
   }
 
   /** Gives the first row. Without values, it gives the next row each time, until `reset`. */
@@ -231,7 +248,7 @@ export class Statement extends EventEmitter {
   /** Ends its use, after the calls that were made. Gives the database. */
   finalize(callback?: (this: Statement, error?: Error) => void): Database {
     checkCallback(callback, 0);
-    this.#whenReady(callback as Listener, () => {
+    const start = (): void => {
       this.#phase = "finalizing";
       this.#onIdle = () => {
         this.#phase = "finalized";
@@ -240,61 +257,76 @@ export class Statement extends EventEmitter {
         callback?.call(this);
       };
       if (this.#running === 0) this.#onIdle();
-    });
+    };
+    this.#whenReady({ callback: callback as Listener, start });
     return this.#db;
   }
 
   /** Takes a call's callback and values from `args`, and runs what `build` makes of them. */
-  #call<T>(
-    args: unknown[],
-    build: (
-      callback: Listener | undefined,
-      bindings: Bindings,
-    ) => Pick<Task<T>, "send" | "finish"> & { streams?: boolean },
-  ): this {
+  #call<T>(args: unknown[], build: Build<T>): this {
     const callback = takeCallback(args);
     const hasCallback = callback !== undefined;
     const bindings = toBindings(args);
-    const { send, finish, streams } = build(callback, bindings);
     const { scheduler } = this.#connection;
     if (this.#phase === "once") {
+      const { send, finish, streams } = build.call(this, callback, bindings);
       this.#phase = "finalized";
       this.#bindings = bindings;
       scheduler.schedule({ kind: streams ? undefined : "early", hasCallback, send, finish });
-      return this;
+    } else {
+      this.#whenReady(new Statement.#Call(this, callback, bindings, build));
     }
-    this.#whenReady(callback, () => {
-      if (bindings.length > 0) [this.#bindings, this.#cursor] = [bindings, undefined];
-      this.#running++;
-      scheduler.startNow<T>({
-        hasCallback,
-        send,
-        finish: (error, result) => {
-          try {
-            finish(error, result);
-          } finally {
-            if (--this.#running === 0) this.#onIdle?.();
-          }
-        },
-      });
-    });
     return this;
   }
 
-  /** The calls of a statement that could not be prepared are dropped: its error has been given. */
-  #whenReady(callback: Listener | undefined, start: () => void): void {
-    if (this.#phase === "ready") start();
-    else if (this.#phase === "finalized") {
-      tell(this, callback, misuse("Statement is already finalized"));
-    } else if (this.#phase !== "failed") {
-      (this.#waiting ??= []).push(() => this.#whenReady(callback, start));
+  /** A call on a prepared statement. A million may be waiting, so it has no closures until it is sent. */
+  static #Call = class<T> implements Task<T>, Waiting {
+    #task: Pick<Task<T>, "send" | "finish"> | undefined;
+
+    constructor(
+      readonly statement: Statement,
+      readonly callback: Listener | undefined,
+      readonly bindings: Bindings,
+      readonly build: Build<T>,
+    ) {}
+
+    get hasCallback(): boolean {
+      return this.callback !== undefined;
     }
+
+    start(): void {
+      this.statement.#running++;
+      this.statement.#connection.scheduler.startNow(this);
+    }
+
+    send(job: Job<T>): Promise<T> {
+      const { statement, bindings } = this;
+      if (bindings.length > 0) [statement.#bindings, statement.#cursor] = [bindings, undefined];
+      this.#task = this.build.call(statement, this.callback, bindings);
+      return this.#task.send(job);
+    }
+
+    finish(error: Error | null, result: T): void {
+      try {
+        this.#task!.finish(error, result);
+      } finally {
+        if (--this.statement.#running === 0) this.statement.#onIdle?.();
+      }
+    }
+  };
+
+  /** The calls of a statement that could not be prepared are dropped: its error has been given. */
+  #whenReady(call: Waiting): void {
+    if (this.#phase === "ready") call.start();
+    else if (this.#phase === "finalized") {
+      tell(this, call.callback, misuse("Statement is already finalized"));
+    } else if (this.#phase !== "failed") (this.#waiting ??= []).push(call);
   }
 
   #resume(): void {
     const waiting = this.#waiting ?? [];
     this.#waiting = undefined;
-    for (const call of waiting) call();
+    for (const call of waiting) this.#whenReady(call);
   }
 
   /**

@@ -1,11 +1,12 @@
 // Sequelize on ours and on the real `sqlite3` package, with the same journal mode and durability.
 
 import assert from "node:assert/strict";
+import process from "node:process";
 import ours from "@sqlite-shell/client/sqlite3";
 import { DataTypes, Sequelize } from "sequelize";
 import native from "sqlite3";
 import { compare } from "../compare.mjs";
-import { newFile, range } from "./helpers.mjs";
+import { newFile, range, runProgram } from "./helpers.mjs";
 
 const ROWS = 10_000;
 
@@ -44,3 +45,20 @@ await compare({
   },
   seconds: 1.5,
 });
+
+const rows = Number(process.env.BULK_ROWS ?? 100_000);
+const peaks = [];
+for (const name of ["@sqlite-shell/client/sqlite3", "sqlite3"]) {
+  const program = `
+    const db = new (require("${name}").Database)(path);
+    db.serialize(() => {
+      db.run("CREATE TABLE t (a, b)").run("BEGIN");
+      const insert = db.prepare("INSERT INTO t VALUES (?, ?)");
+      for (let i = 0; i < ${rows}; i++) insert.run(i, "row " + i);
+      insert.finalize().run("COMMIT").close(() => console.log(process.resourceUsage().maxRSS));
+    });`;
+  peaks.push(Math.round(await runProgram(program, "commonjs") / 1024));
+}
+console.log(
+  `\n${rows} runs of one statement, none awaited: ${peaks[0]} MB, and ${peaks[1]} MB natively`,
+);
