@@ -47,7 +47,7 @@ export class Backup extends EventEmitter {
     this.#toFile = filenameIsDest;
     connection.scheduler.schedule({
       hasCallback: callback !== undefined,
-      send: () => Promise.resolve(),
+      send: () => Promise.resolve(connection.backups.add(this)),
       finish: (error) => this.#next(() => tell(this, callback, error)),
     });
   }
@@ -119,6 +119,7 @@ export class Backup extends EventEmitter {
     try {
       finish();
     } finally {
+      if (this.completed || this.failed) this.#connection.backups.delete(this);
       this.#calls.shift();
       this.#calls[0]?.();
     }

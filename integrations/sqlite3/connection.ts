@@ -35,6 +35,8 @@ export class Connection {
   /** SQLite's counters as of the latest callback. The session's own may be some calls ahead. */
   changes = 0;
   lastID = 0;
+  /** The backups that have begun and not ended. SQLite does not close while there are any. */
+  readonly backups: Set<object> = new Set();
   readonly #events: EventEmitter;
   /** The `PRAGMA table_info` queries that have not been sent yet, and have only reads behind them. */
   readonly #tableInfos = new Map<string, Promise<Result>>();

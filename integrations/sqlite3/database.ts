@@ -1,5 +1,5 @@
 import { EventEmitter } from "node:events";
-import type { CreatePoolOptions } from "../../mod.ts";
+import { type CreatePoolOptions, SqliteError } from "../../mod.ts";
 import { isTransient } from "../../src/pool/clients/mod.ts";
 import { Session } from "../shared/session.ts";
 import { Backup } from "./backup.ts";
@@ -11,6 +11,7 @@ import { type Complete, ONCE, type RowCallback, type RunResult, Statement } from
 /** Is given an error, or null. */
 export type Callback<This> = (this: This, error: Error | null) => void;
 
+const UNFINISHED = "unable to close due to unfinalized statements or unfinished backups";
 const DEFAULT_MODE = C.OPEN_READWRITE | C.OPEN_CREATE | C.OPEN_FULLMUTEX;
 
 /**
@@ -142,12 +143,17 @@ export class Database extends EventEmitter {
   /** Closes it after every call before this one, and rolls back an open transaction. */
   close(callback?: Callback<Database>): this {
     checkCallback(callback, 0);
-    const { scheduler, session } = this.#connection;
+    const { scheduler, session, backups } = this.#connection;
     scheduler.schedule({
       kind: "barrier",
       hasCallback: callback !== undefined,
-      send: () => (scheduler.phase = "closing", session.close()),
+      send: () => {
+        if (backups.size > 0) return Promise.reject(new SqliteError(UNFINISHED, C.BUSY));
+        scheduler.phase = "closing";
+        return session.close();
+      },
       finish: (error) => {
+        if (scheduler.phase === "open") return tell(this, callback, error);
         const closed = scheduler.phase === "closing";
         scheduler.phase = "closed";
         tell(this, callback, error);

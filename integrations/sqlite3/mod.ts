@@ -1,8 +1,10 @@
 import { resolve } from "node:path";
 import { queueMicrotask } from "../../src/base/timers.ts";
-import sqlite3 from "../sqlite3.ts";
+import type sqlite3 from "../sqlite3.ts";
 import { type Callback, Database } from "./database.ts";
-import { keepCallStacks } from "./errors.ts";
+// `verbose` gives the module itself.
+import * as itself from "./mod.ts";
+import { traceCalls } from "./verbose.ts";
 
 export { Backup } from "./backup.ts";
 export * from "./constants.ts";
@@ -38,6 +40,6 @@ export const cached: { Database: CachedDatabase; objects: Record<string, Databas
 
 /** From now on, an error's stack also shows where its call was made. Gives this module. */
 export function verbose(): typeof sqlite3 {
-  keepCallStacks();
-  return sqlite3;
+  traceCalls();
+  return itself;
 }

@@ -504,6 +504,34 @@ for (const seed of range(12)) {
   }, [seed % 3 === 0 ? "memory" : "a file"]);
 }
 
+same("a database does not close while a backup is unfinished", async ({ open, step, log }) => {
+  const db = open();
+  await step(db, "exec", FILLED);
+  const backup = db.backup(newFile());
+  await step(backup, "step", 0);
+  await step(db, "close");
+  log(db.open);
+  await step(db, "get", "SELECT count(*) FROM t");
+  await step(backup, "finish");
+  await step(db, "close");
+});
+
+test("after verbose(), an error's stack names its call", async () => {
+  const [expected, actual] = await Promise.all(
+    ["sqlite3", "@sqlite-shell/client/sqlite3"].map((name) =>
+      runProgram(
+        `
+      const db = new (require("${name}").verbose().Database)(path);
+      const show = (error) => console.log(error.stack.split("\\n").slice(0, 2));
+      db.serialize().all("SELECT * FROM missing WHERE a = ?", [1], show).exec("nonsense", show);`,
+        "commonjs",
+      )
+    ),
+  );
+  assert.match(expected, /in Database#all\('SELECT/);
+  assert.equal(actual, expected);
+});
+
 test("errors that nobody hears, and those of callbacks, are uncaught exceptions", async () => {
   const program = (name) => `
     const db = new (require("${name}").verbose().Database)(path);
