@@ -47,7 +47,11 @@ export const can = await (async () => {
   const doubles = extremes.flatMap((x) => Array.from({ length: 30 }, (_, i) => x / (i + 1.1)));
   const printed = await db.values(`VALUES ${doubles.map(() => "(?)")}`, doubles);
   return {
-    interrupt: terminal.launch.nested,
+    /** It has the companion. */
+    report: traits.reportsEffects,
+    interrupt: traits.interruptible,
+    /** It runs on two levels, and is stopped by signals. */
+    nest: terminal.launch.nested,
     takeDeadlines: traits.takesDeadlines,
     safeMode: terminal.launch.safe,
     printAllDoubles: printed.every(([x], i) => x === doubles[i]),

@@ -67,7 +67,7 @@ export function liftLiterals(
 /** The SQL with its values as literals. */
 export function expand(sql: string, params: readonly unknown[]): string {
   const { template } = compile(sql);
-  return template.expand(sql, template.bind(params, true));
+  return template.expand(sql, template.bind(params, "for logs"));
 }
 
 export function* statementsOf(script: string): Generator<string> {

@@ -1,5 +1,5 @@
 /**
- * Builds the CLIs that the npm package holds: the pinned release for Linux, from unchanged sources
+ * Builds the CLIs that the npm package holds: the pinned release with the companion, from unchanged sources
  * whose checksums are verified. The sources come from npm.
  *
  * `deno task clis [target…]` builds those targets, or all, and prints their paths.
@@ -23,6 +23,9 @@ export const TARGETS: Record<Target, string[]> = {
   "x64-musl": ["-target", "x86_64-linux-musl"],
   "arm64-glibc": ["-target", `aarch64-linux-gnu.${GLIBC}`],
   "arm64-musl": ["-target", "aarch64-linux-musl"],
+  "arm64-macos": ["-target", "aarch64-macos.11.0"],
+  "x64-macos": ["-target", "x86_64-macos.11.0"],
+  "x64-windows": ["-target", "x86_64-windows-gnu"],
 };
 
 const SQLITE_CHECKSUMS = {
@@ -41,8 +44,15 @@ const ZLIB = {
 };
 
 /** Our own C and its headers. `main.c` includes SQLite's `shell.c`. */
-const OWN_FILES = readdirSync(join(ROOT, "native")).filter((name) => /\.[ch]$/.test(name)).sort()
-  .map((name) => join(ROOT, "native", name));
+export function ownFiles(target: Target | undefined): string[] {
+  const foreign = target?.endsWith("windows") ? "posix.c" : "windows.c";
+  return readdirSync(join(ROOT, "native")).filter((name) =>
+    /\.[ch]$/.test(name) && name !== foreign
+  )
+    .sort().map((name) => join(ROOT, "native", name));
+}
+
+const WARNINGS = ["-Wall", "-Wextra", "-Werror"];
 
 const OPTIONS = [
   ...["-O2", "-g0", "-D_GNU_SOURCE", "-DSQLITE_HAVE_ZLIB=1", ...OFFICIAL_OPTIONS],
@@ -52,10 +62,17 @@ const OPTIONS = [
   // No mutex on the connection, which one thread uses. `PRAGMA threads` and an extension's own
   // threads need the other mutexes, so this is not 0.
   "-DSQLITE_THREADSAFE=2",
-  // What SQLite's configure script would find. Without the first, every commit calls fsync.
-  ..."FDATASYNC USLEEP LOCALTIME_R GMTIME_R MALLOC_H MALLOC_USABLE_SIZE STRCHRNUL".split(" ")
-    .map((feature) => `-DHAVE_${feature}=1`),
 ];
+
+/** With what SQLite's configure script would find. Without `FDATASYNC`, every commit calls fsync. */
+export function optionsFor(target: Target): string[] {
+  const found = target.endsWith("windows")
+    ? []
+    : target.endsWith("macos")
+    ? ["USLEEP", "LOCALTIME_R", "GMTIME_R"]
+    : "FDATASYNC USLEEP LOCALTIME_R GMTIME_R MALLOC_H MALLOC_USABLE_SIZE STRCHRNUL".split(" ");
+  return [...OPTIONS, ...found.map((feature) => `-DHAVE_${feature}=1`)];
+}
 
 /** Throws unless these files of a folder, joined, have the checksum. */
 export function verify(folder: string, names: string[], expected: string): void {
@@ -88,7 +105,8 @@ export async function cc(target: Target | undefined, args: string[]): Promise<vo
 
 async function link(target: Target, objects: string[], output: string): Promise<void> {
   if (!HAS_ZIG || !target.endsWith("musl")) {
-    return await cc(target, ["-O2", "-s", ...objects, "-lm", "-ldl", "-lpthread", "-o", output]);
+    const libraries = target.endsWith("windows") ? ["-municode"] : ["-lm", "-ldl", "-lpthread"];
+    return await cc(target, ["-O2", "-s", ...objects, ...libraries, "-o", output]);
   }
   // `zig cc` always links a program to musl statically, and such a program can load no extension.
   const options = ["-dynamic", "-lc", "-OReleaseFast", "-fstrip", `-femit-bin=${output}`];
@@ -98,9 +116,16 @@ async function link(target: Target, objects: string[], output: string): Promise<
 /** Gives the path of a target's CLI. Only the files that have changed are compiled. */
 export async function packagedCli(target: Target): Promise<string> {
   const compiler = HAS_ZIG ? await zigPackage() : "cc";
-  const recipe = JSON.stringify([compiler, TARGETS[target], OPTIONS, SQLITE_CHECKSUMS, ZLIB]);
-  const own = OWN_FILES.map((file) => readFileSync(file, "utf8"));
-  const headers = own.filter((_, i) => OWN_FILES[i].endsWith(".h"));
+  const recipe = JSON.stringify([
+    compiler,
+    TARGETS[target],
+    optionsFor(target),
+    SQLITE_CHECKSUMS,
+    ZLIB,
+  ]);
+  const files = ownFiles(target);
+  const own = files.map((file) => readFileSync(file, "utf8"));
+  const headers = own.filter((_, i) => files[i].endsWith(".h"));
 
   async function build(output: string): Promise<void> {
     const { sqlite, zlib } = await verifiedSources();
@@ -109,22 +134,68 @@ export async function packagedCli(target: Target): Promise<string> {
         `${basename(file, ".c")}.o`,
         [recipe, ...inputs],
         (object) =>
-          cc(target, [...OPTIONS, `-I${zlib}`, "-isystem", sqlite, "-c", file, "-o", object]),
+          cc(target, [
+            ...optionsFor(target),
+            ...inputs.length > 0 ? WARNINGS : [],
+            "-isystem",
+            zlib,
+            "-isystem",
+            sqlite,
+            "-c",
+            file,
+            "-o",
+            object,
+          ]),
       );
     const objects = [await compile(join(sqlite, "sqlite3.c"))];
     for (const unit of ZLIB.units) objects.push(await compile(join(zlib, `${unit}.c`)));
-    for (const [i, file] of OWN_FILES.entries()) {
+    for (const [i, file] of files.entries()) {
       if (file.endsWith(".c")) objects.push(await compile(file, [own[i], ...headers]));
     }
     await link(target, objects, output);
   }
 
-  const activity = `Building sqlite3 ${PINNED} for Linux ${target} with ${compiler}`;
+  const activity = `Building sqlite3 ${PINNED} for ${target} with ${compiler}`;
   return await cachedBuild(packagedName(target), [recipe, ...own], (output) => {
     console.error(
       `${activity}. The first build takes a minute or two, and is kept in ${MACHINE_CACHE}.`,
     );
     return announcingIfSlow(activity, build(output));
+  });
+}
+
+/** This machine's CLI with AddressSanitizer and UBSan, from the system's compiler. */
+export async function sanitizedCli(): Promise<string> {
+  const options = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"];
+  options.unshift(...optionsFor(hostTarget()!).filter((option) => !option.includes("ZLIB")));
+  const sqlite = await sourcesOf(PINNED);
+  const files = ownFiles(undefined);
+  // SQLite's own code has been checked by its makers, and would take three times as long to build.
+  const library = await cachedBuild("sqlite3.o", options, async (object) => {
+    await run("cc", [
+      ...options,
+      "-fno-sanitize=all",
+      "-c",
+      join(sqlite, "sqlite3.c"),
+      "-o",
+      object,
+    ]);
+  });
+  const own = files.map((file) => readFileSync(file, "utf8"));
+  return await cachedBuild("sqlite3-sanitized", [...options, ...own], async (output) => {
+    const sources = files.filter((file) => file.endsWith(".c"));
+    await run("cc", [
+      ...options,
+      "-isystem",
+      sqlite,
+      ...sources,
+      library,
+      "-lm",
+      "-ldl",
+      "-lpthread",
+      "-o",
+      output,
+    ]);
   });
 }
 

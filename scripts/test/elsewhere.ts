@@ -3,14 +3,14 @@
  * `windows`, which is Deno under Wine. Or it runs on another packaged CLI, such as `x64-musl` or
  * `arm64-glibc`, or on a stock CLI of `build/sources.ts`, such as `3.46`.
  * Then come test files, or `--core` for those that depend most on the platform.
- * `litestream` runs the tests of replicas on Litestream 0.5.
+ * `sanitizers` is the packaged CLI with AddressSanitizer and UBSan. `litestream` runs the tests of replicas on Litestream 0.5.
  * SQLITE_SHELL_PROGRAM replaces the CLI of a runtime.
  */
 
 import { readdirSync } from "node:fs";
 import { delimiter, dirname } from "node:path";
 import type { Target } from "../../src/binary/packaged.ts";
-import { TARGETS } from "../build/cli.ts";
+import { packagedCli, sanitizedCli, TARGETS } from "../build/cli.ts";
 import { SOURCES } from "../build/sources.ts";
 import { extensions, ownExtension } from "../fixtures/extensions.ts";
 import { fixtures } from "../fixtures/mod.ts";
@@ -37,10 +37,18 @@ import { runDocExamples } from "./doc_examples.ts";
 const CORE = [
   ...["base/errors", "cli/cancel", "cli/deadlines", "cli/faults", "cli/reads_ahead", "pool/pool"],
   ...["query/shell", "query/streams", "query/transactions", "runtime/paths", "runtime/platforms"],
-  ...["binary/packaged_cli", "cli/half_statements", "sql/values"],
+  ...["binary/packaged_cli", "cli/half_statements", "sql/values", "states/table"],
+  ...["cli/companion", "cli/companion_input", "query/functions", "query/blobs"],
 ];
 /** For its time limits and its wire format. Its build is too slow for the tests that drain a stream. */
 const PINNED_UNDER_WINE = ["base/errors", "cli/cancel", "cli/deadlines", "sql/values"];
+const STOCK_UNDER_WINE = [
+  ...PINNED_UNDER_WINE,
+  "cli/reads_ahead",
+  "query/shell",
+  "query/transactions",
+  "runtime/platforms",
+];
 const DENO_TEST = ["test", "--no-check", "--parallel", ...TEST_PERMISSIONS];
 
 const [target, ...rest] = Deno.args;
@@ -83,7 +91,7 @@ async function underWine(): Promise<void> {
     env[variable] = windowsPath(path);
   }
   const on = async (cli: string | undefined, files: string[]): Promise<void> => {
-    if (!cli) return;
+    if (!cli || files.length === 0) return;
     const command = [...UNDER_WINE, deno, ...DENO_TEST, "--cached-only", ...files];
     const attempt = () => show(command, { ...env, SQLITE_SHELL_PROGRAM: windowsPath(cli) });
     let result = await attempt();
@@ -94,7 +102,13 @@ async function underWine(): Promise<void> {
     }
     if (!result.success) Deno.exitCode = 1;
   };
-  await on(chosen ?? await readyWindowsCli(), files);
+  await on(chosen ?? await packagedCli("x64-windows"), files);
+  if (!chosen) {
+    await on(
+      await readyWindowsCli(),
+      STOCK_UNDER_WINE.map(fileOf).filter((file) => files.includes(file)),
+    );
+  }
   const onPinned = PINNED_UNDER_WINE.map(fileOf).filter((file) => files.includes(file));
   if (!chosen && onPinned.length > 0) await on(await pinnedWindowsCli(), onPinned);
 }
@@ -125,8 +139,8 @@ async function onPackagedCli(target: Target): Promise<void> {
   await runTests(Deno.execPath(), [...DENO_TEST, ...files], env);
 }
 
-async function onStockCli(version: string): Promise<void> {
-  const env = { SQLITE_SHELL_PROGRAM: await stockCli(version), ...await fixtures() };
+async function onCli(program: string): Promise<void> {
+  const env = { SQLITE_SHELL_PROGRAM: program, ...await fixtures() };
   await runTests(Deno.execPath(), [...DENO_TEST, ...files], env);
 }
 
@@ -152,7 +166,8 @@ if (name === "windows") await underWine();
 else if (name === "litestream") await onLitestream05();
 else if (name === "node" || name === "bun" || name === "deno") await natively(name);
 else if (name in TARGETS) await onPackagedCli(name as Target);
-else if (stock) await onStockCli(stock);
+else if (name === "sanitizers") await onCli(await sanitizedCli());
+else if (stock) await onCli(await stockCli(stock));
 else {
   const known = [
     "node",
@@ -160,6 +175,7 @@ else {
     "deno",
     "windows",
     "litestream",
+    "sanitizers",
     ...Object.keys({ ...TARGETS, ...SOURCES }),
   ];
   throw new Error(`The tests run on ${known.join(", ")}, not on ${target}`);

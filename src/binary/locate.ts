@@ -7,7 +7,14 @@ import { defaultCacheDir, folderOf, isInstalled, programPath } from "./cache.ts"
 import { obtain } from "./obtain.ts";
 import { openPackaged } from "./packaged.ts";
 import { type DownloadOptions, isPinned, type Release, releaseFor } from "./release.ts";
-import { canGoOn, grantedVariable, need, type Opener, Unavailable } from "./search.ts";
+import {
+  canGoOn,
+  grantedVariable,
+  KilledAtStart,
+  need,
+  type Opener,
+  Unavailable,
+} from "./search.ts";
 
 const INSTALL: Record<string, string | undefined> = {
   // Homebrew keeps its sqlite3 off PATH, since macOS has one of its own.
@@ -69,7 +76,7 @@ async function search<T>(
     try {
       return await openers[place]();
     } catch (error) {
-      if (!canGoOn(error)) throw error;
+      if (!canGoOn(error) && !(error instanceof KilledAtStart && place !== PATH)) throw error;
       failures.set(place, error);
     }
   }

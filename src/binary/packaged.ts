@@ -1,20 +1,31 @@
-/** The CLIs for Linux that the npm package holds, in `bin/` beside `src/`. */
+/** The CLIs that the npm package holds, in `bin/` beside `src/`. */
 
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { messageOf, ShellError } from "../base/errors.ts";
-import { type Platform, runtime } from "../runtime/mod.ts";
+import { type Platform, runtime, WINDOWS } from "../runtime/mod.ts";
 import { defaultCacheDir, install, isInstalled, prepare } from "./cache.ts";
 import { sha256Of } from "./release.ts";
-import { canGoOn, grantedVariable, need, type Opener, Unavailable } from "./search.ts";
+import {
+  canGoOn,
+  grantedVariable,
+  KilledAtStart,
+  need,
+  type Opener,
+  Unavailable,
+} from "./search.ts";
 
-export type Target = `${"x64" | "arm64"}-${"glibc" | "musl"}`;
+export type Target = `${"x64" | "arm64"}-${"glibc" | "musl" | "macos"}` | "x64-windows";
 
-export const packagedName = (target: Target): string => `sqlite3-packaged-linux-${target}`;
+export function packagedName(target: Target): string {
+  const [cpu, system] = target.split("-");
+  if (system === "windows") return `sqlite3-packaged-windows-${cpu}.exe`;
+  return system === "macos" ? `sqlite3-packaged-macos-${cpu}` : `sqlite3-packaged-linux-${target}`;
+}
 
 /**
- * Whether a program is one of this project's own builds, which is told by its file name. With
- * `SQLITE_SHELL_PARENT` set, such a build ignores SIGTERM, and ends soon after its parent does.
+ * For a CLI without the companion: whether it is one of this project's earlier builds, which only its
+ * file name tells. With `SQLITE_SHELL_PARENT` set, it ignores SIGTERM, and ends soon after its parent.
  */
 export function ignoresSigterm(program: string): boolean {
   return /(?:^|\/)sqlite3-packaged-linux-(?:x64|arm64)-(?:glibc|musl)$/.test(program);
@@ -26,6 +37,8 @@ export function ignoresSigterm(program: string): boolean {
  */
 export function targetsFor({ os, arch, env }: Platform): Target[] {
   const cpu = arch === "x86_64" ? "x64" : arch === "aarch64" ? "arm64" : undefined;
+  if (os === "darwin" && cpu) return [`${cpu}-macos`];
+  if (os === "windows" && cpu === "x64") return ["x64-windows"];
   if (os !== "linux" || !cpu) return [];
   return env === "musl" ? [`${cpu}-musl`, `${cpu}-glibc`] : [`${cpu}-glibc`, `${cpu}-musl`];
 }
@@ -41,11 +54,12 @@ export async function openPackaged<T>(open: Opener<T>, cacheDir?: string): Promi
     try {
       return await openBuild(join(binFolder(), packagedName(target)), open, cacheDir);
     } catch (error) {
-      if (!canGoOn(error)) throw error;
+      if (!canGoOn(error) && !(error instanceof KilledAtStart)) throw error;
       failure ??= error;
     }
   }
-  throw failure ?? new Unavailable("there is one only for Linux, on x64 and arm64");
+  throw failure ??
+    new Unavailable("there is one only for Linux and macOS on x64 and arm64, and Windows on x64");
 }
 
 function binFolder(): string {
@@ -79,14 +93,27 @@ async function openBuild<T>(program: string, open: Opener<T>, cacheDir?: string)
     const info = await runtime.files.stat(program).catch(() => undefined);
     if (!info) throw new Unavailable(`${program} is missing. ${LEFT_BEHIND}`);
     // An archive may have lost the executable bit, or the file system may be mounted `noexec`.
-    if (info.mode! & 0o111 && !/EACCES|permission denied/i.test(error.message)) throw error;
+    if ((WINDOWS || info.mode! & 0o111) && !/EACCES|permission denied/i.test(error.message)) {
+      throw error;
+    }
   }
   if (copies.get(program) === stale) copies.set(program, executableCopy(program, cacheDir));
-  return await open(await copies.get(program)!);
+  const copy = copies.get(program)!;
+  try {
+    return await open(await copy);
+  } catch (error) {
+    if (!(error instanceof ShellError && error.code === "NOT_FOUND")) throw error;
+    // The cache may be mounted `noexec` too.
+    if (copies.get(program) === copy) copies.set(program, executableCopy(program, false));
+    return await open(await copies.get(program)!);
+  }
 }
 
 /** The package's own folder is left alone: it may be read-only, or shared, as pnpm's store is. */
-async function executableCopy(program: string, cacheDir: string | undefined): Promise<string> {
+async function executableCopy(
+  program: string,
+  cacheDir: string | undefined | false,
+): Promise<string> {
   const refuse = (cause: unknown): never => {
     throw new Unavailable(
       `${program} is not executable, and could not be copied: ${messageOf(cause)}. ` +
@@ -104,11 +131,13 @@ async function executableCopy(program: string, cacheDir: string | undefined): Pr
     await install(copy, binary);
     return copy;
   };
+  const inTemporaryFolder = (): Promise<string> => folderUntilExit().then(copyInto).catch(refuse);
+  if (cacheDir === false) return await inTemporaryFolder();
   try {
     const key = `packaged-${(await sha256Of(binary)).slice(0, 32)}`;
     return await copyInto(join(cacheDir ?? defaultCacheDir(grantedVariable), key));
   } catch {
-    return await folderUntilExit().then(copyInto).catch(refuse);
+    return await inTemporaryFolder();
   }
 }
 

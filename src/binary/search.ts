@@ -9,6 +9,9 @@ export type Opener<T> = (program: string) => Promise<T>;
 /** A reason to go on to the next place. */
 export class Unavailable extends Error {}
 
+/** A system or a security policy that refuses a program kills it as it starts. */
+export class KilledAtStart extends ShellError {}
+
 export function need(permission: Permission, what: string): void {
   if (!runtime.isGranted(permission)) {
     throw new Unavailable(`needs --allow-${permission.name} for ${what}`);

@@ -1,5 +1,6 @@
 /** Reads SQLite's message and extended code out of what the CLI prints on stderr. */
 
+import type { Stop } from "../base/cancellation.ts";
 import { ShellError, SqliteError } from "../base/errors.ts";
 import { CODE, primaryCode } from "../base/result_codes.ts";
 
@@ -9,6 +10,8 @@ export interface Failure {
   readonly errcode: number;
   /** The line of input that failed. A dot-command has none. */
   readonly line?: number;
+  /** What a function of the user's threw, if that is why the statement failed. */
+  readonly thrown?: Stop;
 }
 
 const PREFIX =
@@ -100,7 +103,8 @@ export function readCommandFailure(stderr: string): Failure | undefined {
 }
 
 /** The error to give a caller for a failure. */
-export function toError({ message, errcode }: Failure, sql?: string): Error {
+export function toError({ message, errcode, thrown }: Failure, sql?: string): unknown {
+  if (thrown) return thrown.reason;
   if (!/^unknown command or invalid arguments: +"load"/.test(message)) {
     return new SqliteError(message, errcode, { sql });
   }

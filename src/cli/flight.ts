@@ -1,29 +1,33 @@
-/** A flight: the requests that go to the CLI in one write. What its two modes have in common. */
+/** A flight: the requests that go to the CLI in one write. What the modes have in common. */
 
 import { CODE } from "../base/result_codes.ts";
-import { concat, piecesOf, type Text } from "../sql/mod.ts";
+import { concat, piecesOf } from "../sql/mod.ts";
 import { readCommandFailure, readFailure } from "./error_text.ts";
+import type { Input } from "./process.ts";
 import { cancellationOf, type Outcome, receiverOf, type Request } from "./request.ts";
 import type { Leftovers } from "./terminal.ts";
 
 /**
- * All that differs between the two ways to run the CLI, `nested_mode.ts` and `batch_mode.ts`. A mode
- * follows one flight at a time, from the first `add` on.
+ * All that differs between the ways to run the CLI: `companion/mode.ts`, `nested_mode.ts` and
+ * `batch_mode.ts`. A mode follows one flight at a time, from the first `add` on.
  */
 export interface Mode {
   /** Adds a request to the flight if it can go along, and says whether it could. The first always can. */
   add(request: Request, previous: Request | undefined): boolean;
   /** Gives the flight's input, once `last` has been added. */
-  finish(last: Request): Text;
+  finish(last: Request): Input;
   /** Stops the running statement, whose task has been cancelled. */
   stop(request: Request): void;
   /** Takes a line of output that the mode has asked for itself, and says whether it was one. */
   takeLine(line: string, running: Request): boolean;
   /** Whether the rows and the acknowledgement that come next belong to the running request. */
   readonly inStep: boolean;
-  acknowledged(): void;
-  /** What became of the request at which the flight broke off. Undefined if it is to be sent again. */
-  outcomeOf(request: Request, leftovers: Leftovers): Outcome | undefined;
+  acknowledged?(): void;
+  /**
+   * For a stock CLI, whose failures and commands need a recovery: what became of the request at which
+   * the flight broke off. Undefined if it is to be sent again.
+   */
+  outcomeOf?(request: Request, leftovers: Leftovers): Outcome | undefined;
 }
 
 /** The oldest CLIs do not say in which phase a statement failed, but SQLite's log does. */

@@ -64,6 +64,7 @@ function toLongLine(sql: LongText, plain: boolean): LongText {
   if (length > MAX_TEXT) throw tooBig("the statement", MAX_TEXT);
   return {
     length,
+    values: sql.values,
     *pieces() {
       let first = true;
       for (const piece of sql.pieces()) {

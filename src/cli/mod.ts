@@ -14,8 +14,9 @@ export {
   START_STATISTICS,
   STOP_STATISTICS,
 } from "./commands.ts";
+export type { FunctionCall, WireValue } from "./companion/messages.ts";
 export { toError } from "./error_text.ts";
-export { type CliSettings, type CliTraits, start, type Started } from "./handshake.ts";
+export { start, type Started } from "./handshake.ts";
 export { followedBy, mayArriveInPart, sizeOf, toLine } from "./line.ts";
 export { PIN, RELOAD_SCHEMA, UNPIN } from "./pin.ts";
 export { type Queued, RequestQueue } from "./queue.ts";
@@ -23,6 +24,7 @@ export {
   cancellationOf,
   type Done,
   type Failed,
+  type Operation,
   type Outcome,
   type Printed,
   type Receiver,
@@ -32,4 +34,5 @@ export {
   type Rerun,
 } from "./request.ts";
 export { SEPARATOR, sizeOnSharedLine, toSharedLine } from "./shared_line.ts";
+export type { CliSettings, CliTraits } from "./traits.ts";
 export { isTransient, toUri, withMode } from "./uri.ts";

@@ -114,8 +114,6 @@ export class NestedMode implements Mode {
     return line === BEGUN || line === LIFTED;
   }
 
-  acknowledged(): void {}
-
   outcomeOf(request: Request, leftovers: Leftovers): Outcome | undefined {
     const outcome = readOutcome(request, leftovers, this.#firstLines.get(request));
     if (outcome?.type === "printed") {

@@ -1,9 +1,12 @@
 /** The CLI's process: text goes in at any length, and it keeps the program alive only while it works. */
 
 import { TimeSlice } from "../base/time_slice.ts";
-import { type Child, type ChildListener, runtime } from "../runtime/mod.ts";
+import { type Child, type ChildListener, runtime, type Stdin } from "../runtime/mod.ts";
 import { piecesOf, type Text } from "../sql/mod.ts";
 import { watchOver } from "./watchdog.ts";
+
+/** Text, or text with raw bytes among it. */
+export type Input = Text | (Text | Uint8Array)[];
 
 const running = new Set<Process>();
 // An idle child ends when its stdin closes. One that is in a statement would not notice.
@@ -22,8 +25,14 @@ export class Process {
   #unwatch: (() => Promise<void>) | undefined;
   #busy = true;
 
-  constructor(program: string, args: string[], env: Record<string, string>, to: ChildListener) {
-    this.#child = runtime.spawn(program, args, env, to);
+  constructor(
+    program: string,
+    args: string[],
+    env: Record<string, string>,
+    to: ChildListener,
+    stdin?: Stdin,
+  ) {
+    this.#child = runtime.spawn(program, args, env, to, stdin);
     this.pid = this.#child.pid;
     this.exited = this.#child.exited.then(() => this.#unwatch?.());
     running.add(this);
@@ -58,13 +67,15 @@ export class Process {
     this.#child.setPaused(paused);
   }
 
-  write(text: Text): void {
+  write(text: Input): void {
     if (typeof text === "string" && !this.#writing) return void this.#child.write(text);
     const writing = (this.#writing ?? Promise.resolve()).then(async () => {
       const slice = new TimeSlice();
-      for (const piece of piecesOf(text)) {
-        await this.#child.write(piece);
-        if (slice.due) await slice.rest();
+      for (const part of Array.isArray(text) ? text : [text]) {
+        for (const piece of part instanceof Uint8Array ? [part] : piecesOf(part)) {
+          await this.#child.write(piece);
+          if (slice.due) await slice.rest();
+        }
       }
       if (this.#writing === writing) this.#writing = undefined;
     });

@@ -7,14 +7,22 @@ import { Task } from "../base/task.ts";
 import { clearTimeout, setTimeout, type Timer, unref } from "../base/timers.ts";
 import type { ExitStatus } from "../runtime/mod.ts";
 import { BatchMode, type BatchSettings } from "./batch_mode.ts";
+import { type CallFunction, CompanionMode } from "./companion/mode.ts";
 import { lastWords } from "./error_text.ts";
 import { mayBeCancelled, type Mode } from "./flight.ts";
 import { NestedMode } from "./nested_mode.ts";
 import { UNPIN } from "./pin.ts";
-import { type Outcome, type Receiver, receiverOf, type Request, type Rerun } from "./request.ts";
+import {
+  type Outcome,
+  type Receiver,
+  receiverOf,
+  type Report,
+  type Request,
+  type Rerun,
+} from "./request.ts";
 import { rerunOf } from "./rerun.ts";
 import { Stopper } from "./stopper.ts";
-import { Gone, type Leftovers, type Terminal } from "./terminal.ts";
+import { Gone, type Terminal } from "./terminal.ts";
 
 /**
  * ```text
@@ -46,6 +54,9 @@ export class RequestQueue {
   hasOutsideWaiter: () => boolean = () => false;
   /** The CLI has been told to print statistics after each statement. */
   expectsStatistics = false;
+  /** Hears each of the companion's reports, before its request is settled. */
+  onReport: (report: Report) => void = none;
+  callFunction: CallFunction = () => null;
   readonly stopper: Stopper;
   readonly #terminal: Terminal;
   readonly #mode: Mode;
@@ -79,7 +90,12 @@ export class RequestQueue {
       },
       giveUp: () => this.kill(),
     });
-    this.#mode = terminal.launch.nested
+    this.#mode = terminal.launch.companion
+      ? new CompanionMode(terminal, this.stopper, settings.queryTimeout, {
+        answer: (report, outcome) => this.#answer(report, outcome),
+        callFunction: (request, call) => this.callFunction(request, call),
+      })
+      : terminal.launch.nested
       ? new NestedMode(terminal, this.stopper, settings.queryTimeout)
       : new BatchMode(terminal, this.stopper, settings, () => this.#recover());
     terminal.listener = {
@@ -92,7 +108,8 @@ export class RequestQueue {
       },
       intercept: (line) => {
         const request = this.#running;
-        return !!request && request.output !== "text" && this.#mode.takeLine(line, request);
+        const wantedAsText = request?.output === "text" && this.#mode.outcomeOf;
+        return !!request && !wantedAsText && this.#mode.takeLine(line, request);
       },
       read: this.updateBackpressure,
       alarm: () => this.#recover(),
@@ -271,7 +288,7 @@ export class RequestQueue {
     if (!last) return;
     terminal.stderr = "";
     this.#start(this.#flight.first!);
-    if (last.output === "text") this.#recover();
+    if (last.output === "text" && this.#mode.outcomeOf) this.#recover();
     else if (terminal.endsLevelsSilently) this.#nudgeIn(FIRST_NUDGE);
   }
 
@@ -320,11 +337,23 @@ export class RequestQueue {
   #acknowledge(changes: number, totalChanges: number): void {
     if (this.#flight.size === 0) return this.#kill(protocolError);
     if (!this.#mode.inStep) return;
-    this.#mode.acknowledged();
+    this.#mode.acknowledged?.();
+    this.#succeed({ type: "done", changes, totalChanges });
+  }
+
+  #answer(report: Report, outcome: Outcome): void {
+    this.onReport(report);
+    if (outcome.type !== "failed") return this.#succeed(outcome);
+    this.#settleFlight(outcome);
+    if (this.open) this.#state = "ready";
+    this.#send();
+  }
+
+  #succeed(outcome: Outcome): void {
     const lostRow = this.#lostRow;
     const queued = this.#land();
     if (lostRow) this.#refuse(queued, rowTooBig(queued.request));
-    else this.#settle(queued, { type: "done", changes, totalChanges });
+    else this.#settle(queued, outcome);
     const next = this.#flight.first;
     if (next) return this.#start(next);
     if (this.#terminal.nudged) this.#recover();
@@ -363,7 +392,8 @@ export class RequestQueue {
     this.updateBackpressure();
     try {
       const leftovers = await this.#terminal.recover(this.#running?.output === "text");
-      if (this.open) this.#settleFlight(leftovers);
+      const request = this.#running;
+      if (this.open && request) this.#settleFlight(this.#mode.outcomeOf!(request, leftovers));
     } catch (error) {
       // If the process is gone, `#exit` tells everyone.
       if (!(error instanceof Gone)) throw error;
@@ -373,10 +403,8 @@ export class RequestQueue {
   }
 
   /** Settles the request at which the flight ended. Those behind it wait again. */
-  #settleFlight(leftovers: Leftovers): void {
-    const request = this.#running;
-    if (!request) return;
-    const outcome = this.#mode.outcomeOf(request, leftovers);
+  #settleFlight(outcome: Outcome | undefined): void {
+    const request = this.#running!;
     const rerun = rerunOf(request, outcome, ++this.#flight.first!.tries);
     if (!outcome && rerun === "never") return this.#kill(protocolError);
     const queued = this.#land();
@@ -399,7 +427,12 @@ export class RequestQueue {
     this.#terminal.process.busy = true;
     this.#terminal.process.signal("SIGKILL");
     // What is still in the pipe can no longer be matched to requests.
-    this.#terminal.listener = { ...this.#terminal.listener!, sink: none, acknowledge: none };
+    this.#terminal.listener = {
+      ...this.#terminal.listener!,
+      sink: none,
+      acknowledge: none,
+      intercept: () => true,
+    };
   }
 
   #exit({ code, signal }: ExitStatus): void {

@@ -1,5 +1,6 @@
 import type { Task } from "../base/task.ts";
 import type { Cancelled } from "../base/cancellation.ts";
+import type { ColumnInfo } from "../base/types.ts";
 import type { Text } from "../sql/mod.ts";
 import type { RowSink } from "./decode/row_decoder.ts";
 import type { Failure } from "./error_text.ts";
@@ -26,6 +27,9 @@ export interface Receiver extends RowSink {
   overrun(): void;
   /** Takes the statistics of its statement, which must then be alone on its line. */
   line?(text: string): void;
+  /** Asks for the columns, on a CLI whose answers can have them. They are put in `columns`. */
+  readonly wantsColumns?: boolean;
+  columns?: readonly ColumnInfo[];
   /** Forgets the rows, so that the statement can run again. False if a reader has had some. */
   restart(): boolean;
 }
@@ -39,6 +43,12 @@ export interface Done {
   readonly changes: number;
   /** By the connection, since it was opened. */
   readonly totalChanges: number;
+}
+
+/** What the companion says of its connection with each answer, to a failure too. */
+export interface Report extends Done {
+  readonly inTransaction: boolean;
+  readonly lastInsertRowId: number | bigint;
 }
 
 /** What a command printed. */
@@ -83,6 +93,9 @@ export type Effect = "reads" | "writes" | "other";
  */
 export type Role = "work" | "upkeep" | "cleanup";
 
+/** What the companion can do with a request, other than run it. */
+export type Operation = "compile" | "define a function" | "read a blob" | "write to a blob";
+
 /** Lines for the CLI that get one answer. */
 export interface Request {
   readonly task: Task;
@@ -92,6 +105,9 @@ export interface Request {
   readonly role: Role;
   /** Where its rows go, or `"text"` for a command, whose output is wanted as it was printed. */
   readonly output?: Receiver | "text";
+  readonly operation?: Operation;
+  /** In a bundle: the call that it is for. */
+  readonly caller?: Task;
   /** `-safe` must be lifted for it. */
   readonly liftsSafe?: boolean;
   /** One short read, which must run with the schema pinned: see `pin.ts`. */

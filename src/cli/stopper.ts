@@ -66,6 +66,11 @@ export class Stopper {
     this.#giveUpIn(wait + this.busyTimeout + DRAIN_LIMIT, urgency);
   }
 
+  /** Waits for a statement that has been told to stop. */
+  expectEnd(urgency: Urgency): void {
+    this.#giveUpIn(DRAIN_LIMIT, urgency);
+  }
+
   /** Waits for a statement that cannot be signalled, and that the CLI may stop at `deadline`. */
   outwait(urgency: Urgency, deadline = Infinity): void {
     if (deadline <= now() + FINISH_LIMIT) this.#giveUpIn(this.busyTimeout + DRAIN_LIMIT, urgency);

@@ -20,6 +20,8 @@ export interface Launch {
   readonly database: string;
   readonly readonly: boolean;
   readonly env: Readonly<Record<string, string>>;
+  /** With `-companion`, which a stock CLI refuses. Then nothing of this file's markers and levels is needed. */
+  readonly companion: boolean;
   /** On two levels. Otherwise in batch mode, where an error skips nothing and SIGINT is fatal. */
   readonly nested: boolean;
   /** With `-safe`. */
@@ -77,7 +79,7 @@ export class Terminal {
   readonly launch: Launch;
   /** The line that lifts `-safe` for the line after it. */
   readonly nonceLine: string;
-  /** How many lines the nested level has been sent, which is how the CLI numbers its errors. */
+  /** How many lines the nested level or the companion has been sent, which is how each numbers them. */
   lines = 0;
   /** How many bytes the nested level takes from the pipe at once. 0 if that is unknown. */
   inputBuffer = 0;
@@ -98,21 +100,24 @@ export class Terminal {
   constructor(launch: Launch) {
     const nonce = randomHex(6);
     this.launch = launch;
-    this.nonceLine = launch.safe ? `.nonce ${nonce}\n` : "";
+    this.nonceLine = launch.safe && !launch.companion ? `.nonce ${nonce}\n` : "";
     this.output = new Output({
       sink: () => this.listener?.sink(),
       acknowledge: (changes, total) => this.listener?.acknowledge(changes, total),
       overflow: () => this.listener?.overflow(),
       line: (text) => this.#onLine(text),
     });
-    const args = [
-      launch.database,
-      ...["-init", NULL_DEVICE, "-batch", "-backslash", "-json", "-cmd", ".log stderr"],
-      ...(launch.readonly ? ["-readonly"] : []),
-      ...(launch.nested ? ["-interactive", "-cmd", `.prompt "${this.#prompt}\\n" ~`] : []),
-      // Last, since the CLI skips the argument after the nonce.
-      ...(launch.safe ? ["-safe", "-nonce", nonce] : []),
-    ];
+    const flags = [...launch.readonly ? ["-readonly"] : [], ...launch.safe ? ["-safe"] : []];
+    const args = launch.companion
+      ? [launch.database, "-companion", "-init", NULL_DEVICE, "-json", ...flags]
+      : [
+        launch.database,
+        ...["-init", NULL_DEVICE, "-batch", "-backslash", "-json", "-cmd", ".log stderr"],
+        ...(launch.readonly ? ["-readonly"] : []),
+        ...(launch.nested ? ["-interactive", "-cmd", `.prompt "${this.#prompt}\\n" ~`] : []),
+        // Last, since the CLI skips the argument after the nonce.
+        ...(launch.safe ? ["-safe", "-nonce", nonce] : []),
+      ];
     const [program, ...before] = launch.throughSh
       ? [SH, "-c", `trap '' TERM; exec "$0" "$@"`, launch.program]
       : [launch.program];
@@ -127,7 +132,7 @@ export class Terminal {
         this.#wake?.();
         this.listener?.exit(status);
       },
-    });
+    }, launch.companion ? "any" : "a real pipe");
   }
 
   get status(): ExitStatus | undefined {
@@ -172,7 +177,10 @@ export class Terminal {
     const recent = this.stderr.slice(-200) + text;
     this.stderr += text;
     if (this.#wake) this.#wake();
-    else if (mentionsFailure(recent) || (this.#nudged && recent.search(PING_ANSWER) >= 0)) {
+    else if (
+      (!this.launch.companion && mentionsFailure(recent)) ||
+      (this.#nudged && recent.search(PING_ANSWER) >= 0)
+    ) {
       this.listener?.alarm();
     } else if (this.listener) this.stderr = this.stderr.slice(-8192);
     if (this.stderr.length > MAX_STDERR) {
@@ -201,6 +209,19 @@ export class Terminal {
     const marker = this.#sendMarker(before, after);
     await this.#until(() => this.#hasPrinted(marker), false);
     return this.#takePrinted(marker);
+  }
+
+  /** Sends `input`, and gives the lines that come, up to one that `isLast`. */
+  async exchange(input: string, isLast: (line: string) => boolean): Promise<string[]> {
+    if (input) this.process.write(input);
+    await this.#until(() => this.#printed.some(isLast), true);
+    return this.#printed.splice(0);
+  }
+
+  /** From now on, all output goes to the listener. */
+  handOver(): void {
+    this.stderr = "";
+    this.#wake = undefined;
   }
 
   /** From the outer level, starts a nested one. Nothing more may be sent until this resolves. */
@@ -243,9 +264,8 @@ ${after}`);
     await this.ask(`.changes on\n${this.launch.nested ? ".bail on\n" : ""}`);
     this.lines = 3;
     this.#nudged = false;
-    this.stderr = "";
     this.output.decoder?.reset();
-    this.#wake = undefined;
+    this.handOver();
   }
 
   /**
@@ -302,7 +322,7 @@ ${after}`);
   async quit(): Promise<void> {
     this.process.busy = true;
     if (this.launch.nested) await this.ask("", ".quit\n").catch(() => {});
-    this.process.write(".quit\n");
+    if (!this.launch.companion) this.process.write(".quit\n");
     this.process.closeInput();
     await this.process.exited;
   }

@@ -39,4 +39,5 @@ export async function openThroughExtension(
   }
 }
 
-const NO_ANSWER = "unable to open database file: its VFS gave no answer within 5 s and busyTimeout";
+export const NO_ANSWER =
+  "unable to open database file: its VFS gave no answer within 5 s and busyTimeout";

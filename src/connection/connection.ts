@@ -21,6 +21,7 @@ import type { Effects } from "./effects.ts";
 import { Guard, runsSchemaCode } from "./guard.ts";
 import { InferredEffects } from "./inferred_effects.ts";
 import { InternalQueries } from "./internal_queries.ts";
+import { ReportedEffects } from "./reported_effects.ts";
 import { type Changes, type SendOptions, StatementSender } from "./sender.ts";
 import type { Settings } from "./settings.ts";
 import { ConnectionState, type Description, type ReadableState } from "./state.ts";
@@ -48,7 +49,9 @@ export class Connection {
     this.pid = terminal.process.pid;
     this.#queue = new RequestQueue(terminal, { ...settings, ...traits });
     this.#internal = new InternalQueries(this.#queue, this.#state);
-    this.effects = new InferredEffects(this.#internal, this.#state);
+    this.effects = traits.reportsEffects
+      ? new ReportedEffects(this.#queue, this.#internal, this.#state)
+      : new InferredEffects(this.#internal, this.#state);
     this.sender = new StatementSender(this, this.#state, this.#queue, this.#internal);
     terminal.process.exited.then(() => {
       this.#state.endTransaction(this.error, "lost");

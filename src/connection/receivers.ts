@@ -7,6 +7,8 @@ import type { Receiver } from "../cli/mod.ts";
 export interface RowShape {
   readonly arrays: boolean;
   readonly bigints: boolean;
+  /** The columns too, on a CLI whose answers can have them. */
+  readonly wantsColumns?: boolean;
 }
 
 /** All the rows of a statement. */
@@ -24,6 +26,8 @@ const NO_NAMES: readonly string[] = [];
 export class AllRows<T> implements Receiver, ResultRows<T> {
   arrays: boolean;
   bigints: boolean;
+  readonly wantsColumns: boolean | undefined;
+  columns: readonly ColumnInfo[] | undefined;
   readonly full = false;
   streaming = false;
   onDrain: (() => void) | undefined;
@@ -33,6 +37,7 @@ export class AllRows<T> implements Receiver, ResultRows<T> {
   constructor(shape: RowShape = { arrays: true, bigints: false }) {
     this.arrays = shape.arrays;
     this.bigints = shape.bigints;
+    this.wantsColumns = shape.wantsColumns;
   }
 
   push(row: unknown, _size: number, names: readonly string[]): void {

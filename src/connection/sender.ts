@@ -1,5 +1,6 @@
 /** Turns statements into requests, with all that must go before and after each. */
 
+import { ShellError } from "../base/errors.ts";
 import type { Task } from "../base/task.ts";
 import {
   cancellationOf,
@@ -139,7 +140,8 @@ export class StatementSender {
 
   /** Whether a statement can share a request with others: it needs nothing done before or after. */
   canShareRequest(statement: ParsedStatement): boolean {
-    return !statement.local && !statement.pragma && !statement.star && !statement.describesSchema &&
+    return !statement.local && !statement.pragma &&
+      !(statement.star && this.#traits.countsColumnsEarly) && !statement.describesSchema &&
       !liftsSafeFlag(statement) && !this.#guard.importsSchema(statement);
   }
 
@@ -206,6 +208,11 @@ export class StatementSender {
     options: SendOptions,
   ): Promise<Changes> {
     const [statement] = statements;
+    if (this.#traits.literalStyle !== "raw" && lines.some(hasRawValues)) {
+      const message =
+        "The sqlite3 CLI has been replaced by one that can't take this value. Open the pool anew";
+      throw new ShellError(message, "UNSUPPORTED");
+    }
     const subject = options.authorizeAs === undefined ? statement : options.authorizeAs;
     const authorizer = subject && this.#authorizer?.mustAsk(task, subject)
       ? this.#authorizer
@@ -249,14 +256,14 @@ export class StatementSender {
       if (authorized && runsSchemaCode(statement)) return "a pin";
       const needsPin = !unpinned && (describesSchema || (star && countsColumnsEarly));
       if (needsPin || sharesSnapshot) {
-        const short = !writes && plain && !receiver?.line && sizeOf(line, room) <= room;
+        const short = !writes && plain && !receiver?.line && typeof line === "string" &&
+          sizeOf(line, room) <= room;
         if (short && !authorized) return "the flight's pin";
         if (needsPin) return "a pin";
       }
     }
-    return writes && mayArriveInPart(line) && worksInTransaction(statement)
-      ? "a savepoint"
-      : "none";
+    const mayBeCut = writes && !this.#traits.runsOnlyWholeLines && mayArriveInPart(line);
+    return mayBeCut && worksInTransaction(statement) ? "a savepoint" : "none";
   }
 
   #request(
@@ -378,6 +385,10 @@ export class StatementSender {
       throw error;
     }
   }
+}
+
+function hasRawValues(line: Text): boolean {
+  return typeof line !== "string" && (line.values?.length ?? 0) > 0;
 }
 
 function endsSchemaWriting({ pragma }: ParsedStatement): boolean {

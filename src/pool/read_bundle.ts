@@ -76,7 +76,7 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
     let end = start;
     for (; end < tickets.length && this.#historyOf(tickets[end]).pointRead; end++) {
       room -= sizeOnSharedLine(tickets[end].work.text);
-      if (room < 0) break;
+      if (room < 0 || tickets[end].work.wantsColumns) break;
     }
     return end;
   }

@@ -1,18 +1,22 @@
 import type { Call } from "../base/call.ts";
 import type { Connection, Settings } from "../connection/mod.ts";
+import type { LiteralStyle } from "../sql/mod.ts";
 import { UnseenFailures } from "./unseen_failures.ts";
 
 /** What all the `Queryable`s of one shell or pool share, whichever connection runs their calls. */
 export class Database {
   readonly settings: Settings;
-  readonly exactDecimals: boolean;
+  readonly literalStyle: LiteralStyle;
+  /** The columns of a statement come with its rows. */
+  readonly getsColumns: boolean;
   readonly unseenFailures = new UnseenFailures();
   /** Set while somebody waits for a result of `watch`. */
   onWrite: (() => void) | undefined;
 
   constructor({ settings, traits }: Pick<Connection, "settings" | "traits">) {
     this.settings = settings;
-    this.exactDecimals = traits.exactDecimals;
+    this.getsColumns = traits.reportsEffects;
+    this.literalStyle = traits.literalStyle;
   }
 
   /** Calls {@linkcode onWrite} once some work that may commit has ended. Gives its result back. */

@@ -9,6 +9,7 @@ import {
   concat,
   countsChanges,
   isArithmetic,
+  type LiteralStyle,
   outermost,
   type ParsedStatement,
   Template,
@@ -105,7 +106,7 @@ export function runMany(
       weight = 0;
     };
     const add = (params: unknown): void => {
-      const literals = bindSet(call, template, params, index, connection.traits.exactDecimals);
+      const literals = bindSet(call, template, params, index, connection.traits.literalStyle);
       const own = index++;
       if (!multiRow) {
         const mayShare = sharesRequests && !sourceMakesCalls;
@@ -198,10 +199,10 @@ function bindSet(
   template: Template,
   params: unknown,
   index: number,
-  exactDecimals: boolean,
+  literalStyle: LiteralStyle,
 ): Text[] {
   try {
-    if (typeof params === "object" && params !== null) return template.bind(params, exactDecimals);
+    if (typeof params === "object" && params !== null) return template.bind(params, literalStyle);
     throw new TypeError(`Parameters must be an array or an object, not ${describe(params)}`);
   } catch (error) {
     (error as Error).message += ` (in the set at index ${index})`;

@@ -1,7 +1,4 @@
-/**
- * `result`: rows with their columns. Describing the columns costs ten point reads, so a connection
- * keeps each description with the schema's version, and a call only asks whether that has moved.
- */
+/** `result`: rows with their columns. */
 
 import type { ColumnInfo, ColumnValue, QueryResult } from "../base/types.ts";
 import { sizeOnSharedLine } from "../cli/mod.ts";
@@ -24,7 +21,39 @@ type Ran = [rows: ResultRows, changes: Changes];
 const VERSION_SQL = "PRAGMA schema_version";
 const VERSION = { compiled: compile(VERSION_SQL), text: VERSION_SQL, arrays: true, bigints: false };
 
+/** For a CLI that gives the columns with the rows. */
 export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
+  override get wantsColumns(): boolean {
+    return true;
+  }
+
+  protected shape(rows: unknown[], changes: Changes, columns: Columns = []): QueryResult<T> {
+    this.call.report.rows = rows.length;
+    const { lastInsertRowId } = executeResult(0, changes?.lastInsertRowId ?? 0, this.bigints);
+    return {
+      columns: columns.map(({ name, type }) => ({ name, type })),
+      rows: rows as T[],
+      changes: changes?.last ?? 0,
+      lastInsertRowId,
+    };
+  }
+
+  protected runOn(connection: Connection): Promise<QueryResult<T>> {
+    const receiver = new AllRows(this);
+    return connection.runForCaller(this.call, this.compiled.statement, this.text, { receiver })
+      .then((changes) => this.resultOf(receiver, changes));
+  }
+}
+
+/**
+ * For any other CLI. Describing the columns costs ten point reads, so a connection keeps each
+ * description with the schema's version, and a call only asks whether that has moved.
+ */
+export class DescribedResult<T = ColumnValue[]> extends Result<T> {
+  override get wantsColumns(): boolean {
+    return false;
+  }
+
   override get needsSchemaVersion(): boolean {
     const { verb, returning } = this.compiled.statement;
     return verb === "SELECT" || returning;
@@ -50,18 +79,7 @@ export class Result<T = ColumnValue[]> extends SingleStatement<QueryResult<T>> {
     return { rows, names, columns };
   }
 
-  protected shape(rows: unknown[], changes: Changes, columns: Columns = []): QueryResult<T> {
-    this.call.report.rows = rows.length;
-    const { lastInsertRowId } = executeResult(0, changes?.lastInsertRowId ?? 0, this.bigints);
-    return {
-      columns: columns.map(({ name, type }) => ({ name, type })),
-      rows: rows as T[],
-      changes: changes?.last ?? 0,
-      lastInsertRowId,
-    };
-  }
-
-  protected async runOn(connection: Connection): Promise<QueryResult<T>> {
+  protected override async runOn(connection: Connection): Promise<QueryResult<T>> {
     const { call, compiled: { statement } } = this;
     if (!this.needsSchemaVersion) {
       const ran = await this.#run(connection);

@@ -59,7 +59,7 @@ async function check(scope: Scope, script: string): Promise<void> {
   for (const text of splitStatements(script)) {
     // Most of a long script is inserts, which every scope admits.
     if (text.first !== "INSERT") scope.admit(classify(text));
-    if (text.hasVariables) new Template(classify(text)).bind([], true);
+    if (text.hasVariables) new Template(classify(text)).bind([], "decimal");
     if (++count % 128 === 0 && slice.due) await slice.rest();
   }
 }

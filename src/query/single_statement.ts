@@ -74,6 +74,10 @@ export abstract class SingleStatement<T> implements Work<T>, RowShape {
     return true;
   }
 
+  get wantsColumns(): boolean {
+    return false;
+  }
+
   get exclusive(): boolean {
     return false;
   }

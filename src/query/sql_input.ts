@@ -2,23 +2,23 @@
 
 import { checkNotOptions } from "../base/checks.ts";
 import { describe } from "../base/errors.ts";
-import { compile, type Compiled, Fragment, type Text } from "../sql/mod.ts";
+import { compile, type Compiled, Fragment, type LiteralStyle, type Text } from "../sql/mod.ts";
 
 /** One statement, perhaps with its values. A `Statement` passes one in place of SQL. */
 export class SqlInput {
   constructor(readonly compiled: Compiled, readonly literals?: readonly Text[]) {}
 
-  static from(sql: unknown, exactDecimals: boolean): SqlInput {
+  static from(sql: unknown, literalStyle: LiteralStyle): SqlInput {
     if (sql instanceof SqlInput) return sql;
     const compiled = compile(textOf(sql));
     if (!(sql instanceof Fragment) || sql.values.length === 0) return new SqlInput(compiled);
-    return new SqlInput(compiled, compiled.template.bind(sql.values, exactDecimals));
+    return new SqlInput(compiled, compiled.template.bind(sql.values, literalStyle));
   }
 
   /** The literals for one call. They are made now, so later changes to `params` have no effect. */
-  bind(params: unknown, exactDecimals: boolean): readonly Text[] {
+  bind(params: unknown, literalStyle: LiteralStyle): readonly Text[] {
     if (this.literals || this.compiled.template.parameterCount === 0) checkNotOptions(params);
-    if (!this.literals) return this.compiled.template.bind(params, exactDecimals);
+    if (!this.literals) return this.compiled.template.bind(params, literalStyle);
     if (params === undefined || (Array.isArray(params) && params.length === 0)) {
       return this.literals;
     }

@@ -35,7 +35,7 @@ export function prepare(host: StatementHost, call: Call, sql: unknown): Work<Sta
   const input = inputOf(host.database, call, sql);
   const { statement, template } = input.compiled;
   const plain = sql instanceof Fragment && input.literals
-    ? template.bind(sql.values, true)
+    ? template.bind(sql.values, "for logs")
     : undefined;
   call.report.mayWrite = call.report.runsSql = false;
   return exclusive(call, false, async ({ connection }) => {
@@ -75,15 +75,16 @@ class PreparedStatement implements Statement {
 
   bind(params: Params): Statement {
     const { compiled } = this.#input;
-    const plain = compiled.template.bind(params, true);
-    const literals = this.#host.database.exactDecimals
-      ? plain
-      : compiled.template.bind(params, false);
+    const literals = compiled.template.bind(params, this.#host.database.literalStyle);
+    const plain = compiled.template.bind(params, "for logs");
     return new PreparedStatement(this.#host, new SqlInput(compiled, literals), plain, this.reader);
   }
 
   expand(params?: Params): string {
-    return this.#input.compiled.template.expand(this.sql, this.#plainInput.bind(params, true));
+    return this.#input.compiled.template.expand(
+      this.sql,
+      this.#plainInput.bind(params, "for logs"),
+    );
   }
 
   columns(): Promise<ColumnInfo[]> {

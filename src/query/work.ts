@@ -16,7 +16,7 @@ import { compileIfSingle, Fragment } from "../sql/mod.ts";
 import { Batch } from "./batch.ts";
 import type { Database } from "./database.ts";
 import { runMany } from "./execute_many.ts";
-import { Result } from "./result.ts";
+import { DescribedResult, Result } from "./result.ts";
 import type { RowBuffer } from "./row_buffer.ts";
 import { runScript } from "./script.ts";
 import { All, Execute, executeResult, type Filled, First, Stream } from "./single_statement.ts";
@@ -46,16 +46,16 @@ export function transactionWork<T>(
 }
 
 /** Takes the `sql` argument of a call that runs one statement. */
-export function inputOf({ exactDecimals }: Database, call: Call, sql: unknown): SqlInput {
-  const input = SqlInput.from(sql, exactDecimals);
+export function inputOf({ literalStyle }: Database, call: Call, sql: unknown): SqlInput {
+  const input = SqlInput.from(sql, literalStyle);
   call.sql = input.compiled.sql;
   call.report.mayWrite = input.compiled.statement.writes;
   return input;
 }
 
-export function fill({ exactDecimals }: Database, input: SqlInput, params: unknown): Filled {
+export function fill({ literalStyle }: Database, input: SqlInput, params: unknown): Filled {
   const { compiled } = input;
-  return { compiled, text: compiled.template.fill(input.bind(params, exactDecimals)) };
+  return { compiled, text: compiled.template.fill(input.bind(params, literalStyle)) };
 }
 
 export function execute(
@@ -74,7 +74,7 @@ export function execute(
     });
   }
   const input = inputOf(db, call, alone ? new SqlInput(alone) : sql);
-  const work = new Execute(db, call, input.compiled, input.bind(params, db.exactDecimals), false);
+  const work = new Execute(db, call, input.compiled, input.bind(params, db.literalStyle), false);
   work.isScript = isScript;
   return work;
 }
@@ -87,7 +87,7 @@ export function all<T>(
   arrays: boolean,
 ): Work<T[]> {
   const input = inputOf(db, call, sql);
-  return new All(db, call, input.compiled, input.bind(params, db.exactDecimals), arrays);
+  return new All(db, call, input.compiled, input.bind(params, db.literalStyle), arrays);
 }
 
 export function result<T>(
@@ -97,7 +97,8 @@ export function result<T>(
   params: unknown,
 ): Work<QueryResult<T>> {
   const input = inputOf(db, call, sql);
-  return new Result<T>(db, call, input.compiled, input.bind(params, db.exactDecimals), true);
+  const Kind = db.getsColumns ? Result : DescribedResult;
+  return new Kind<T>(db, call, input.compiled, input.bind(params, db.literalStyle), true);
 }
 
 /** The first row, or with `column` its first column. */
@@ -109,7 +110,7 @@ export function first<T>(
   column: boolean,
 ): Work<T | undefined> {
   const input = inputOf(db, call, sql);
-  return new First<T>(db, call, input.compiled, input.bind(params, db.exactDecimals), column);
+  return new First<T>(db, call, input.compiled, input.bind(params, db.literalStyle), column);
 }
 
 export function stream<T>(
@@ -120,7 +121,7 @@ export function stream<T>(
   buffer: RowBuffer<T>,
 ): Work<unknown> {
   const input = inputOf(db, call, sql);
-  return new Stream(db, call, input.compiled, input.bind(params, db.exactDecimals), buffer);
+  return new Stream(db, call, input.compiled, input.bind(params, db.literalStyle), buffer);
 }
 
 export function executeMany(
@@ -159,7 +160,7 @@ export function batch<T>(
     const item = (isSql ? { sql: given } : given) as BatchStatement;
     checkObject(`The batch's statement at index ${index}`, item);
     try {
-      return fill(db, SqlInput.from(item.sql, db.exactDecimals), item.params);
+      return fill(db, SqlInput.from(item.sql, db.literalStyle), item.params);
     } catch (error) {
       if (error instanceof SqliteError) throw locate(error, { index });
       (error as Error).message += ` (in the statement at index ${index})`;

@@ -26,8 +26,8 @@ export class DenoChild implements Child {
     this.exited = this.#watch(to);
   }
 
-  write(text: string): Promise<void> {
-    return this.#stdin.write(encoder.encode(text)).catch(ignore);
+  write(text: string | Uint8Array): Promise<void> {
+    return this.#stdin.write(typeof text === "string" ? encoder.encode(text) : text).catch(ignore);
   }
 
   closeInput(): Promise<void> {

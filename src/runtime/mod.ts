@@ -8,5 +8,6 @@ export type {
   ExitStatus,
   Permission,
   Platform,
+  Stdin,
   SyncableFile,
 } from "./runtime.ts";

@@ -9,7 +9,7 @@ import { childProcess, fs, os } from "./builtins.ts";
 
 /** A child's stdin. Neither method fails: the child's exit tells when it is gone. */
 export interface Input {
-  write(text: string): Promise<void>;
+  write(text: string | Uint8Array): Promise<void>;
   /** Ends the input after all that has been written. It may be called again. */
   close(): void;
 }
@@ -58,9 +58,9 @@ export class NamedPipe implements Input {
     }
   }
 
-  write(text: string): Promise<void> {
+  write(text: string | Uint8Array): Promise<void> {
     if (this.#closed) return WRITTEN;
-    const bytes = Buffer.from(text);
+    const bytes = typeof text === "string" ? Buffer.from(text) : text;
     const written = this.#backlog ? 0 : this.#writeAtOnce(bytes);
     if (written === bytes.length) return WRITTEN;
     const backlog = (this.#backlog ?? WRITTEN).then(async () => {

@@ -54,7 +54,7 @@ export function nodeRuntime(): Runtime {
       makeFolder: async (path) => void await files.mkdir(path, { recursive: true }),
       makeTemporaryFolder: () => files.mkdtemp(join(os().tmpdir(), "sqlite-shell-")),
     },
-    spawn: (program, args, env, to) => new NodeChild(program, args, env, to),
+    spawn: (program, args, env, to, stdin) => new NodeChild(program, args, env, to, stdin),
     spawnHelper: (program, args, env) => new NodeChild(program, args, env, DEAF, "any"),
     cwd: () => process.cwd(),
     variable: (name) => process.env[name],

@@ -7,7 +7,7 @@ import { TimeSlice } from "../base/time_slice.ts";
 import { clearTimeout, setTimeout } from "../base/timers.ts";
 import { childProcess, fs } from "./builtins.ts";
 import { type Input, NamedPipe } from "./named_pipe.ts";
-import { type Child, type ChildListener, PIPE_GRACE } from "./runtime.ts";
+import { type Child, type ChildListener, PIPE_GRACE, type Stdin } from "./runtime.ts";
 
 export class NodeChild implements Child {
   readonly pid: number;
@@ -26,7 +26,7 @@ export class NodeChild implements Child {
     args: string[],
     env: Record<string, string>,
     to: ChildListener,
-    stdin: "a real pipe" | "any" = "a real pipe",
+    stdin: Stdin = "a real pipe",
   ) {
     [this.#child, this.#stdin] = spawn(program, args, env, stdin === "a real pipe");
     this.pid = this.#child.pid!;
@@ -37,7 +37,7 @@ export class NodeChild implements Child {
     this.exited = this.#watch(to);
   }
 
-  write(text: string): Promise<void> {
+  write(text: string | Uint8Array): Promise<void> {
     return this.#stdin.write(text);
   }
 

@@ -25,6 +25,8 @@ export interface ChildListener {
   exit(status: ExitStatus): void;
 }
 
+export type Stdin = "a real pipe" | "any";
+
 export const DEAF: ChildListener = { stdout() {}, stderr() {}, exit() {} };
 
 /** A child process with three pipes. Where it can be, it is out of reach of the terminal's Ctrl-C. */
@@ -33,7 +35,7 @@ export interface Child {
   /** Resolves after the listener's `exit`. */
   readonly exited: Promise<void>;
   /** Resolves when the pipe has taken the text. It never rejects: `exit` reports a child that is gone. */
-  write(text: string): Promise<void>;
+  write(text: string | Uint8Array): Promise<void>;
   closeInput(): Promise<void>;
   /** Does nothing once it has exited. */
   signal(signal: "SIGINT" | "SIGTERM" | "SIGKILL"): void;
@@ -98,8 +100,17 @@ export interface Runtime {
   /** How many children can run at once. One more fails with `POOL_FULL`. */
   readonly maxChildren: number;
   readonly files: Files;
-  /** `env` is added to this process's variables. Throws a `ShellError` with the code `NOT_FOUND`. */
-  spawn(program: string, args: string[], env: Record<string, string>, to: ChildListener): Child;
+  /**
+   * `env` is added to this process's variables. A real pipe is the default, and costs a `mkfifo` on Node.
+   * Throws a `ShellError` with the code `NOT_FOUND`.
+   */
+  spawn(
+    program: string,
+    args: string[],
+    env: Record<string, string>,
+    to: ChildListener,
+    stdin?: Stdin,
+  ): Child;
   /** The same for a program that is no CLI, on Unix. Its output is dropped. */
   spawnHelper(program: string, args: string[], env: Record<string, string>): Child;
   cwd(): string;

@@ -21,6 +21,15 @@ const POWERS = Array.from({ length: 63 }, (_, n) => String(1n << BigInt(n)));
  */
 export type RealForm = "decimal" | "arithmetic" | "bits";
 
+/**
+ * How values are written for a CLI.
+ *
+ * - `arithmetic` and `decimal`: all as literals, with doubles in that {@linkcode RealForm}.
+ * - `raw`: as `decimal`, but large values and text with U+0000 go apart from the SQL.
+ * - `for logs`: as `decimal`, and text with U+0000 is spelt out.
+ */
+export type LiteralStyle = "arithmetic" | "decimal" | "raw" | "for logs";
+
 /** What `sql.real` gives. */
 export class Real {
   static {
@@ -31,12 +40,12 @@ export class Real {
 }
 
 /** `name` says which parameter this is, for errors. */
-export function literal(value: unknown, name: string, form: RealForm): Text {
+export function literal(value: unknown, name: string, form: RealForm, style?: LiteralStyle): Text {
   switch (typeof value) {
     case "number":
       return Number.isSafeInteger(value) ? String(value) : real(value, form);
     case "string":
-      return text(value, name);
+      return text(value, name, style);
     case "bigint":
       if (BigInt.asIntN(64, value) === value) return String(value);
       throw new RangeError(`Parameter ${name} is a bigint that does not fit in 64 bits`);
@@ -49,9 +58,9 @@ export function literal(value: unknown, name: string, form: RealForm): Text {
     return `'${value.toISOString()}'`;
   }
   if (ArrayBuffer.isView(value)) {
-    return blob(new Uint8Array(value.buffer, value.byteOffset, value.byteLength), name);
+    return blob(new Uint8Array(value.buffer, value.byteOffset, value.byteLength), name, style);
   }
-  if (isArrayBuffer(value)) return blob(new Uint8Array(value), name);
+  if (isArrayBuffer(value)) return blob(new Uint8Array(value), name, style);
   if (value instanceof Real) return alwaysReal(value.value, form);
   const advice = Array.isArray(value)
     ? "Use sql.json(value) to store it as JSON, or sql.list(values) in a template for IN"
@@ -104,16 +113,28 @@ export function isBits(literal: Text): boolean {
   return typeof literal === "string" && literal[0] === "i";
 }
 
-function text(value: string, name: string): Text {
-  if (value.includes("\0")) {
-    throw new TypeError(
-      `Parameter ${name} is a string with U+0000, which the sqlite3 CLI cannot read back. ` +
-        "Store it as a blob",
-    );
-  }
-  if (value.length <= PIECE) return `'${doubleQuotes(value)}'`;
+let lastId = 0;
+
+function raw(data: string | Uint8Array, length: number): Text {
+  const id = ++lastId;
+  return { length, pieces: () => [`$sqlite_shell_${id}`], values: [{ id, data }] };
+}
+
+function text(value: string, name: string, style: LiteralStyle | undefined): Text {
+  const hasNul = value.includes("\0");
+  if (!hasNul && value.length <= PIECE) return `'${doubleQuotes(value)}'`;
   const length = Buffer.byteLength(value);
   if (length > MAX_VALUE) throw tooBig(`parameter ${name}`, MAX_VALUE);
+  if (style === "raw") return raw(value, length);
+  if (hasNul && style === "for logs") {
+    return `('${doubleQuotes(value).replaceAll("\0", "'||char(0)||'")}')`;
+  }
+  if (hasNul) {
+    throw new TypeError(
+      `Parameter ${name} is a string with U+0000, which this sqlite3 CLI cannot read back. ` +
+        "Store it as a blob, or use the CLI of the npm package",
+    );
+  }
   return {
     length,
     *pieces() {
@@ -128,12 +149,13 @@ function doubleQuotes(text: string): string {
   return text.includes("'") ? text.replaceAll("'", "''") : text;
 }
 
-function blob(bytes: Uint8Array, name: string): Text {
+function blob(bytes: Uint8Array, name: string, style: LiteralStyle | undefined): Text {
   const step = PIECE / 2;
   if (bytes.length <= step) return `x'${toHex(bytes)}'`;
   if (bytes.length > MAX_VALUE) throw tooBig(`parameter ${name}`, MAX_VALUE);
   // The caller may reuse the buffer as soon as the call is made.
   const copy = bytes.slice();
+  if (style === "raw") return raw(copy, copy.length);
   return {
     length: copy.length * 2,
     *pieces() {

@@ -6,7 +6,7 @@ import { CODE } from "../base/result_codes.ts";
 import type { ParsedStatement } from "./classify.ts";
 import { type Place, placesOf } from "./clauses.ts";
 import { expand } from "./expand.ts";
-import { literal, Real } from "./literal.ts";
+import { literal, type LiteralStyle, Real } from "./literal.ts";
 import { ManyDoubles } from "./many_doubles.ts";
 import { namesToKeep } from "./result_columns.ts";
 import { hasKey } from "./row_objects.ts";
@@ -139,15 +139,15 @@ export class Template {
   }
 
   /** Checks `params` against the placeholders, and gives a literal for each parameter. */
-  bind(params: unknown, exactDecimals: boolean): Text[] {
+  bind(params: unknown, style: LiteralStyle): Text[] {
     if (this.#misplacedParameters) return [];
     const values = this.#inOrder(params ?? []);
-    const form = exactDecimals
+    const form = style !== "arithmetic"
       ? "decimal"
       : this.#manyDoubles?.suits(values)
       ? "bits"
       : "arithmetic";
-    return this.#names.map((name, i) => literal(values[i], name, form));
+    return this.#names.map((name, i) => literal(values[i], name, form, style));
   }
 
   /** A value for each parameter. */

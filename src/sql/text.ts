@@ -10,6 +10,23 @@ export interface LongText {
   /** The size in bytes before any escaping. */
   readonly length: number;
   pieces(): Iterable<string>;
+  /** The values that its placeholders stand for. They count towards its length. */
+  readonly values?: readonly RawValue[];
+}
+
+/** A value that goes to the CLI as raw bytes, and is bound there. */
+export interface RawValue {
+  readonly id: number;
+  readonly data: string | Uint8Array | bigint;
+}
+
+/** No SQL, and only values: the arguments of a request that is no statement. */
+export function onlyValues(data: readonly RawValue["data"][]): LongText {
+  const length = data.reduce<number>(
+    (sum, each) => sum + (typeof each === "bigint" ? 8 : each.length),
+    0,
+  );
+  return { length, pieces: () => [], values: data.map((data, id) => ({ id, data })) };
 }
 
 export type Text = string | LongText;
@@ -39,6 +56,7 @@ export function concat(parts: readonly Text[]): Text {
 export function lazily(parts: readonly Text[]): LongText {
   return {
     length: parts.reduce((sum, part) => sum + byteLength(part), 0),
+    values: parts.flatMap((part) => typeof part === "string" ? [] : part.values ?? []),
     *pieces() {
       let pending = "";
       for (const part of parts) {

@@ -9,6 +9,7 @@ import { toSettings } from "../../src/connection/settings.ts";
 import { runtime } from "../../src/runtime/mod.ts";
 import {
   assert,
+  can,
   eventually,
   extension,
   isRunning,
@@ -26,11 +27,14 @@ import {
 
 const packagedOnly = { ignore: !ignoresSigterm(programPath) };
 
-test("each Linux tries the build for its own C library first, and no other system has one", () => {
+test("each Linux tries the build for its own C library first, and other systems have one or none", () => {
   const targets = (os, arch, env?) => targetsFor({ os, arch, env });
   assert.deepEqual(targets("linux", "x86_64", "gnu"), ["x64-glibc", "x64-musl"]);
   assert.deepEqual(targets("linux", "aarch64", "musl"), ["arm64-musl", "arm64-glibc"]);
-  assert.deepEqual([targets("darwin", "aarch64"), targets("linux", "s390x")], [[], []]);
+  assert.deepEqual([targets("darwin", "aarch64"), targets("windows", "x86_64")], [["arm64-macos"], [
+    "x64-windows",
+  ]]);
+  assert.deepEqual(targets("linux", "s390x"), []);
 });
 
 test("only a file that is named as a packaged CLI is taken for one", () => {
@@ -131,26 +135,30 @@ test("the signal of a thread's end, as of a Worker's, ends no CLI", packagedOnly
 });
 
 // Too large a size would let the rest of a flight run after an error, starting in mid-statement.
-test("the input buffer is measured right when output comes in lumps", packagedOnly, async () => {
-  const { spawn } = runtime;
-  runtime.spawn = (program, args, env, to, ...rest) => {
-    let held = [];
-    const release = () => to.stdout(Uint8Array.from(held.splice(0)));
-    const stdout = (bytes) => {
-      if (held.length === 0) setTimeout(release, 50);
-      held = [...held, ...bytes];
+test(
+  "the input buffer is measured right when output comes in lumps",
+  { ignore: !can.nest },
+  async () => {
+    const { spawn } = runtime;
+    runtime.spawn = (program, args, env, to, ...rest) => {
+      let held = [];
+      const release = () => to.stdout(Uint8Array.from(held.splice(0)));
+      const stdout = (bytes) => {
+        if (held.length === 0) setTimeout(release, 50);
+        held = [...held, ...bytes];
+      };
+      return spawn(program, args, env, { ...to, stdout }, ...rest);
     };
-    return spawn(program, args, env, { ...to, stdout }, ...rest);
-  };
-  try {
-    const { terminal } = await start(toSettings({ sqliteProgram: programPath }));
-    await terminal.quit();
-    await sleep(60);
-    assert.equal(terminal.inputBuffer, programPath.endsWith("musl") ? 1024 : 4096);
-  } finally {
-    runtime.spawn = spawn;
-  }
-});
+    try {
+      const { terminal } = await start(toSettings({ sqliteProgram: programPath }));
+      await terminal.quit();
+      await sleep(60);
+      assert.equal(terminal.inputBuffer, 4096);
+    } finally {
+      runtime.spawn = spawn;
+    }
+  },
+);
 
 test(
   "safe mode stops an edit() that another process has planted",

@@ -2,6 +2,7 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { isAtLeast } from "../../src/runtime/versions.ts";
 import {
   assert,
+  can,
   column,
   DENO,
   ENDLESS,
@@ -164,7 +165,9 @@ test(
 const mangled = (dir, script) =>
   dir.script("mangled", `'${programPath}' "$@" | sed -u '${script}'`);
 
-test("a CLI that prints inexactly in every mode is unsupported", unixOnly, async () => {
+test("a CLI that prints inexactly in every mode is unsupported", {
+  ignore: unixOnly.ignore || can.report,
+}, async () => {
   using dir = tempDir();
   const sqliteProgram = mangled(dir, "s/9007199254740993/9007199254740992/g");
   await rejects(open({ sqliteProgram }), "UNSUPPORTED", /version 3\.\d+.*exact/);

@@ -21,7 +21,7 @@ const TABLE = "CREATE TABLE t (n); INSERT INTO t VALUES (1)";
 const hasCompiler = await (async () => (await exec("cc", ["--version"])).code === 0)().catch(() =>
   false
 );
-const preloads = { ignore: !can.interrupt || process.platform !== "linux" || !hasCompiler };
+const preloads = { ignore: !can.nest || process.platform !== "linux" || !hasCompiler };
 
 async function signalWhileIdle(db) {
   kill(db.pid, "SIGINT");
@@ -53,7 +53,7 @@ test("a long value stays a value, whatever the size of the CLI's buffer", preloa
 
 test(
   "a CLI that prints no prompt answers the call after a signal",
-  { ignore: !can.interrupt },
+  { ignore: !can.nest },
   async () => {
     using dir = tempDir();
     const sqliteProgram = dir.script(

@@ -30,7 +30,9 @@ import {
 } from "../helpers.ts";
 import { poolWith, spyOnShells } from "../pool/helpers.ts";
 
-const survives = { ignore: !can.interrupt };
+const survives = { ignore: !can.interrupt || unixOnly.ignore };
+/** The companion ignores the signal. */
+const isHit = { ignore: !can.nest };
 const SIGNALS = 30 * Number(process.env.FUZZ_SCALE ?? 1);
 const TABLE = "CREATE TABLE t (n UNIQUE)";
 const stored = (db) => column(db, "SELECT n FROM t ORDER BY n");
@@ -75,7 +77,7 @@ test("a command that SIGINT dropped is not taken for done", survives, async () =
   assert.deepEqual(await stored(db), [1]);
 });
 
-test("a read that SIGINT hits is run again, unless its reader has had rows", survives, async () => {
+test("a read that SIGINT hits is run again, unless its reader has had rows", isHit, async () => {
   await using db = await openWith("BEGIN");
   const rows = db.all(upTo(300_000));
   await sleep(20);
@@ -95,7 +97,7 @@ test("a read that SIGINT hits is run again, unless its reader has had rows", sur
 
 test(
   "a write that SIGINT hits in a transaction rejects, and so does the rest",
-  survives,
+  isHit,
   async () => {
     await using db = await openWith(TABLE);
     const result = db.transaction(async (tx) => {
@@ -115,7 +117,7 @@ test(
 
 test(
   "a SIGINT while authorize is being asked costs the call, not the shell",
-  survives,
+  isHit,
   async () => {
     using spy = spyOnShells();
     await using db = await openWith(TABLE, { authorize: () => true });

@@ -1,6 +1,7 @@
 import { pathToFileURL } from "node:url";
 import {
   assert,
+  can,
   extension,
   open,
   openPool,
@@ -21,7 +22,9 @@ test("env reaches every shell of a pool, and a bad variable is named", unixOnly,
   const log = `${dir.path}/log`;
   const sqliteProgram = dir.script(
     "noting",
-    `case "$1" in file:*) echo "$COLOUR" >> '${log}';; esac; exec '${programPath}' "$@"`,
+    `case "$1 $2" in ${
+      can.report ? "file:*" : 'file:*" -init"'
+    }) echo "$COLOUR" >> '${log}';; esac; exec '${programPath}' "$@"`,
   );
   const env = { COLOUR: "deep $red", UNSET: undefined };
   await using pool = await openPool({ databasePath: dir.db, sqliteProgram, env, max: 2 });
@@ -48,7 +51,9 @@ test("a database with a VFS opens after the extensions, in safe mode", withVec, 
   await rejects(open(bad), "SQLITE_ERROR", /none/);
 });
 
-test("a CLI that was built without extensions is named as the cause", unixOnly, async () => {
+test("a CLI that was built without extensions is named as the cause", {
+  ignore: unixOnly.ignore || can.report,
+}, async () => {
   using dir = tempDir();
   // The real CLI, to which `.load` is an unknown command.
   const sqliteProgram = dir.script(

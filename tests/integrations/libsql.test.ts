@@ -3,7 +3,7 @@
 import { rmSync } from "node:fs";
 import process from "node:process";
 import { createClient, LibsqlError } from "../../integrations/libsql.ts";
-import { assert, outcomes, program, range, rejects, tempDir, test } from "../helpers.ts";
+import { assert, can, outcomes, program, range, rejects, tempDir, test } from "../helpers.ts";
 
 // `createClient` has no option that names the CLI.
 process.env.SQLITE_SHELL_PROGRAM ??= program;
@@ -111,7 +111,8 @@ test("libsql writes that can't succeed are refused, and close rolls back", async
   reading.close();
   await rejects(client.batch([ADD], "read"), "SQLITE_READONLY");
   await rejects(client.batch([ADD, "COMMIT"]), "UNSUPPORTED");
-  await rejects(client.execute("SELECT ?", ["a\0b"]), "TypeError", /U\+0000/);
+  if (!can.report) await rejects(client.execute("SELECT ?", ["a\0b"]), "TypeError", /U\+0000/);
+  if (can.report) assert.equal((await client.execute("SELECT ?", ["a\0b"])).rows[0][0], "a\0b");
   await rejects(client.execute({ sql: 5 }), "TypeError", /must be a string/);
 
   const tx = await client.transaction();

@@ -131,7 +131,9 @@ test(
     await agree(db, oracle, frame, [1 / 3, ...doubles, 0.5]);
 
     const { template } = compile(`SELECT * FROM n WHERE r IN ${list}`);
-    const sent = [...piecesOf(template.fill(template.bind([...doubles, 0.5], false)))].join("");
+    const sent = [...piecesOf(template.fill(template.bind([...doubles, 0.5], "arithmetic")))].join(
+      "",
+    );
     assert.match(sent, /IN \(VALUES \(ieee754_from_blob/);
     assert.doesNotMatch(sent, /\d\.[*/]/);
   },

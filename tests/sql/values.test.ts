@@ -100,7 +100,7 @@ test("bad values reject before anything runs, and name their parameter", async (
   await rejects(insert([1]), "RangeError", /Too few values: parameter :b/);
   await rejects(insert([1, 2, 3]), "RangeError", /Too many values/);
   await rejects(insert(undefined), "RangeError", /Too few/);
-  await rejects(insert({ a: 1, b: "a\0b" }), "TypeError", /:b .*U\+0000/);
+  if (!can.report) await rejects(insert({ a: 1, b: "a\0b" }), "TypeError", /:b .*U\+0000/);
   for (const b of [{}, [], () => {}, Symbol(), new Map()]) {
     await rejects(insert({ a: 1, b }), "TypeError", /Parameter :b is an? /);
   }
@@ -190,7 +190,7 @@ test("text round-trips in a UTF-16 database", async () => {
 });
 
 test(
-  "invalid UTF-8 is read as node:sqlite reads it, and U+0000 ends stored text",
+  "invalid UTF-8 is read as node:sqlite reads it, and on a stock CLI U+0000 ends stored text",
   withOracle,
   async () => {
     await using db = await open();
@@ -199,7 +199,7 @@ test(
     const cut = await db.values(
       "SELECT v, CAST(v AS BLOB) FROM (SELECT 'a' || char(0) || 'b' AS v)",
     );
-    assert.deepEqual(cut, [["a", Uint8Array.of(97, 0, 98)]]);
+    assert.deepEqual(cut, [[can.report ? "a\0b" : "a", Uint8Array.of(97, 0, 98)]]);
   },
 );
 

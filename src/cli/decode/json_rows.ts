@@ -29,8 +29,11 @@ export class JsonRows extends RowDecoder {
     this.#unfitUntil = 0;
   }
 
+  override mayBeginRow(char: number): boolean {
+    return char === 91 || char === 123;
+  }
+
   skipRow(): void {
-    if (this.text[this.at] !== "[" && this.text[this.at] !== "{") throw new NotARow();
     this.at = this.text.indexOf("\n", this.at) + 1;
   }
 

@@ -111,6 +111,7 @@ export class Output {
       this.#to.acknowledge(Number(match[1]), Number(match[2]));
       return at + match[0].length;
     }
+    if (!decoder.mayBeginRow(text.charCodeAt(at))) return 0;
     const sink = this.#to.sink();
     decoder.at = at;
     try {

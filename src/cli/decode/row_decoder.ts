@@ -59,6 +59,11 @@ export abstract class RowDecoder {
     this.#hexSize = 0;
   }
 
+  /** A quick test of a line's first character. */
+  mayBeginRow(_char: number): boolean {
+    return true;
+  }
+
   /** Decodes the line at the position into `sink`, and moves past it. Throws {@linkcode NotARow}. */
   abstract readRow(sink: RowSink): void;
 

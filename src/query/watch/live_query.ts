@@ -40,12 +40,12 @@ export function toLiveQuery(
   checkSpelling(options, ["interval"]);
   const { signal, interval = 250, timeout, integers, arrays } = options;
   checkNumber("interval", interval, 1);
-  const input = SqlInput.from(sql, db.exactDecimals);
+  const input = SqlInput.from(sql, db.literalStyle);
   const { compiled, compiled: { statement } } = input;
   if (statement.writes || statement.local) {
     throw new TypeError("watch takes a statement that only reads, such as a SELECT");
   }
-  const literals = input.bind(params, db.exactDecimals);
+  const literals = input.bind(params, db.literalStyle);
   const bound = new SqlInput(compiled, literals) as SqlInput & Sql;
   const perRun = { timeout, integers, arrays, json: options.json?.slice() };
   // `authorize` may answer differently in each caller's context.

@@ -11,6 +11,7 @@ import { liftLiterals } from "../../../integrations/sqlite3/sql_text.ts";
 import { releaseFor } from "../../../src/binary/release.ts";
 import {
   assert,
+  can,
   extension,
   program,
   range,
@@ -164,7 +165,8 @@ test("what a CLI can't do, and bad input, fail with a clear error", async () => 
   assert.throws(() => db.configure("limit", sqlite3.LIMIT_ATTACHED, 0), unsupported);
   assert.throws(() => db.backup("copy.db", "temp", "main", true), unsupported);
   assert.throws(() => db.run(1), { message: "SQL query expected" });
-  await rejects(call(db, "get", "SELECT ?", "a\0b"), "TypeError", /U\+0000/);
+  if (!can.report) await rejects(call(db, "get", "SELECT ?", "a\0b"), "TypeError", /U\+0000/);
+  if (can.report) assert.deepEqual(await call(db, "get", "SELECT ? AS v", "a\0b"), { v: "a\0b" });
   await rejects(call(db, "get", "SELECT 1\0"), "TypeError", /U\+0000/);
   await rejects(call(db, "exec", "SELECT ?"), "RangeError", /Too few values/);
   const error = await new Promise((resolve) =>
