@@ -21,7 +21,12 @@ import { Pool, type PoolOptions } from "./pool.ts";
 import { Shell, type ShellOptions } from "./shell.ts";
 import { checkObject } from "./src/base/checks.ts";
 import { nearest } from "./src/base/misspellings.ts";
-import { checkDownloadOptions, type DownloadOptions, openWithProgram } from "./src/binary/mod.ts";
+import {
+  checkDownloadOptions,
+  type DownloadOptions,
+  needsOf,
+  openWithProgram,
+} from "./src/binary/mod.ts";
 import { toSettings } from "./src/connection/mod.ts";
 import { toPoolSettings } from "./src/pool/mod.ts";
 
@@ -104,5 +109,6 @@ async function open<T>(
     sqliteProgram,
     download,
     async (program) => await create({ ...options, databasePath, sqliteProgram: program }),
+    needsOf(options),
   );
 }

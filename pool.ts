@@ -19,7 +19,7 @@ import type {
   TypedSqlFragment,
   WatchOptions,
 } from "./src/base/types.ts";
-import { openWithLocalProgram } from "./src/binary/mod.ts";
+import { needsOf, openWithLocalProgram } from "./src/binary/mod.ts";
 import { type Lease, PoolCore, type PoolOptions, toPoolSettings } from "./src/pool/mod.ts";
 import {
   asCall,
@@ -36,7 +36,17 @@ import { compile, pragmaSql } from "./src/sql/mod.ts";
 
 export type { SqliteErrorCode } from "./src/base/error_codes.ts";
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
-export type { Access, Extension, QueryEvent, ShellOptions } from "./src/base/options.ts";
+export type {
+  Access,
+  AggregateFunction,
+  Extension,
+  FunctionFlags,
+  FunctionResult,
+  QueryEvent,
+  ScalarFunction,
+  ShellOptions,
+  SqlFunction,
+} from "./src/base/options.ts";
 export { outsideTransaction } from "./src/connection/mod.ts";
 export type { Lease, PoolOptions } from "./src/pool/mod.ts";
 export { sql } from "./src/sql/mod.ts";
@@ -93,6 +103,7 @@ export class Pool extends Queries {
       const first = await openWithLocalProgram(
         options.sqliteProgram,
         (program) => openConnection({ ...settings, program }),
+        needsOf(options),
       );
       return new Pool(await PoolCore.open(first, limits));
     });
@@ -262,9 +273,10 @@ export class Pool extends Queries {
   }
 
   #close(): Promise<void> {
-    // From inside a transaction or lease, closing is refused.
-    if (!this.#core.current) this.#watchers.close();
-    return this.#core.close();
+    // From inside a transaction, a lease or a function, closing is refused.
+    const closing = this.#core.close();
+    if (!this.open) this.#watchers.close();
+    return closing;
   }
 
   /** The same as {@linkcode Pool.close}, for `await using`. */

@@ -21,13 +21,14 @@ import type {
   TypedSqlFragment,
   WatchOptions,
 } from "./src/base/types.ts";
-import { openWithLocalProgram } from "./src/binary/mod.ts";
+import { needsOf, openWithLocalProgram } from "./src/binary/mod.ts";
 import {
   type Connection,
   insideTransaction,
   Scope,
   toLoadCommand,
   toSettings,
+  waitsForItself,
 } from "./src/connection/mod.ts";
 import {
   asCall,
@@ -46,7 +47,17 @@ import { pragmaSql } from "./src/sql/mod.ts";
 
 export type { SqliteErrorCode } from "./src/base/error_codes.ts";
 export { ShellError, type ShellErrorCode, SqliteError } from "./src/base/errors.ts";
-export type { Access, Extension, QueryEvent, ShellOptions } from "./src/base/options.ts";
+export type {
+  Access,
+  AggregateFunction,
+  Extension,
+  FunctionFlags,
+  FunctionResult,
+  QueryEvent,
+  ScalarFunction,
+  ShellOptions,
+  SqlFunction,
+} from "./src/base/options.ts";
 export { outsideTransaction } from "./src/connection/mod.ts";
 export { sql } from "./src/sql/mod.ts";
 export type * from "./src/base/types.ts";
@@ -94,6 +105,7 @@ export class Shell extends Queries {
       const connection = await openWithLocalProgram(
         options.sqliteProgram,
         (program) => openConnection({ ...settings, program }),
+        needsOf(options),
       );
       return new Shell(new Scope(connection), new Database(connection));
     });
@@ -258,6 +270,7 @@ export class Shell extends Queries {
 
   #close(): Promise<void> {
     if (this.#scope.current !== this.#scope) return Promise.reject(insideTransaction("close()"));
+    if (this.#connection.waitsForCaller) return Promise.reject(waitsForItself("its own shell"));
     this.#watchers.close();
     return this.#closing ??= this.#scope.close(
       "The shell is closed",

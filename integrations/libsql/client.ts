@@ -98,9 +98,11 @@ export class ShellClient implements Client {
   }
 
   async #open(): Promise<Session> {
-    const { path, busyTimeout } = this.#settings;
+    const { path, busyTimeout, key } = this.#settings;
     await closing.get(path);
-    const options = { busyTimeout, acquireTimeout: busyTimeout };
+    // That is the cipher of the files that libsql writes.
+    const encryption = key && { key, pragmas: { cipher: "aes256cbc" } };
+    const options = { busyTimeout, acquireTimeout: busyTimeout, ...encryption };
     return new Session(path, options, { readsPass: true });
   }
 

@@ -9,6 +9,7 @@ export interface ClientSettings {
   readonly path: string;
   readonly intMode: IntMode;
   readonly busyTimeout: number | undefined;
+  readonly key: string | undefined;
 }
 
 /** `new URL` can't be used: it would take the relative `file:app.db` for `/app.db`. */
@@ -28,13 +29,12 @@ export function toClientSettings(config: Config): ClientSettings {
     );
   }
   if (config.syncUrl) throw syncNotSupported();
-  if (config.encryptionKey) {
-    throw new LibsqlError(
-      "encryptionKey is not supported: the sqlite3 CLI cannot encrypt a database",
-      "ENCRYPTION_KEY_NOT_SUPPORTED",
-    );
-  }
-  return { path, intMode, busyTimeout: config.timeout ?? undefined };
+  return {
+    path,
+    intMode,
+    busyTimeout: config.timeout ?? undefined,
+    key: config.encryptionKey || undefined,
+  };
 }
 
 export function syncNotSupported(): LibsqlError {

@@ -61,7 +61,10 @@ export function toLibsqlError(error: unknown): unknown {
     return new LibsqlError(error.message, primaryCode, error.code, error.errcode, error);
   }
   if (!(error instanceof ShellError)) return error;
-  return new LibsqlError(error.message, error.code, undefined, undefined, error);
+  const code = error.message.includes("lacks a cipher")
+    ? "ENCRYPTION_KEY_NOT_SUPPORTED"
+    : error.code;
+  return new LibsqlError(error.message, code, undefined, undefined, error);
 }
 
 /** The error that a batch gives when its statement at `index` fails with `thrown`. */

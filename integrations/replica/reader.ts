@@ -120,6 +120,8 @@ class Reader implements Replica {
   readonly value = this.#forward("value");
   readonly result = this.#forward("result");
   readonly batch = this.#forward("batch");
+  readonly readBlob = this.#forward("readBlob");
+  readonly writeBlob = this.#forward("writeBlob");
 
   readonly prepare: Queryable["prepare"] = async (sql, ...rest) =>
     followCopies(await this.#current().pool.prepare(sql, ...rest), sql, this.#current);

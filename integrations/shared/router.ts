@@ -8,11 +8,12 @@ import {
   type Client,
   type ClientPool,
   type ClientQueries,
+  isKeyOrCipher,
   isTransient,
   OwnShell,
   type Profile,
 } from "../../src/pool/clients/mod.ts";
-import { hasTrait } from "../../src/sql/mod.ts";
+import { hasTrait, tokenize } from "../../src/sql/mod.ts";
 import { CallOrder } from "./call_order.ts";
 import { Counters } from "./counters.ts";
 import { SharedFile } from "./files.ts";
@@ -119,6 +120,9 @@ export class Router implements Client {
     if (this.own.screen(statement)) return await this.#dispatch(routeOf(""), work);
     const yields = hasTrait(pragma, "yields to transactions") && kind !== "journal";
     if (yields && this.inTransaction) return await this.#runOnOwn(route, work);
+    if (pragma?.local && isKeyOrCipher(pragma) && !this.own.queries) {
+      return await this.#setKey(route, work);
+    }
     if (kind === "setting") return await this.#set(route, work);
     if (!this.file.pool) await this.open();
     if (kind === "journal") return await this.#setJournalMode(route, work);
@@ -130,7 +134,9 @@ export class Router implements Client {
     const { pool } = this;
     const send = (): Promise<T> => work(pool.queriesOf(this.#profile), route.sql);
     if (kind === "read") return await pool.followRead(send());
-    return await (route.single ? pool.outwaitReads(send) : send());
+    return await (route.single && !this.#profile.options.functions
+      ? pool.outwaitReads(send)
+      : send());
   }
 
   /**
@@ -162,6 +168,18 @@ export class Router implements Client {
     return result;
   }
 
+  /** A key takes effect in the shells that open from now on. SQLite answers it without reading the file. */
+  #setKey<T>({ statement: { pragma, text } }: Route, work: Work<T>): Promise<T> {
+    const { kind, start, end } = tokenize(text).findLast(({ key }) => key !== ";" && key !== ")")!;
+    const written = text.slice(start, end);
+    const quote = written[0];
+    const value = kind === "string" || kind === "name"
+      ? written.slice(1, -1).replaceAll(quote + quote, quote)
+      : written;
+    this.#profile = this.#profile.withOpeningPragma(pragma!.name, value);
+    return this.#onEmptyDatabase("", work);
+  }
+
   /** A setting reads no file, so it must not fail for one that is locked or is no database. */
   async #answer<T>(profile: Profile, sql: string, route: Route, work: Work<T>): Promise<T> {
     try {
@@ -169,9 +187,13 @@ export class Router implements Client {
     } catch (error) {
       if (!isAboutContents(error)) throw error;
     }
-    const { sqliteProgram } = profile.options;
+    return await this.#onEmptyDatabase(route.sql, work);
+  }
+
+  async #onEmptyDatabase<T>(sql: string, work: Work<T>): Promise<T> {
+    const { sqliteProgram } = this.#profile.options;
     const empty = await connect(":memory:", { sqliteProgram });
-    return await work(empty, route.sql).finally(() => empty.close());
+    return await work(empty, sql).finally(() => empty.close());
   }
 
   /** Other shells would keep the file from leaving WAL mode, or go on reporting the old mode. */

@@ -48,11 +48,19 @@ export class SqliteError extends Error {
     super(message, options);
     this.code = codeName(errcode);
     this.errcode = errcode;
-    this.sql = options.sql;
+    this.sql = options.sql && withoutKeys(options.sql);
     // Bun gives every error a `line`: that of the JavaScript which made it.
     Reflect.deleteProperty(this, "line");
     locate(this, options);
   }
+}
+
+const KEY_PRAGMA =
+  /(\bpragma\s+(?:\S+\.)?["'`[]?(?:hex|text)?(?:re)?key["'`\]]?\s*[=(]\s*)(?:x?(?:'[^']*')+|(?:"[^"]*")+|[^;)]+)/gi;
+
+/** SQL for errors and events, with a `?` in the place of each key that a pragma sets. */
+export function withoutKeys(sql: string): string {
+  return sql.replace(KEY_PRAGMA, "$1?");
 }
 
 /** Adds to a `SqliteError` where in a script or in bulk work it arose, unless it says so already. */

@@ -1,6 +1,6 @@
 /** The options of opening a database. */
 
-import type { IntegerMode, Queryable } from "./types.ts";
+import type { ColumnValue, IntegerMode, Queryable, SqlValue } from "./types.ts";
 
 /** How to open a shell. */
 export interface ShellOptions {
@@ -55,7 +55,43 @@ export interface ShellOptions {
    * The function is not asked about `setup`, nor about SQL that a virtual table runs for itself.
    */
   authorize?: (access: Access) => boolean;
+  /** SQL functions in JavaScript, by name, for every shell. They need the CLI of the npm package. */
+  functions?: Readonly<Record<string, SqlFunction>>;
+  /** Encrypts the file, on a CLI that has a cipher. On any other, opening fails with `UNSUPPORTED`. */
+  key?: string;
 }
+
+/** What a function may give. `undefined` is NULL. */
+export type FunctionResult = SqlValue | void | PromiseLike<SqlValue | void>;
+
+/** SQLite's flags for a function. */
+export interface FunctionFlags {
+  /** It always gives the same result for the same arguments, and so can be in an index. */
+  deterministic?: boolean;
+  /** It can't be called from a view, a trigger or the schema. */
+  directOnly?: boolean;
+}
+
+/** A function that gives one value for its arguments. */
+export interface ScalarFunction extends FunctionFlags {
+  /** Gives the result. */
+  call(...args: ColumnValue[]): FunctionResult;
+}
+
+/** A function of a group of rows. With `inverse` it is a window function too. */
+export interface AggregateFunction<State = unknown> extends FunctionFlags {
+  /** Gives a group's first state. */
+  start(): State | PromiseLike<State>;
+  /** Gives the state with one more row. */
+  step(state: State, ...args: ColumnValue[]): State | PromiseLike<State>;
+  /** Gives the value for a state. By default that is the state itself. */
+  result?(state: State): FunctionResult;
+  /** Gives the state without a row that has left the window. */
+  inverse?(state: State, ...args: ColumnValue[]): State | PromiseLike<State>;
+}
+
+/** An entry of the option `functions`. Any of its functions may be `async`. */
+export type SqlFunction = ScalarFunction["call"] | ScalarFunction | AggregateFunction;
 
 /** One thing that a statement would do, as SQLite's authorizer reports it. */
 export interface Access {

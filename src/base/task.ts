@@ -23,7 +23,7 @@ export type InContext = <A>(fn: (argument: A) => unknown, argument: A) => unknow
  * question of the library's own.
  */
 export class Task extends Cancellation {
-  /** With the option `authorize`: where to ask about the task's statements. */
+  /** Where to call the options `authorize` and `functions` for the task's statements. */
   inCallersContext: InContext | undefined;
   /** Its settings are being made on every shell of a pool. */
   forEveryShell = false;

@@ -219,6 +219,28 @@ export interface BackupOptions {
   onProgress?: (progress: BackupProgress) => void;
 }
 
+/** Options of `readBlob`. */
+export interface ReadBlobOptions extends Pick<QueryOptions, "signal" | "timeout"> {
+  /** The database that holds the table. `"main"` by default. */
+  database?: string;
+  /** The offset of the first byte. 0 by default. */
+  start?: number;
+  /** The offset past the last byte. By default, and at most, the value's size. */
+  end?: number;
+}
+
+/** Options of `writeBlob`. */
+export interface WriteBlobOptions extends Pick<ReadBlobOptions, "signal" | "timeout" | "database"> {
+  /** How many bytes the source gives. */
+  size: number;
+}
+
+/** Bytes that come in pieces. */
+export type ByteSource =
+  | Iterable<Uint8Array>
+  | AsyncIterable<Uint8Array>
+  | ReadableStream<Uint8Array>;
+
 /** Options of `close`. */
 export interface CloseOptions {
   /**
@@ -349,6 +371,26 @@ export interface Queryable {
     statements: readonly (Sql | BatchStatement)[],
     options?: QueryOptions<Json>,
   ): Promise<BatchResult<T & ParsedColumns<Json>>[]>;
+
+  /** Gives the bytes of one blob or text, all from one snapshot. Cancelling the stream ends the read. */
+  readBlob(
+    table: string,
+    column: string,
+    rowid: number | bigint,
+    options?: ReadBlobOptions,
+  ): ReadableStream<Uint8Array>;
+
+  /**
+   * Replaces one value of an existing row with the bytes of `source`, all or nothing. If that does not
+   * give exactly `size` bytes, it rejects with a `RangeError`.
+   */
+  writeBlob(
+    table: string,
+    column: string,
+    rowid: number | bigint,
+    source: ByteSource,
+    options: WriteBlobOptions,
+  ): Promise<void>;
 
   /** Has SQLite check a statement without running it, and gives it back for reuse. */
   prepare<T = Row>(sql: Sql | TypedSqlFragment<T>): Promise<Statement<T>>;

@@ -11,6 +11,8 @@ import {
   canGoOn,
   grantedVariable,
   KilledAtStart,
+  lacks,
+  type Need,
   need,
   type Opener,
   Unavailable,
@@ -38,10 +40,12 @@ export async function openWithProgram<T>(
   named: string | undefined,
   download: false | DownloadOptions,
   open: Opener<T>,
+  needed?: Need,
 ): Promise<T> {
   const chosen = named ?? (grantedVariable("SQLITE_SHELL_PROGRAM") || undefined);
   if (chosen !== undefined) return await open(chosen);
   const unset = "the sqliteProgram option and SQLITE_SHELL_PROGRAM";
+  if (needed) return await searchFor(needed, unset, download || {}, open);
   if (!download) return await search(unset, [CACHE, PATH, PACKAGE], {}, open);
   download.signal?.throwIfAborted();
   // The packaged CLI stands in for the pinned release, but not for another that was asked for.
@@ -52,9 +56,24 @@ export async function openWithProgram<T>(
 }
 
 /** The search of `Shell.create` and `Pool.create`: the named program, or PATH and then the package. */
-export function openWithLocalProgram<T>(named: string | undefined, open: Opener<T>): Promise<T> {
+export function openWithLocalProgram<T>(
+  named: string | undefined,
+  open: Opener<T>,
+  needed?: Need,
+): Promise<T> {
   if (named !== undefined) return open(named);
+  if (needed) return searchFor(needed, "the sqliteProgram option", {}, open);
   return search("the sqliteProgram option", [PATH, PACKAGE], {}, open);
+}
+
+/** A download would be of no use. */
+function searchFor<T>(
+  needed: Need,
+  unset: string,
+  options: DownloadOptions,
+  open: Opener<T>,
+): Promise<T> {
+  return search(unset, needed === "a cipher" ? [PATH] : [PACKAGE, PATH], options, open, needed);
 }
 
 async function search<T>(
@@ -62,6 +81,7 @@ async function search<T>(
   places: Place[],
   options: DownloadOptions,
   open: Opener<T>,
+  needed?: Need,
 ): Promise<T> {
   const openers: Record<Place, () => Promise<T>> = {
     [CACHE]: async () => await open(await cachedProgram(options)),
@@ -80,12 +100,17 @@ async function search<T>(
       failures.set(place, error);
     }
   }
-  throw noneUsable(unset, failures);
+  throw noneUsable(unset, failures, needed);
 }
 
-function noneUsable(unset: string, failures: Map<Place, Error>): ShellError {
+function noneUsable(
+  unset: string,
+  failures: Map<Place, Error>,
+  needed: Need | undefined,
+): ShellError {
   const cause = failures.get(PATH) as ShellError;
   const tried = [...failures].map(([place, { message }]) => `  - ${place}: ${message}\n`);
+  if (needed) return lacks(`Tried:\n${tried.join("")}This machine`, needed);
   const advice = runtime.isPermissionError(cause.cause)
     ? "Run Deno with `--allow-run=sqlite3`, or with `--allow-run` for any of these."
     : `Install it with ${INSTALL[runtime.platform.os] ?? "your package manager"}.`;

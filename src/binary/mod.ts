@@ -2,7 +2,7 @@
 
 export { defaultCacheDir, isInstalled, programPath } from "./cache.ts";
 export { openWithLocalProgram, openWithProgram } from "./locate.ts";
-export { KilledAtStart } from "./search.ts";
+export { KilledAtStart, lacks, needsOf } from "./search.ts";
 export { obtain } from "./obtain.ts";
 export { ignoresSigterm } from "./packaged.ts";
 export {

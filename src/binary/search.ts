@@ -30,3 +30,27 @@ export function canGoOn(error: unknown): error is Error {
   if (error instanceof DownloadError) return error.code !== "CHECKSUM" && error.code !== "ARCHIVE";
   return error instanceof Unavailable;
 }
+
+const HOW_TO_GET = {
+  "the companion": "The option functions needs the CLI that the npm package @sqlite-shell/client " +
+    "holds. Install that, and name no other program",
+  "a cipher": "The option key needs a sqlite3 that was built with a cipher, such as SQLite3 " +
+    "Multiple Ciphers. Name it with sqliteProgram",
+};
+
+/** What options may need of a CLI that the downloaded one lacks. */
+export type Need = keyof typeof HOW_TO_GET;
+
+export function needsOf(
+  { functions = {}, key }: { functions?: object; key?: string },
+): Need | undefined {
+  return key !== undefined
+    ? "a cipher"
+    : Object.keys(functions).length > 0
+    ? "the companion"
+    : undefined;
+}
+
+export function lacks(what: string, need: Need): ShellError {
+  return new ShellError(`${what} lacks ${need}. ${HOW_TO_GET[need]}`, "UNSUPPORTED");
+}

@@ -99,7 +99,11 @@ function withoutContext(message: string): string {
 export function readCommandFailure(stderr: string): Failure | undefined {
   const message = /^Error: (.*)/ms.exec(stderr)?.[1].trim();
   if (message === undefined) return undefined;
-  return { message, errcode: knownCode(message) ?? CODE.ERROR };
+  // The URI of a copy may hold a key.
+  return {
+    message: message.replace(/(file:[^?"]*)\?[^"]*key=[^"]*/, "$1"),
+    errcode: knownCode(message) ?? CODE.ERROR,
+  };
 }
 
 /** The error to give a caller for a failure. */

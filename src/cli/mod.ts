@@ -15,6 +15,7 @@ export {
   STOP_STATISTICS,
 } from "./commands.ts";
 export type { FunctionCall, WireValue } from "./companion/messages.ts";
+export { FUNCTION_FAILED } from "./companion/mode.ts";
 export { toError } from "./error_text.ts";
 export { start, type Started } from "./handshake.ts";
 export { followedBy, mayArriveInPart, sizeOf, toLine } from "./line.ts";

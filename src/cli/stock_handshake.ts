@@ -106,6 +106,10 @@ async function configure(
       ".dbconfig defensive off\n.dbconfig trusted_schema on\n" +
       `.dbconfig dqs_ddl ${dqs}\n.dbconfig dqs_dml ${dqs}\n`,
   );
+  // The probe reads the file.
+  for (const sql of settings.encryption.statements) {
+    await terminal.ask(toLine(sql, false) as string);
+  }
   if (WINDOWS) {
     // Some versions print names in text mode. Those without this command complain, on stderr.
     await terminal.ask(".crlf off\n");

@@ -10,6 +10,8 @@ export interface CliSettings {
   readonly authorize: unknown;
   readonly doubleQuotedStrings: boolean;
   readonly busyTimeout: number;
+  /** Statements that must come before the file is first read. */
+  readonly encryption: { readonly statements: readonly string[] };
   readonly env: Readonly<Record<string, string>>;
   /** The commands that load the extensions. */
   readonly extensions: readonly Command[];

@@ -1,6 +1,6 @@
 /** The statements that would break the promise that a scope makes. */
 
-import { ShellError } from "../base/errors.ts";
+import { ShellError, withoutKeys } from "../base/errors.ts";
 import type { ParsedStatement } from "../sql/mod.ts";
 
 export interface ScopeRestrictions {
@@ -26,7 +26,9 @@ export function admit(
   if (!local) return;
   if (shared) {
     throw new ShellError(
-      `${JSON.stringify(text.slice(0, 40))} only makes sense on one connection, and a pool has ` +
+      `${
+        JSON.stringify(withoutKeys(text).slice(0, 40))
+      } only makes sense on one connection, and a pool has ` +
         `several. ${pragma?.name === "foreign_keys" ? FOREIGN_KEYS_ADVICE : ADVICE}`,
       "UNSUPPORTED",
     );

@@ -5,6 +5,7 @@ import { SqliteError } from "../base/errors.ts";
 import { CODE, primaryCode } from "../base/result_codes.ts";
 import { now, sleep } from "../base/timers.ts";
 import type { TransactionMode } from "../base/types.ts";
+import { lacks } from "../binary/mod.ts";
 import {
   type CliTraits,
   type Command,
@@ -17,6 +18,9 @@ import {
   toLine,
 } from "../cli/mod.ts";
 import { compile, type Compiled, type ParsedStatement, type Text } from "../sql/mod.ts";
+import { isInFunctionOf } from "./contexts.ts";
+import { hasCipher } from "./encryption.ts";
+import { Functions } from "./functions.ts";
 import type { Effects } from "./effects.ts";
 import { Guard, runsSchemaCode } from "./guard.ts";
 import { InferredEffects } from "./inferred_effects.ts";
@@ -25,6 +29,8 @@ import { ReportedEffects } from "./reported_effects.ts";
 import { type Changes, type SendOptions, StatementSender } from "./sender.ts";
 import type { Settings } from "./settings.ts";
 import { ConnectionState, type Description, type ReadableState } from "./state.ts";
+
+const programsWithCipher = new Set<string>();
 
 export class Connection {
   readonly settings: Settings;
@@ -35,6 +41,7 @@ export class Connection {
   readonly pid: number;
   /** Called when the process has ended, for whatever reason. */
   readonly onExit = new Set<() => void>();
+  readonly #functions: Functions;
   readonly #state: ConnectionState;
   readonly #queue: RequestQueue;
   readonly #internal: InternalQueries;
@@ -45,9 +52,11 @@ export class Connection {
     this.settings = settings;
     this.traits = traits;
     this.#state = new ConnectionState(!isTransient(settings.database));
-    this.guard = new Guard(settings.unsafe);
+    this.guard = new Guard(settings.unsafe, settings.functions.map(({ name }) => name));
+    this.#functions = new Functions(settings);
     this.pid = terminal.process.pid;
     this.#queue = new RequestQueue(terminal, { ...settings, ...traits });
+    this.#queue.callFunction = (request, call) => this.#functions.call(request, call);
     this.#internal = new InternalQueries(this.#queue, this.#state);
     this.effects = traits.reportsEffects
       ? new ReportedEffects(this.#queue, this.#internal, this.#state)
@@ -60,10 +69,21 @@ export class Connection {
   }
 
   static async open(settings: Settings): Promise<Connection> {
+    // The CLI creates its file as it starts.
+    if (settings.encryption.required) await Connection.#requireCipher(settings);
     const connection = new Connection(await start(settings), settings);
     try {
       for (const command of settings.extensions) {
         await connection.runDotCommand(new Task(), command);
+      }
+      if (settings.functions.length > 0) {
+        if (!connection.traits.callsFunctions) {
+          throw lacks(`"${settings.program}"`, "the companion");
+        }
+        await connection.#functions.define(connection.#internal);
+      }
+      for (const sql of settings.encryption.statements) {
+        await connection.runTracked(new Task(), sql);
       }
       const screen = (): Promise<void> =>
         connection.guard.screenSchemas((sql) => connection.queryUntracked(sql), ["main"]);
@@ -81,6 +101,29 @@ export class Connection {
       if (!(error instanceof SqliteError)) throw error;
       throw new SqliteError(error.message, error.errcode);
     }
+  }
+
+  static async #requireCipher(settings: Settings): Promise<void> {
+    if (programsWithCipher.has(settings.program)) return;
+    const inMemory = { ...settings, database: ":memory:", readonly: false };
+    const connection = new Connection(await start(inMemory), inMemory);
+    const found = await connection.hasCipher().finally(() => connection.close());
+    if (!found) throw lacks(`"${settings.program}"`, "a cipher");
+    programsWithCipher.add(settings.program);
+  }
+
+  hasCipher(): Promise<boolean> {
+    return hasCipher((sql) => this.queryUntracked(sql));
+  }
+
+  /** Its statement is waiting for a SQL function. */
+  get runsFunction(): boolean {
+    return this.#functions.running;
+  }
+
+  /** The caller is inside that function. */
+  get waitsForCaller(): boolean {
+    return this.#functions.running && isInFunctionOf(this.#functions);
   }
 
   /** When two processes switch to WAL together, SQLite fails one without waiting for the lock. */

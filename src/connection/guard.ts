@@ -51,7 +51,13 @@ export function runsSchemaCode(statement: ParsedStatement): boolean {
 export class Guard {
   readonly #unsafe: boolean;
 
-  constructor(unsafe: boolean) {
+  /** Picks the definitions that may use anything refused. It must not call a function of the user's. */
+  readonly #suspects: string;
+
+  constructor(unsafe: boolean, userFunctions: readonly string[]) {
+    this.#suspects = userFunctions.some((name) => name === "instr" || name === "lower")
+      ? "sql NOTNULL"
+      : MENTIONS;
     this.#unsafe = unsafe;
   }
 
@@ -83,7 +89,7 @@ export class Guard {
   async screenSchemas(ask: Ask, databases?: readonly string[]): Promise<void> {
     for (const database of databases ?? await databaseNames(ask)) {
       const found = await ask(
-        `SELECT type, name, CAST(sql AS TEXT) FROM ${database}.sqlite_master WHERE ${MENTIONS}`,
+        `SELECT type, name, CAST(sql AS TEXT) FROM ${database}.sqlite_master WHERE ${this.#suspects}`,
       );
       for (const [type, name, definition] of this.#unsafe ? [] : found) {
         const used = findRefused(`${definition}`, false);

@@ -1,13 +1,18 @@
 /** One connection: its state, its safety, and whose turn it is on it. */
 
 export { Connection } from "./connection.ts";
+export {
+  insideTransaction,
+  isInFunctionOf,
+  outsideTransaction,
+  waitsForItself,
+} from "./contexts.ts";
+export { isKeyOrCipher, withKey } from "./encryption.ts";
 export { isCleanFailure } from "./failure.ts";
 export { AllRows, FirstRow, type ResultRows, type RowShape } from "./receivers.ts";
 export {
   enclosingScope,
   type Executor,
-  insideTransaction,
-  outsideTransaction,
   Scope,
   type ScopeRules,
   type Submit,

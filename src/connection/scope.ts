@@ -1,15 +1,13 @@
 /** Who may use a connection when: the shell's callers, a lease's holder, or a transaction. */
 
-import { AsyncLocalStorage } from "node:async_hooks";
 import { Call } from "../base/call.ts";
 import type { Transaction } from "../base/task.ts";
-import { checkFunction } from "../base/checks.ts";
-import { sharedByCopies } from "../base/copies.ts";
 import { ShellError } from "../base/errors.ts";
 import { Fifo } from "../base/fifo.ts";
 import type { ParsedStatement } from "../sql/mod.ts";
 import { admit, type ScopeRestrictions } from "./admission.ts";
 import type { Connection } from "./connection.ts";
+import { findContext, runInside, waitsForItself } from "./contexts.ts";
 import type { TransactionWrites } from "./transaction_writes.ts";
 
 /** What a call has to do once it has a connection. */
@@ -53,51 +51,9 @@ export interface ScopeRules extends ScopeRestrictions {
   holdBack?<T>(call: Call, result: Promise<T>): Promise<T>;
 }
 
-/**
- * The scopes that the running code is inside, the innermost first. Some may be those of another copy
- * of the library, of which only `catchesCalls` is known.
- */
-const contexts = sharedByCopies(
-  "contexts",
-  () => new AsyncLocalStorage<readonly { readonly catchesCalls: boolean }[]>(),
-);
-
 /** The innermost open scope that the caller is inside, among those that `matches`. */
 export function enclosingScope(matches: (scope: Scope) => boolean): Scope | undefined {
-  return contexts.getStore()?.find((scope): scope is Scope =>
-    scope instanceof Scope && scope.catchesCalls && matches(scope)
-  );
-}
-
-/**
- * Runs `fn` so that its calls, and those of timers that it starts, join no transaction or lease of the
- * caller's. Inside a transaction, do not await such a call: it may have to wait for that to end.
- *
- * @example
- * ```ts
- * import { connect, outsideTransaction } from "@sqlite-shell/client";
- *
- * const db = await connect();
- * await db.execute("CREATE TABLE audit (event TEXT)");
- * await db.transaction(() => {
- *   outsideTransaction(() => db.execute("INSERT INTO audit VALUES ('tried')"));
- *   throw new Error("This undoes nothing of the audit");
- * }).catch(() => {});
- * console.log(await db.all("SELECT * FROM audit"));
- * await db.close();
- * ```
- */
-export function outsideTransaction<T>(fn: () => T): T {
-  checkFunction("The argument of outsideTransaction", fn);
-  // On Node 22, the first `run` slows every later promise of the program.
-  return contexts.getStore() ? contexts.run([], fn) : fn();
-}
-
-/** The error for a method that would wait for the very callback that it is called from. */
-export function insideTransaction(method: string): ShellError {
-  const message =
-    `${method} waits for the transaction or lease that it is called from. Call it after`;
-  return new ShellError(message, "UNSUPPORTED");
+  return findContext((scope): scope is Scope => scope instanceof Scope && matches(scope));
 }
 
 /** Calls run in the order they were made. An exclusive one holds back those behind it. */
@@ -142,9 +98,7 @@ export class Scope implements Executor {
 
   /** Runs `fn` so that the calls it makes, however they are made, come to this scope. */
   enter<T>(fn: () => T): T {
-    // A loop that starts each transaction from inside the last would otherwise keep them all.
-    const outer = contexts.getStore()?.filter((scope) => scope.catchesCalls) ?? [];
-    return contexts.run([this, ...outer], fn);
+    return runInside(this, fn);
   }
 
   /** The scope that a call made from here through this scope's handle belongs to. */
@@ -158,6 +112,7 @@ export class Scope implements Executor {
   readonly submit: Submit = (work) => {
     const scope = this.current;
     if (!scope.open) return Promise.reject(new ShellError(scope.#closedBecause!, "CLOSED"));
+    if (scope.connection.waitsForCaller) return Promise.reject(waitsForItself("its own shell"));
     scope.onCall?.();
     const result = scope.#enqueue(work);
     scope.#unfinished.add(work);

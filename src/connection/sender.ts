@@ -9,6 +9,7 @@ import {
   type Failed,
   followedBy,
   mayArriveInPart,
+  type Operation,
   type Outcome,
   type Receiver,
   type Refused,
@@ -30,6 +31,7 @@ import {
 } from "../sql/mod.ts";
 import { Authorizer } from "./authorizer.ts";
 import type { Effects } from "./effects.ts";
+import { hasCipher, warnOfPlainText } from "./encryption.ts";
 import { Enclosure, type Send } from "./enclosure.ts";
 import { type Attempt, judgeFailure } from "./failure.ts";
 import { databaseNames, type Guard, liftsSafeFlag, runsSchemaCode } from "./guard.ts";
@@ -55,6 +57,10 @@ export interface SendOptions {
    * for its rowid, since a signal that hit that query would hide that the insert is done.
    */
   readonly undoneOnSignal?: boolean;
+  /** In a bundle: the call that the statement is for. */
+  readonly caller?: Task;
+  /** What the companion does in place of running the statement, whose text is then only values. */
+  readonly operation?: Operation;
   /** The statement to ask `authorize` about instead. Null for a statement of the library's own. */
   readonly authorizeAs?: ParsedStatement | null;
   /** Says in an error where the statement at `index` came from. */
@@ -270,7 +276,7 @@ export class StatementSender {
     task: Task,
     statements: readonly ParsedStatement[],
     lines: readonly Text[],
-    { receiver, uncancellable, asWritten, locate }: SendOptions,
+    { receiver, uncancellable, asWritten, locate, caller, operation }: SendOptions,
     pinned: boolean,
     onFailure?: (error: unknown) => void,
   ): Promise<Changes> {
@@ -329,6 +335,8 @@ export class StatementSender {
         effect: writes ? "writes" : statement.verb === "SELECT" ? "reads" : "other",
         role: uncancellable ? "upkeep" : "work",
         output: receiver,
+        caller,
+        operation,
         liftsSafe: liftsSafeFlag(statement),
         pinned,
         endsFlight,
@@ -353,7 +361,7 @@ export class StatementSender {
   /** Whether something must be asked or done between a statement's success and the next. */
   #needsFollowUp(statement: ParsedStatement): boolean {
     return (statement.verb === "RELEASE" && !this.#effects.comeWithAnswers) ||
-      endsSchemaWriting(statement) ||
+      endsSchemaWriting(statement) || setsKey(statement) ||
       this.#guard.importsSchema(statement);
   }
 
@@ -361,6 +369,8 @@ export class StatementSender {
     const ask = (sql: string): Promise<unknown[][]> => this.#internal.ask(sql, "follow-up");
     if (statement.verb === "RELEASE") {
       if (this.#state.begunBySavepoint) await this.#effects.checkTransaction(undefined);
+    } else if (setsKey(statement)) {
+      if (!await hasCipher(ask)) warnOfPlainText();
     } else if (endsSchemaWriting(statement)) {
       for (const sql of REREAD_SCHEMA) await ask(sql).catch(() => {});
     } else {
@@ -389,6 +399,10 @@ export class StatementSender {
 
 function hasRawValues(line: Text): boolean {
   return typeof line !== "string" && (line.values?.length ?? 0) > 0;
+}
+
+function setsKey({ pragma }: ParsedStatement): boolean {
+  return !!pragma?.value && (hasTrait(pragma, "is a key") || hasTrait(pragma, "changes the key"));
 }
 
 function endsSchemaWriting({ pragma }: ParsedStatement): boolean {

@@ -12,6 +12,8 @@ import type { IntegerMode } from "../base/types.ts";
 import { type CliSettings, type Command, loadCommand, toUri, withMode } from "../cli/mod.ts";
 import { runtime } from "../runtime/mod.ts";
 import { pragmaStatements } from "../sql/mod.ts";
+import { type Encryption, isAboutCipher, toEncryption } from "./encryption.ts";
+import { toUserFunctions, type UserFunction } from "./function_options.ts";
 
 /** {@linkcode ShellOptions}, checked and with the defaults filled in. */
 export interface Settings extends CliSettings {
@@ -25,6 +27,8 @@ export interface Settings extends CliSettings {
   readonly setup: ShellOptions["setup"];
   readonly onQuery: ShellOptions["onQuery"];
   readonly authorize: ShellOptions["authorize"];
+  readonly functions: readonly UserFunction[];
+  readonly encryption: Encryption;
 }
 
 /** The options of every way to open a database, so that one object can serve them all. */
@@ -32,7 +36,7 @@ const KNOWN = [
   ...["databasePath", "sqliteProgram", "readonly", "create", "busyTimeout", "queryTimeout"],
   ...["pragmas", "doubleQuotedStrings", "maxBuffer", "integers", "unsafe", "download"],
   ...["max", "acquireTimeout", "idleTimeout", "maxWaiting", "stallTimeout", "groupCommit"],
-  ...["extensions", "setup", "onQuery", "authorize", "env", "sharedSync"],
+  ...["extensions", "setup", "onQuery", "authorize", "env", "sharedSync", "functions", "key"],
 ];
 
 /** `defaultPragmas` gives more pragmas for the caller's to be merged over. */
@@ -75,7 +79,9 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
     doubleQuotedStrings,
     busyTimeout: Math.ceil(Math.min(busyTimeout, MAX_MS)),
     queryTimeout: queryTimeout > MAX_MS ? undefined : queryTimeout,
-    pragmas: pragmaStatements({ foreign_keys: true, ...defaultPragmas }, pragmas),
+    pragmas: pragmaStatements({ foreign_keys: true, ...defaultPragmas }, pragmas).filter((sql) =>
+      !isAboutCipher(sql)
+    ),
     maxBuffer,
     stallTimeout: stallTimeout > MAX_MS ? undefined : stallTimeout,
     integers,
@@ -84,6 +90,8 @@ export function toSettings(options: ShellOptions, defaultPragmas: object = {}): 
     setup,
     onQuery,
     authorize,
+    functions: toUserFunctions(options.functions),
+    encryption: toEncryption(options.key, pragmas),
   };
 }
 

@@ -3,9 +3,11 @@
  * that it would get alone.
  */
 
+import { SqliteError } from "../base/errors.ts";
 import { Task } from "../base/task.ts";
 import { Ticker } from "../base/ticker.ts";
 import { now } from "../base/timers.ts";
+import { FUNCTION_FAILED } from "../cli/mod.ts";
 import type { Connection } from "../connection/mod.ts";
 import type { StatementHistories } from "./statement_history.ts";
 import type { KnownWork, Ticket, TicketPlace } from "./ticket.ts";
@@ -19,6 +21,11 @@ export const CUT_SHORT: unique symbol = Symbol("cut short");
 /** A task for a bundle's statements. `queryTimeout` applies to each call, so the task has no limit. */
 export function newTask(): Task {
   return new Task({ timeout: Infinity });
+}
+
+/** Whether a bundle's statement has failed at a function, which may have to be called only once. */
+export function failedAtFunction(error: unknown): boolean {
+  return error instanceof SqliteError && error.message === FUNCTION_FAILED;
 }
 
 export interface BundleHost {

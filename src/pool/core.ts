@@ -10,8 +10,10 @@ import {
   enclosingScope,
   type Executor,
   insideTransaction,
+  isInFunctionOf,
   Scope,
   type Submit,
+  waitsForItself,
   type Work,
 } from "../connection/mod.ts";
 import { Batch, Database, Queries, SingleStatement } from "../query/mod.ts";
@@ -42,7 +44,7 @@ export class PoolCore implements Executor {
   #wal: boolean;
   readonly #max: number;
   /** The connections that are running the pool's own calls, each with the call or a bundle's first. */
-  readonly #running = new Map<Connection, Call>();
+  readonly #running = new Map<Connection, { readonly call: Call; readonly need: Need }>();
   readonly #leases = new Set<PoolLease>();
   /** Set once no call may run any more: the time that `close` allowed is up, or a sync has failed. */
   #stop: ((call: Call) => void) | undefined;
@@ -85,6 +87,7 @@ export class PoolCore implements Executor {
     this.scheduler = new Scheduler(limits, {
       serve: (ticket) => this.#serve(ticket),
       change: () => this.#wakeStreams(),
+      deadlockOf: (need) => this.#deadlockOf(need),
     });
     this.sharedSync = limits.sharedSync
       ? new SharedSync(file.path, this.scheduler, (refusal) => {
@@ -143,7 +146,7 @@ export class PoolCore implements Executor {
   async #runAlone<T>(work: Work<T>, need: Need, profile: Profile | undefined): Promise<T> {
     const taking = this.#takeConnection(need, work.call, profile);
     const connection = taking instanceof Promise ? await taking : taking;
-    this.#markRunning(connection, work.call);
+    this.#markRunning(connection, work.call, need);
     try {
       return await this.#scopes.get(connection)!.start(work);
     } finally {
@@ -155,7 +158,7 @@ export class PoolCore implements Executor {
   #serve(ticket: Ticket<KnownWork>): void {
     const start = (connection: Connection): void => {
       const free = (): void => this.#give(ticket.need, connection);
-      this.#markRunning(connection, ticket.call);
+      this.#markRunning(connection, ticket.call, ticket.need);
       if (this.#bundler.start(ticket, connection, free)) return;
       this.#scopes.get(connection)!.start(ticket.work).then(
         (result) => (free(), ticket.resolve(result)),
@@ -167,8 +170,8 @@ export class PoolCore implements Executor {
     else start(taking);
   }
 
-  #markRunning(connection: Connection, call: Call): void {
-    this.#running.set(connection, call);
+  #markRunning(connection: Connection, call: Call, need: Need): void {
+    this.#running.set(connection, { call, need });
     // The call's shell may have been starting when the others were stopped.
     this.#stop?.(call);
   }
@@ -225,6 +228,13 @@ export class PoolCore implements Executor {
     if (name === "defer_foreign_keys") {
       throw unsupported(sql, "It lasts for one transaction, so set it inside one");
     }
+    const setsKey = hasTrait(pragma, "is a key") || hasTrait(pragma, "changes the key");
+    if (setsKey && await holder.connection.hasCipher()) {
+      throw unsupported(
+        `PRAGMA ${name}`,
+        "Use the option key, and change the key on a single shell",
+      );
+    }
     if (name === "locking_mode" && value === "exclusive" && this.#max > 1) {
       throw unsupported(sql, "One shell would lock the others out. Use max: 1");
     }
@@ -263,6 +273,9 @@ export class PoolCore implements Executor {
 
   close(): Promise<void> {
     if (this.current) return Promise.reject(insideTransaction("close()"));
+    if (isInFunctionOf(this.database.settings.functions)) {
+      return Promise.reject(waitsForItself("its own shell"));
+    }
     if (this.#closing) return this.#closing;
     this.#closing = new Promise<void>((resolve) => this.#onQuiet = resolve).then(() => {
       clearTimeout(this.#timer);
@@ -290,7 +303,7 @@ export class PoolCore implements Executor {
 
   #stopCalls(stop: (call: Call) => void): void {
     this.#stop = stop;
-    for (const call of this.#running.values()) stop(call);
+    for (const { call } of this.#running.values()) stop(call);
     for (const lease of this.#leases) PoolLease.cancelCalls(lease, stop);
   }
 
@@ -305,6 +318,20 @@ export class PoolCore implements Executor {
     }
     this.scheduler.give(need);
     if (this.scheduler.taken === 0) this.#onQuiet?.();
+  }
+
+  #deadlockOf(need: Need): Error | undefined {
+    const { functions } = this.database.settings;
+    if (functions.length === 0 || !isInFunctionOf(functions)) return undefined;
+    const waiting = [...this.#starter.all].filter((connection) => connection.runsFunction);
+    const hasTurn = (connection: Connection): boolean =>
+      this.#running.get(connection)?.need === "both" || PoolLease.hasTurn(connection);
+    if (need !== "shell" && waiting.some((each) => each.waitsForCaller && hasTurn(each))) {
+      return waitsForItself("the turn to write that its statement has");
+    }
+    const noneFree = need !== "turn" && this.scheduler.full &&
+      waiting.length >= this.scheduler.taken;
+    return noneFree ? waitsForItself("a shell, while each waits for a function") : undefined;
   }
 
   /**

@@ -9,6 +9,7 @@ import {
   outsideTransaction,
   Scope,
   type Submit,
+  waitsForItself,
 } from "../connection/mod.ts";
 import { type Database, Queries } from "../query/mod.ts";
 import type { IdleConnections } from "./idle_connections.ts";
@@ -33,6 +34,9 @@ interface Lender {
   readonly connections: IdleConnections;
   readonly sharedSync: SharedSync | undefined;
 }
+
+/** The connections whose lease has the turn to write. */
+const withTurn = new WeakSet<Connection>();
 
 const RELEASED = "The lease has been released";
 
@@ -60,21 +64,20 @@ export class PoolLease extends Queries implements Lease {
     giveBack: () => void,
   ): PoolLease {
     let writes = 0;
-    let hasTurn = false;
     // The turn is kept for as long as SQLite's own lock may be: to the end of a transaction.
     const endTurn = (): void => {
-      if (!hasTurn || writes > 0 || connection.state.transaction) return;
-      hasTurn = false;
+      if (!withTurn.has(connection) || writes > 0 || connection.state.transaction) return;
+      withTurn.delete(connection);
       scheduler.give("turn");
     };
     const scope = new Scope(connection, {
       ...sharedSync?.leaseRules(connection),
       beginWrite(call) {
         writes++;
-        if (hasTurn || connection.settings.readonly) return;
+        if (withTurn.has(connection) || connection.settings.readonly) return;
         const waiting = scheduler.take("turn", call);
-        hasTurn = !waiting;
-        return waiting?.then(() => void (hasTurn = true));
+        if (!waiting) withTurn.add(connection);
+        return waiting?.then(() => void withTurn.add(connection));
       },
       endWork(wrote) {
         if (wrote) writes--;
@@ -102,6 +105,7 @@ export class PoolLease extends Queries implements Lease {
     let releasing: Promise<void> | undefined;
     return new PoolLease(scope, scope, database, () => {
       if (scope.current !== scope) return Promise.reject(insideTransaction("release()"));
+      if (connection.waitsForCaller) return Promise.reject(waitsForItself("its own shell"));
       scope.abandonStreams(RELEASED);
       return releasing ??= scope.close(RELEASED, clean);
     });
@@ -128,6 +132,10 @@ export class PoolLease extends Queries implements Lease {
     } finally {
       await lease.release();
     }
+  }
+
+  static hasTurn(connection: Connection): boolean {
+    return withTurn.has(connection);
   }
 
   static cancelCalls(lease: PoolLease, cancel: (call: Call) => void): void {

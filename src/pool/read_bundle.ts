@@ -5,10 +5,10 @@
 
 import type { Task } from "../base/task.ts";
 import { sizeOnSharedLine } from "../cli/mod.ts";
-import { AllRows, type ResultRows, type RowShape } from "../connection/mod.ts";
+import { AllRows, type ResultRows } from "../connection/mod.ts";
 import type { SingleStatement } from "../query/mod.ts";
 import { compile, type Compiled, type Text } from "../sql/mod.ts";
-import { Bundle, CUT_SHORT, newTask } from "./bundle.ts";
+import { Bundle, CUT_SHORT, failedAtFunction, newTask } from "./bundle.ts";
 import { explainPointRead, readPoints } from "./point_reads.ts";
 import type { StatementHistory } from "./statement_history.ts";
 import type { Ticket } from "./ticket.ts";
@@ -98,7 +98,8 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
     let results: ResultRows[];
     try {
       results = await reading;
-    } catch {
+    } catch (error) {
+      if (failedAtFunction(error) && start === this.head) this.#historyOf(tickets[0]).wasRefused();
       if (isRun) { for (const ticket of tickets) this.#historyOf(ticket).forgetPlan(); }
       return this.#failed(start, end);
     }
@@ -121,11 +122,11 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
   async #send(
     { statement }: Compiled,
     text: Text,
-    shape?: RowShape,
+    read?: SingleStatement<unknown>,
   ): Promise<[AllRows<unknown[]>]> {
     const { connection } = this;
-    const receiver = new AllRows<unknown[]>(shape);
-    const options = { receiver, sharesSnapshot: !connection.state.attached };
+    const receiver = new AllRows<unknown[]>(read);
+    const options = { receiver, sharesSnapshot: !connection.state.attached, caller: read?.call };
     await connection.runForCaller(this.task, statement, text, options);
     return [receiver];
   }

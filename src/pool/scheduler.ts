@@ -13,6 +13,8 @@ export interface SchedulerListener {
   serve(ticket: Ticket<KnownWork>): void;
   /** Someone has begun to wait, or to write. */
   change(): void;
+  /** The error for a caller who would wait for itself. */
+  deadlockOf(need: Need): Error | undefined;
 }
 
 function before(a: Ticket, b: Ticket | undefined): boolean {
@@ -98,7 +100,10 @@ export class Scheduler {
 
   /** Gives the ticket's promise. */
   wait(ticket: Ticket): Promise<unknown> {
-    if (ticket.need !== "turn" && this.waiting >= this.#limits.maxWaiting) {
+    const deadlock = this.#listener.deadlockOf(ticket.need);
+    if (deadlock) {
+      ticket.reject(deadlock);
+    } else if (ticket.need !== "turn" && this.waiting >= this.#limits.maxWaiting) {
       const message = `The pool is overloaded: ${this.waiting} calls are waiting (maxWaiting)`;
       ticket.reject(new ShellError(message, "POOL_FULL"));
     } else {

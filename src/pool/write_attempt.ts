@@ -5,7 +5,7 @@ import type { Task } from "../base/task.ts";
 import { AllRows, type Connection, isCleanFailure } from "../connection/mod.ts";
 import { Batch, type Output } from "../query/mod.ts";
 import { compile } from "../sql/mod.ts";
-import { newTask } from "./bundle.ts";
+import { failedAtFunction, newTask } from "./bundle.ts";
 import type { KnownWork } from "./ticket.ts";
 import type { WritePlans } from "./write_plans.ts";
 
@@ -165,12 +165,15 @@ export class WriteAttempt {
     const { compiled: { statement }, text } = statements[index];
     const result = new AllRows(work);
     try {
-      const options = { receiver: result, undoneOnSignal: true };
+      const options = { receiver: result, undoneOnSignal: true, caller: work.call };
       const changes = await this.#connection.runForCaller(task, statement, text, options);
       const described = work instanceof Batch ? result : work.withColumns(result, this.#connection);
       outputs[index] = { result: described, changes };
       if (index === statements.length - 1) this.#advance();
     } catch (error) {
+      if (failedAtFunction(error) && work === this.#writes[this.#head]) {
+        this.#listener.refused(statements[index]);
+      }
       task.skipRest(error);
     }
   }

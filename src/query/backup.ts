@@ -8,12 +8,12 @@ import { isUint8Array } from "../base/realms.ts";
 import { CODE } from "../base/result_codes.ts";
 import type { BackupOptions } from "../base/types.ts";
 import { backupCommand, isTransient, restoreCommand, toUri } from "../cli/mod.ts";
-import type { Connection, Scope, Work } from "../connection/mod.ts";
+import { type Connection, type Scope, withKey, type Work } from "../connection/mod.ts";
 import { runtime } from "../runtime/mod.ts";
 import { copyToFile } from "./backup_copy.ts";
 import { withSideConnection } from "./side_connection.ts";
 import { inSnapshot } from "./transaction.ts";
-import { checkWholeFile, checkWholeImage } from "./whole_file.ts";
+import { checkWholeFile, checkWholeImage, isPlainImage } from "./whole_file.ts";
 
 /** The two bytes of a database's header that say whether it is in WAL mode. */
 const JOURNAL_BYTES = [18, 20] as const;
@@ -56,9 +56,13 @@ export function serialize(call: Call): Work<Uint8Array> {
   return copying(call, "serialize", (connection) =>
     withTemporaryFile(async (path) => {
       await inSnapshot(connection, call, () =>
-        connection.runDotCommand(call, backupCommand(fileUri("serialize", path))));
+        connection.runDotCommand(
+          call,
+          backupCommand(withKey(fileUri("serialize", path), connection.settings.encryption)),
+        ));
+      const image = await runtime.files.read(path);
       // An image in WAL mode can't be opened in memory, nor from a folder that can't be written.
-      return (await runtime.files.read(path)).fill(1, ...JOURNAL_BYTES);
+      return isPlainImage(image) ? image.fill(1, ...JOURNAL_BYTES) : image;
     }));
 }
 
@@ -68,21 +72,21 @@ export function restore(call: Call, source: unknown): Work<void> {
     await withSideConnection(settings, uri, "ro", async (side) => {
       await guard.screenSchemas((sql) => side.queryUntracked(sql), ["main"]);
       // The snapshot keeps a writer from starting the WAL anew meanwhile.
-      if (!isUint8Array(source)) {
+      if (!isUint8Array(source) || !isPlainImage(bytes)) {
         await inSnapshot(side, new Call(), () => checkWholeFile(side, uri));
       }
     });
     if (call.cancelled) throw call.cancelled.reason;
-    await connection.runDotCommand(call, restoreCommand(uri));
+    await connection.runDotCommand(call, restoreCommand(withKey(uri, settings.encryption)));
   };
   if (!isUint8Array(source)) {
     const uri = fileUri("restore", source);
     return copying(call, "restore", (connection) => copyIn(connection, uri));
   }
   const bytes = new Uint8Array(source);
-  checkWholeImage(bytes);
   return copying(call, "restore", (connection) =>
     withTemporaryFile(async (path) => {
+      if (isPlainImage(bytes) || !connection.settings.encryption.parameters) checkWholeImage(bytes);
       await runtime.files.write(path, bytes, 0o600).catch(noTemporaryFile);
       await copyIn(connection, fileUri("restore", path));
     }));

@@ -8,7 +8,7 @@ import { Task } from "../base/task.ts";
 import { clearInterval, setInterval, type Timer } from "../base/timers.ts";
 import type { BackupOptions } from "../base/types.ts";
 import { backupCommand, HAS_MOVED, isTransient, toUri } from "../cli/mod.ts";
-import type { Connection } from "../connection/mod.ts";
+import { type Connection, withKey } from "../connection/mod.ts";
 import { BackupTarget } from "./backup_target.ts";
 import { failNamingFile } from "./file_errors.ts";
 import { openSideConnection } from "./side_connection.ts";
@@ -97,10 +97,11 @@ export async function copyToFile(
       await progress.start(copier, target);
       if (call.cancelled) throw call.cancelled.reason;
       written = target;
-      await copier.runDotCommand(call, backupCommand(uri)).finally(() => {
-        call.unwatch(stop);
-        progress.stop();
-      });
+      await copier.runDotCommand(call, backupCommand(withKey(uri, connection.settings.encryption)))
+        .finally(() => {
+          call.unwatch(stop);
+          progress.stop();
+        });
     });
   } catch (error) {
     const killed = !copier.open;

@@ -9,12 +9,14 @@ export class Database {
   readonly literalStyle: LiteralStyle;
   /** The columns of a statement come with its rows. */
   readonly getsColumns: boolean;
+  readonly streamsBlobs: boolean;
   readonly unseenFailures = new UnseenFailures();
   /** Set while somebody waits for a result of `watch`. */
   onWrite: (() => void) | undefined;
 
   constructor({ settings, traits }: Pick<Connection, "settings" | "traits">) {
     this.settings = settings;
+    this.streamsBlobs = traits.streamsBlobs;
     this.getsColumns = traits.reportsEffects;
     this.literalStyle = traits.literalStyle;
   }

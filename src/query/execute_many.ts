@@ -19,7 +19,7 @@ import {
 } from "../sql/mod.ts";
 import { Pipeline } from "./pipeline.ts";
 import { Program } from "./program.ts";
-import { readSource } from "./row_source.ts";
+import { readSource, untilCancelled } from "./row_source.ts";
 import { atomically } from "./transaction.ts";
 
 /** How many characters of rows go into one multi-row `INSERT`. */
@@ -56,7 +56,9 @@ async function planFor(connection: Connection, call: Call, compiled: Compiled): 
   // By the end of a multi-row insert, a later row may have met a foreign key.
   const perStatement = program.checksKeysAtEnd || program.readsCounters ||
     // After `OR FAIL` or `OR ROLLBACK`, the rows can't be tried again to find the one at fault.
-    program.mayFailOrRollBack;
+    program.mayFailOrRollBack ||
+    // Nor may a function of the user's be called twice for one row.
+    program.calls(connection.settings.functions.map(({ name }) => name));
   return { sharesRequests, multiRow: sharesRequests && !perStatement ? multiRow : undefined };
 }
 
@@ -141,18 +143,21 @@ export function runMany(
     };
     const feed = async (): Promise<void> => {
       if (Symbol.asyncIterator in paramSets) {
-        return await readSource(paramSets, call, connection.settings.stallTimeout, take);
+        return await readSource(
+          "executeMany",
+          paramSets,
+          call,
+          connection.settings.stallTimeout,
+          take,
+        );
       }
       for (const params of paramSets) {
         const catchingUp = take(params);
         if (catchingUp) await catchingUp;
       }
     };
-    // An async iterator may wait for ever, but a call whose shell has died must not.
-    const stop = (): void => call.cancel(connection.error);
-    connection.onExit.add(stop);
     try {
-      await inner.waitFor(feed(), call).finally(() => connection.onExit.delete(stop));
+      await untilCancelled(inner, call, feed());
       flushRows();
       await Promise.all([pipeline.end(), connection.effects.updateRowId("in turn", call)]);
     } catch (error) {

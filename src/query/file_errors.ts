@@ -35,12 +35,18 @@ async function whyUnopened(uri: string): Promise<string> {
 }
 
 /** Throws `error`, with the path added if it is about opening the file at `uri`. */
-export async function failNamingFile(error: unknown, uri: string): Promise<never> {
+export async function failNamingFile(
+  error: unknown,
+  uri: string,
+  notADatabase = "",
+): Promise<never> {
   if (!(error instanceof SqliteError)) throw error;
   const { message, errcode, code } = error;
   if (/^(unable to open database file|cannot open ".*)$/s.test(message)) {
     const text = `unable to open database file: ${pathOf(uri)}. ${await whyUnopened(uri)}`;
     throw new SqliteError(text, errcode);
   }
-  throw code === "SQLITE_NOTADB" ? new SqliteError(`${message}: ${pathOf(uri)}`, errcode) : error;
+  throw code === "SQLITE_NOTADB"
+    ? new SqliteError(`${message}: ${pathOf(uri)}${notADatabase}`, errcode)
+    : error;
 }

@@ -16,8 +16,9 @@ export async function openConnection(
   opening: Task = new Task(),
 ): Promise<Connection> {
   const connection = await Connection.open(settings).catch((error) => {
-    const { database, readonly } = settings;
-    return failNamingFile(error, readonly ? withMode(database, "ro") : database);
+    const { database, readonly, encryption } = settings;
+    const hint = encryption.parameters ? ". The key is wrong, or the file is not encrypted" : "";
+    return failNamingFile(error, readonly ? withMode(database, "ro") : database, hint);
   });
   if (settings.setup) await setUp(connection, settings.setup, opening);
   connection.sender.startAuthorizing();

@@ -81,6 +81,14 @@ export class Program {
     );
   }
 
+  /** The statement calls one of these functions, perhaps in a column's default or check. */
+  calls(names: readonly string[]): boolean {
+    return names.length > 0 &&
+      this.#instructions.some(([, opcode, , , , operand]) =>
+        opcode.includes("Func") && names.includes(String(operand).replace(/\(-?\d+\)$/, ""))
+      );
+  }
+
   /** The statement steps through a table or an index, if only one that it has made for itself. */
   get scans(): boolean {
     return this.#instructions.some(([, opcode]) => /Next|Prev/.test(opcode));

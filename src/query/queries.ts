@@ -6,6 +6,7 @@ import type {
   ArrayRow,
   BatchResult,
   BatchStatement,
+  ByteSource,
   ColumnValue,
   ExecuteResult,
   Params,
@@ -13,6 +14,7 @@ import type {
   Queryable,
   QueryOptions,
   QueryResult,
+  ReadBlobOptions,
   Row,
   Rows,
   Sql,
@@ -21,10 +23,13 @@ import type {
   Statement,
   TransactionOptions,
   TypedSqlFragment,
+  WriteBlobOptions,
 } from "../base/types.ts";
 import { now } from "../base/timers.ts";
 import { type Executor, type Scope, watched, type Work } from "../connection/mod.ts";
 import { fromTemplate } from "../sql/mod.ts";
+import { BlobRead, type Piece } from "./blobs/read.ts";
+import { writeBlob } from "./blobs/write.ts";
 import type { Database } from "./database.ts";
 import { asCall } from "./public_call.ts";
 import { reported } from "./query_events.ts";
@@ -68,8 +73,8 @@ export class Queries implements Queryable {
     options: QueryOptions | undefined,
     build: (db: Database, call: Call) => Work<T>,
   ): Promise<T> {
-    const { onQuery, authorize } = this.#database.settings;
-    if (authorize) call.inCallersContext = AsyncLocalStorage.snapshot();
+    const { onQuery, authorize, functions } = this.#database.settings;
+    if (authorize || functions.length > 0) call.inCallersContext = AsyncLocalStorage.snapshot();
     const start = onQuery ? now() : 0;
     const result = asCall(
       entry,
@@ -114,19 +119,26 @@ export class Queries implements Queryable {
     options?: QueryOptions<Json>,
   ): Rows<T & ParsedColumns<Json>>;
   query<T>(sql: Sql, params?: Params, options?: QueryOptions): Rows<T> {
-    return this.#stream(OWN.query, () => sql, params, options);
+    return this.#stream(
+      OWN.query,
+      options,
+      (db, c, buffer) => work.stream(db, c, sql, params, buffer),
+    );
   }
 
   /** See {@linkcode Queryable.sql}. */
   sql<T = Row>(strings: TemplateStringsArray, ...values: (SqlValue | SqlFragment)[]): Rows<T> {
-    return this.#stream(OWN.sql, () => fromTemplate(strings, values));
+    return this.#stream(
+      OWN.sql,
+      undefined,
+      (db, c, buffer) => work.stream(db, c, fromTemplate(strings, values), undefined, buffer),
+    );
   }
 
   #stream<T>(
     entry: (...args: never[]) => unknown,
-    sql: () => Sql,
-    params?: Params,
-    options?: QueryOptions,
+    options: QueryOptions | undefined,
+    build: (db: Database, call: Call, buffer: RowBuffer<T>) => Work<unknown>,
   ): Rows<T> {
     const call = new Call(options);
     const buffer = new RowBuffer<T>(call);
@@ -135,7 +147,7 @@ export class Queries implements Queryable {
       entry,
       call,
       options,
-      (db) => work.stream(db, call, sql(), params, buffer),
+      (db) => build(db, call, buffer),
     );
     const joins = this.#joinsTransaction(call, result);
     buffer.endWith(
@@ -227,6 +239,37 @@ export class Queries implements Queryable {
     options?: QueryOptions,
   ): Promise<BatchResult<T>[]> {
     return this.#perform(OWN.batch, options, (db, c) => work.batch(db, c, statements));
+  }
+
+  /** See {@linkcode Queryable.readBlob}. */
+  readBlob(
+    table: string,
+    column: string,
+    rowid: number | bigint,
+    options?: ReadBlobOptions,
+  ): ReadableStream<Uint8Array> {
+    const { signal, timeout } = options ?? {};
+    const read = new BlobRead(table, column, rowid, options);
+    return read.toStream(
+      this.#stream<Piece>(OWN.readBlob, { signal, timeout }, read.work.bind(read)),
+    );
+  }
+
+  /** See {@linkcode Queryable.writeBlob}. */
+  writeBlob(
+    table: string,
+    column: string,
+    rowid: number | bigint,
+    source: ByteSource,
+    options: WriteBlobOptions,
+  ): Promise<void> {
+    const { signal, timeout } = options ?? {};
+    const bytes = withErrorsKept(source);
+    return this.#perform(
+      OWN.writeBlob,
+      { signal, timeout },
+      (db, call) => writeBlob(db, call, [table, column, rowid], bytes, options),
+    );
   }
 
   /** See {@linkcode Queryable.prepare}. */

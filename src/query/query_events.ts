@@ -1,7 +1,7 @@
 /** The option `onQuery`. */
 
 import type { Call } from "../base/call.ts";
-import { SqliteError } from "../base/errors.ts";
+import { SqliteError, withoutKeys } from "../base/errors.ts";
 import type { QueryEvent } from "../base/options.ts";
 import { CODE } from "../base/result_codes.ts";
 import { now } from "../base/timers.ts";
@@ -19,7 +19,7 @@ export function reported<T>(
     if (sql === undefined) return;
     const duration = now() - start;
     const event = {
-      sql,
+      sql: withoutKeys(sql),
       duration,
       rows: call.report.rows,
       changes: call.report.changes,

@@ -1,8 +1,9 @@
-/** The iterable that gives `executeMany` its sets of values. */
+/** The iterable that gives `executeMany` its sets of values, or `writeBlob` its bytes. */
 
 import type { Call } from "../base/call.ts";
 import type { Stop } from "../base/cancellation.ts";
 import { Ticker } from "../base/ticker.ts";
+import type { Scope } from "../connection/mod.ts";
 
 /** How many times within `stallTimeout` a source's progress is looked at. */
 const CHECKS = 4;
@@ -34,6 +35,7 @@ export function withErrorsKept(source: unknown): unknown {
 
 /** Passes each set to `take`, and interrupts `call` if the source gives none for `stallTimeout` ms. */
 export async function readSource(
+  method: string,
   source: AsyncIterable<unknown>,
   call: Call,
   stallTimeout: number | undefined,
@@ -42,7 +44,7 @@ export async function readSource(
   let waiting = true;
   const check = (count: number): void => {
     if (!waiting || count <= CHECKS) return;
-    call.interrupt(`interrupted: the source of executeMany gave nothing for ${stallTimeout} ms`);
+    call.interrupt(`interrupted: the source of ${method} gave nothing for ${stallTimeout} ms`);
   };
   const idle = stallTimeout === undefined ? undefined : new Ticker(stallTimeout / CHECKS, check);
   // A stalled source may never let the loop below end.
@@ -60,4 +62,12 @@ export async function readSource(
     call.unwatch(stopChecking);
     stopChecking();
   }
+}
+
+/** A source may wait for ever, but a call that is cancelled, or whose shell has died, must not. */
+export function untilCancelled(scope: Scope, call: Call, reading: Promise<void>): Promise<void> {
+  const { connection } = scope;
+  const stop = (): void => call.cancel(connection.error);
+  connection.onExit.add(stop);
+  return scope.waitFor(reading, call).finally(() => connection.onExit.delete(stop));
 }

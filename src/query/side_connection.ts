@@ -19,6 +19,7 @@ export function openSideConnection(
     unsafe: true,
     authorize: undefined,
     pragmas: [],
+    functions: [],
   }).catch((error) => failNamingFile(error, database));
 }
 

@@ -3,6 +3,7 @@
 import type { Call } from "../base/call.ts";
 import { locate } from "../base/errors.ts";
 import type { ExecuteResult } from "../base/types.ts";
+import type { Operation } from "../cli/mod.ts";
 import {
   AllRows,
   type Changes,
@@ -240,6 +241,7 @@ export class First<T> extends SingleStatement<T | undefined> {
 
 export class Stream<T> extends SingleStatement<unknown> {
   readonly #buffer: RowBuffer<T>;
+  #replacement: { readonly operation: Operation; readonly text: Text } | undefined;
 
   constructor(
     db: Database,
@@ -255,6 +257,11 @@ export class Stream<T> extends SingleStatement<unknown> {
     buffer.stoppable = this.stoppable;
     buffer.maxBuffer = db.settings.maxBuffer;
     buffer.stallTimeout = db.settings.stallTimeout;
+  }
+
+  /** Has the companion do something else that gives rows. The statement is still what is authorized. */
+  replaceWith(operation: Operation, text: Text): void {
+    this.#replacement = { operation, text };
   }
 
   /** `Rows` that are awaited are no stream after all. */
@@ -278,8 +285,10 @@ export class Stream<T> extends SingleStatement<unknown> {
       const once = (): Promise<void> => first ??= Promise.resolve(whenDurable());
       this.#buffer.beforeRows = this.writes ? whenDurable : once;
     }
-    return connection.runForCaller(this.call, this.compiled.statement, this.text, {
+    const { text = this.text, operation } = this.#replacement ?? {};
+    return connection.runForCaller(this.call, this.compiled.statement, text, {
       receiver: this.#buffer,
+      operation,
     })
       .then(({ last }) => this.call.report.changes = last);
   }

@@ -24,9 +24,13 @@ function cutShort(): SqliteError {
   return new SqliteError("database disk image is malformed: its end is missing", CODE.CORRUPT);
 }
 
+/** False for an image that is encrypted, or is no database. */
+export function isPlainImage(bytes: Uint8Array): boolean {
+  return String.fromCharCode(...bytes.subarray(0, 15)) === "SQLite format 3";
+}
+
 export function checkWholeImage(bytes: Uint8Array): void {
-  const signature = String.fromCharCode(...bytes.subarray(0, 15));
-  if (bytes.length < HEADER_SIZE || signature !== "SQLite format 3") throw notADatabase();
+  if (bytes.length < HEADER_SIZE || !isPlainImage(bytes)) throw notADatabase();
   // The header has 1 for the largest size, 65,536.
   const pageSize = (bytes[16] << 8) | (bytes[17] << 16);
   if (bytes.length % pageSize !== 0) throw cutShort();

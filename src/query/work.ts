@@ -28,7 +28,7 @@ export function exclusive<T>(call: Call, writes: boolean, run: Work<T>["run"]): 
 }
 
 /** Work that runs many of the caller's statements. */
-function many<T>(call: Call, writes: boolean, run: Work<T>["run"]): Work<T> {
+export function many<T>(call: Call, writes: boolean, run: Work<T>["run"]): Work<T> {
   return exclusive(call, writes, (scope) => scope.connection.inSteps(call, () => run(scope)));
 }
 

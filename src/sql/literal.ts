@@ -41,35 +41,60 @@ export class Real {
 
 /** `name` says which parameter this is, for errors. */
 export function literal(value: unknown, name: string, form: RealForm, style?: LiteralStyle): Text {
+  if (typeof value === "number") {
+    return Number.isSafeInteger(value) ? String(value) : real(value, form);
+  }
+  const stored = typeof value === "string" ? value : uncopiedForm(value, `Parameter ${name}`);
+  if (typeof stored === "string") return text(stored, name, style);
+  if (typeof stored === "number") return alwaysReal(stored, form);
+  return stored === null
+    ? "NULL"
+    : typeof stored === "bigint"
+    ? String(stored)
+    : blob(stored, name, style);
+}
+
+/** A value as SQLite stores it, where a number is a REAL. */
+type Stored = null | number | bigint | string | Uint8Array;
+
+/** What the table of values makes of `value`. `subject` begins an error's message. */
+export function storedForm(value: unknown, subject: string): Stored {
+  const stored = uncopiedForm(value, subject);
+  const size = typeof stored === "string"
+    ? Buffer.byteLength(stored)
+    : (stored as Uint8Array)?.length;
+  if (size > MAX_VALUE) throw tooBig(subject, MAX_VALUE);
+  return stored instanceof Uint8Array ? stored.slice() : stored;
+}
+
+function uncopiedForm(value: unknown, subject: string): Stored {
   switch (typeof value) {
     case "number":
-      return Number.isSafeInteger(value) ? String(value) : real(value, form);
+      return Number.isSafeInteger(value) ? BigInt(value) : value;
     case "string":
-      return text(value, name, style);
+      return value;
     case "bigint":
-      if (BigInt.asIntN(64, value) === value) return String(value);
-      throw new RangeError(`Parameter ${name} is a bigint that does not fit in 64 bits`);
+      if (BigInt.asIntN(64, value) === value) return value;
+      throw new RangeError(`${subject} is a bigint that does not fit in 64 bits`);
     case "boolean":
-      return value ? "1" : "0";
+      return value ? 1n : 0n;
   }
-  if (value === null || value === undefined) return "NULL";
+  if (value === null || value === undefined) return null;
   if (isDate(value)) {
-    if (Number.isNaN(value.getTime())) throw new RangeError(`Parameter ${name} is an invalid Date`);
-    return `'${value.toISOString()}'`;
+    if (Number.isNaN(value.getTime())) throw new RangeError(`${subject} is an invalid Date`);
+    return value.toISOString();
   }
   if (ArrayBuffer.isView(value)) {
-    return blob(new Uint8Array(value.buffer, value.byteOffset, value.byteLength), name, style);
+    return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
   }
-  if (isArrayBuffer(value)) return blob(new Uint8Array(value), name, style);
-  if (value instanceof Real) return alwaysReal(value.value, form);
+  if (isArrayBuffer(value)) return new Uint8Array(value);
+  if (value instanceof Real) return value.value;
   const advice = Array.isArray(value)
     ? "Use sql.json(value) to store it as JSON, or sql.list(values) in a template for IN"
     : typeof value === "object"
     ? "Use sql.json(value) to store it as JSON"
     : "Pass null, a boolean, number, bigint, string or Date, or binary data";
-  throw new TypeError(
-    `Parameter ${name} is ${describe(value)}, which SQLite cannot store. ${advice}`,
-  );
+  throw new TypeError(`${subject} is ${describe(value)}, which SQLite cannot store. ${advice}`);
 }
 
 function alwaysReal(value: number, form: RealForm): string {

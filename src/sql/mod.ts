@@ -13,7 +13,7 @@ export { compile, Compiled, compileIfSingle } from "./compile.ts";
 export { foldOf } from "./fold.ts";
 export { Fragment, fromTemplate, sql } from "./fragment.ts";
 export { noRows, returningAsQuery } from "./limit.ts";
-export { asArithmetic, isArithmetic, type LiteralStyle } from "./literal.ts";
+export { asArithmetic, isArithmetic, type LiteralStyle, storedForm } from "./literal.ts";
 export { hasTrait, pragmasThat, queryOfSetting } from "./pragma_traits.ts";
 export { type Pragma, pragmaSql, pragmaStatements, settingKey } from "./pragmas.ts";
 export { findRefused, UNSAFE_FUNCTIONS, UNSAFE_NAMES } from "./screen.ts";

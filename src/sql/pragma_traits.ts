@@ -16,6 +16,12 @@ const NAMES_BY_TRAIT = {
     "wal_autocheckpoint collation_list compile_options data_version database_list " +
     "freelist_count function_list module_list page_count pragma_list",
   "never answers": "case_sensitive_like incremental_vacuum shrink_memory",
+  /** For a CLI that has a cipher. */
+  "is a key": "key hexkey textkey",
+  "changes the key": "rekey hexrekey textrekey",
+  "tunes a cipher":
+    "legacy legacy_page_size kdf_iter fast_kdf_iter hmac_use hmac_pgno hmac_check " +
+    "hmac_salt_mask kdf_algorithm hmac_algorithm plaintext_header_size algorithm tcost mcost pcost",
   /** It evaluates each `CHECK`. */
   "runs checks": "integrity_check quick_check",
   /** Setting it may change the names or types of other statements' columns. */

@@ -41,11 +41,14 @@ test("what a CLI can't do is refused by createClient", async () => {
     refused({ url: `${scheme}://127.0.0.1` }, "URL_SCHEME_NOT_SUPPORTED");
   }
   refused({ url: ":memory:", syncUrl: "http://127.0.0.1" }, "SYNC_NOT_SUPPORTED");
-  refused({ url: ":memory:", encryptionKey: "secret" }, "ENCRYPTION_KEY_NOT_SUPPORTED");
   refused({ url: "file::memory:?cache=shared" }, "URL_PARAM_NOT_SUPPORTED");
   assert.throws(() => createClient("file:app.db"), /as object, got string/);
   await using file = clients();
   await rejects(file.open().sync(), "SYNC_NOT_SUPPORTED");
+  await rejects(
+    file.open({ encryptionKey: "secret" }).execute("SELECT 1"),
+    "ENCRYPTION_KEY_NOT_SUPPORTED",
+  );
   const nowhere = file.open({ url: `file:${file.dir.path}/missing/app.db` });
   await rejects(nowhere.execute("SELECT 1"), "SQLITE_CANTOPEN");
 });

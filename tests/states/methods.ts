@@ -27,6 +27,7 @@ const RETURNING = `${INSERT} RETURNING *`;
 /** What the image that `restore` is given holds. */
 export const RESTORED = { id: 9, v: "restored" };
 
+const BYTES = Uint8Array.of(1, 2, 3);
 const added = ({ rows, row }) => [...rows, row];
 const inserted = ({ id }) => ({ changes: 1, lastInsertRowId: id });
 const arrays = (rows) => rows.map(Object.values);
@@ -150,6 +151,14 @@ export const METHODS = {
     },
     through: "begin",
     stores: ({ rows }) => rows,
+  },
+  "readBlob": {
+    call: async (db) => await new Response(db.readBlob("t", "v", 1)).text(),
+    gives: () => "first",
+  },
+  "writeBlob": {
+    call: (db) => db.writeBlob("t", "v", 1, [BYTES], { size: BYTES.length }),
+    stores: ({ rows }) => rows.map((row) => row.id === 1 ? { ...row, v: BYTES } : row),
   },
   "prepare": { call: async (db) => (await db.prepare(SELECT)).reader, gives: () => true },
   "Statement.execute": prepared(INSERT, (statement, { id }) => statement.execute([id]), {

@@ -183,7 +183,9 @@ export const STATES = {
     sees: [{ ...FIRST, late: 5 }],
     async run(db, call, cell) {
       await Promise.all([db.result(SELECT), db.all("PRAGMA index_list(t)")]);
-      cell.outside.exec("ALTER TABLE t ADD late DEFAULT 5; CREATE UNIQUE INDEX late ON t (id, v)");
+      cell.outside.exec(
+        "ALTER TABLE t ADD late DEFAULT 5; CREATE UNIQUE INDEX late ON t (id, late)",
+      );
       cell.row.late = 5;
       cell.indexes = ["late"];
       await call();
@@ -193,7 +195,7 @@ export const STATES = {
   "just before closing": {
     ends: ALL,
     // Closing ends a watcher, and a release ends a stream.
-    mayRefuseOnly: { watch: "CLOSED", query: "CLOSED", sql: "CLOSED" },
+    mayRefuseOnly: { watch: "CLOSED", query: "CLOSED", sql: "CLOSED", readBlob: "CLOSED" },
     run: (db, call) => Promise.all([call(), end(db)]),
   },
   "while closing": {

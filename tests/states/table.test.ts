@@ -6,7 +6,7 @@
 
 import process from "node:process";
 import { inspect } from "node:util";
-import { assert, open, openPool, random, test, unixOnly, withOracle } from "../helpers.ts";
+import { assert, can, open, openPool, random, test, unixOnly, withOracle } from "../helpers.ts";
 import { METHODS } from "./methods.ts";
 import { FIRST, STATES } from "./states.ts";
 import { followShells, Subject } from "./subject.ts";
@@ -15,7 +15,13 @@ const THOROUGH = Number(process.env.FUZZ_SCALE ?? 1) > 1;
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
 const KINDS = ["shell", "pool", "lease"];
 const OPTIONS = THOROUGH
-  ? [{}, { authorize: () => true }, { queryTimeout: 60_000, onQuery() {} }, { sharedSync: true }]
+  ? [
+    {},
+    ...can.report ? [{ functions: { lower: (text) => text } }] : [],
+    { authorize: () => true },
+    { queryTimeout: 60_000, onQuery() {} },
+    { sharedSync: true },
+  ]
   : [{}];
 /** How long one cell may take, in ms. */
 const PATIENCE = 30_000;

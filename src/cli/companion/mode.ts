@@ -27,6 +27,9 @@ import {
 /** How many characters go in one flight. What stands behind a failure is sent again. */
 export const FLIGHT_SIZE = 32 * 1024;
 
+/** SQLite's message for a statement whose function has thrown. */
+export const FUNCTION_FAILED = "a function has failed";
+
 const KINDS = {
   "compile": "s",
   "define a function": "f",
@@ -207,7 +210,7 @@ export class CompanionMode implements Mode {
     const fail = (reason: unknown): void => {
       // A bundle runs a statement that fails again alone, and its caller gets that error.
       if (!request.caller) remarks.thrown ??= { reason };
-      send([errorMessage(id, "a function has failed")]);
+      send([errorMessage(id, FUNCTION_FAILED)]);
     };
     try {
       const result = this.#listener.callFunction(request, call);

@@ -7,7 +7,7 @@ import { Call } from "../../base/call.ts";
 import { SqliteError } from "../../base/errors.ts";
 import { CODE, primaryCode } from "../../base/result_codes.ts";
 import { now } from "../../base/timers.ts";
-import { type DownloadOptions, openWithProgram } from "../../binary/mod.ts";
+import { type DownloadOptions, needsOf, openWithProgram } from "../../binary/mod.ts";
 import type { Connection, Executor, Submit } from "../../connection/mod.ts";
 import {
   asCall,
@@ -82,7 +82,7 @@ export class ClientPool {
     });
     const open = (program: string): Promise<Connection> =>
       openConnection({ ...profile.settings, program });
-    const first = await openWithProgram(sqliteProgram, download, open);
+    const first = await openWithProgram(sqliteProgram, download, open, needsOf(profile.options));
     noteOpened(first, new Profile(profile.options));
     return new ClientPool(await PoolCore.open(first, limits), limits.max);
   }

@@ -39,6 +39,14 @@ export class Profile {
     return new Profile(this.options, new Map([...this.pragmas, [name, value]]));
   }
 
+  /** For a pragma that must come before the file is first read. */
+  withOpeningPragma(name: string, value: string): Profile {
+    return new Profile(
+      { ...this.options, pragmas: { ...this.options.pragmas, [name]: value } },
+      this.pragmas,
+    );
+  }
+
   withExtension(path: string): Profile {
     const extensions = [...this.options.extensions ?? [], path];
     return new Profile({ ...this.options, extensions }, this.pragmas);

@@ -12,8 +12,10 @@ import {
   type Connection,
   type Executor,
   insideTransaction,
+  isInFunctionOf,
   outsideTransaction,
   Scope,
+  waitsForItself,
 } from "../../connection/mod.ts";
 import type { Database } from "../database.ts";
 import { exclusive } from "../work.ts";
@@ -68,6 +70,9 @@ export class Watchers implements WatcherHost {
     if (this.#closed) return watcher.end();
     const scope = this.#executor.current;
     if (scope && scope !== this.#executor) return watcher.fail(insideTransaction("watch()"));
+    if (isInFunctionOf(this.#database.settings.functions)) {
+      return watcher.fail(waitsForItself("its own shell"));
+    }
     this.#waiting.add(watcher);
     this.#database.onWrite = this.#wantRoundNow;
     this.#wantRoundNow();
