@@ -20,11 +20,18 @@ import type {
   WatchOptions,
 } from "./src/base/types.ts";
 import { needsOf, openWithLocalProgram } from "./src/binary/mod.ts";
-import { type Lease, PoolCore, type PoolOptions, toPoolSettings } from "./src/pool/mod.ts";
+import {
+  type Lease,
+  PoolCore,
+  PoolLease,
+  type PoolOptions,
+  toPoolSettings,
+} from "./src/pool/mod.ts";
 import {
   asCall,
   backUp,
   begin,
+  closeWhenDropped,
   closeWithin,
   openConnection,
   Queries,
@@ -91,6 +98,7 @@ export class Pool extends Queries {
     super(core, core.database);
     this.#core = core;
     this.#watchers = new Watchers(core, core.database, () => this.open);
+    closeWhenDropped(this, core, closeCore);
   }
 
   /**
@@ -182,7 +190,11 @@ export class Pool extends Queries {
    * caller already holds.
    */
   acquire(options?: { signal?: AbortSignal }): Promise<Lease> {
-    return asCall(this.acquire, options, (call) => this.#core.acquire(call));
+    return asCall(
+      this.acquire,
+      options,
+      async (call) => PoolLease.handOut(await this.#core.acquire(call), this.#core.database),
+    );
   }
 
   /**
@@ -284,3 +296,5 @@ export class Pool extends Queries {
     return this.close();
   }
 }
+
+const closeCore = (core: PoolCore): Promise<void> => core.close();

@@ -34,6 +34,7 @@ import {
   asCall,
   backUp,
   begin,
+  closeWhenDropped,
   closeWithin,
   Database,
   exclusive,
@@ -92,6 +93,7 @@ export class Shell extends Queries {
     this.#scope = scope;
     this.#connection = scope.connection;
     this.#watchers = new Watchers(scope, database, () => this.open);
+    closeWhenDropped(this, scope, closeScope);
   }
 
   /**
@@ -272,14 +274,17 @@ export class Shell extends Queries {
     if (this.#scope.current !== this.#scope) return Promise.reject(insideTransaction("close()"));
     if (this.#connection.waitsForCaller) return Promise.reject(waitsForItself("its own shell"));
     this.#watchers.close();
-    return this.#closing ??= this.#scope.close(
-      "The shell is closed",
-      () => this.#connection.close(),
-    ).finally(() => this.#database.unseenFailures.reportAll());
+    return this.#closing ??= closeScope(this.#scope).finally(() =>
+      this.#database.unseenFailures.reportAll()
+    );
   }
 
   /** The same as {@linkcode Shell.close}, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
+}
+
+function closeScope(scope: Scope): Promise<void> {
+  return scope.close("The shell is closed", () => scope.connection.close());
 }

@@ -33,6 +33,7 @@ export class Router implements Client {
   readonly #oneByOne = new CallOrder();
   /** The own shell has more than data and its profile's settings, so no other can replace it. */
   #irreplaceable = false;
+  #joined = true;
   /** The shell whose `changes()` and `last_insert_rowid()` are not left over from another client. */
   #hasCounters: ClientQueries | undefined;
 
@@ -108,10 +109,14 @@ export class Router implements Client {
     }
     await this.close();
     [this.file, this.#profile, this.own] = [next.file, profile, next.own.handTo(this)];
+    this.#joined = true;
   }
 
+  /** It may be called again. */
   async close(): Promise<void> {
     await this.own.close();
+    if (!this.#joined) return;
+    this.#joined = false;
     await this.file.leave();
   }
 

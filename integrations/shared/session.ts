@@ -12,7 +12,13 @@ import {
   type TransactionMode,
 } from "../../mod.ts";
 import { Ticker } from "../../src/base/ticker.ts";
-import { type ClientQueries, locked, Profile, toUri } from "../../src/pool/clients/mod.ts";
+import {
+  type ClientQueries,
+  closeWhenDropped,
+  locked,
+  Profile,
+  toUri,
+} from "../../src/pool/clients/mod.ts";
 import { CallOrder } from "./call_order.ts";
 import { Counters } from "./counters.ts";
 import { SharedFile } from "./files.ts";
@@ -45,6 +51,8 @@ export class Session {
   readonly #passers = new Set<() => void>();
   /** The transactions from {@linkcode begin} that are beginning or open. */
   readonly #transactions = new Set<Promise<SessionTransaction>>();
+  /** Those of them that run beside the session. */
+  readonly #routers = new Set<Router>();
   #passing: Ticker | undefined;
   /** Undefined until the database is open, and for good if it can't be. */
   #router: Router | undefined;
@@ -69,6 +77,8 @@ export class Session {
       throw error;
     });
     this.#router = router;
+    // Unlike the session, its order is referred to by every call until that has ended.
+    closeWhenDropped(this.#calls, { router, beside: this.#routers }, closeDropped);
   }
 
   /** Whether a transaction was open after the latest statement. */
@@ -148,7 +158,8 @@ export class Session {
       giveBack();
     }
     const beside = new Router(router.file, router.profile);
-    return [beside, () => void beside.own.close()];
+    this.#routers.add(beside);
+    return [beside, () => (this.#routers.delete(beside), void beside.own.close())];
   }
 
   /** Holds back later calls. They fail if the holder, who may be waiting for one, stays idle. */
@@ -218,6 +229,13 @@ export class Session {
     this.#barriers++;
     return result.finally(() => this.#barriers--);
   }
+}
+
+async function closeDropped(
+  { router, beside }: { router: Router; beside: Set<Router> },
+): Promise<void> {
+  await Promise.all([...beside].map(({ own }) => own.close()));
+  await router.close();
 }
 
 function closed(): ShellError {

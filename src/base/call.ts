@@ -27,6 +27,8 @@ export interface CallReport {
 
 /** One call of a public method: the form that its rows should have, and where it came from. */
 export class Call extends Task {
+  /** What the call was made on, which must not be closed as garbage before it ends. */
+  handle: object | undefined;
   readonly integers: IntegerMode | undefined;
   readonly arrays: boolean;
   /** The columns to parse as JSON. */

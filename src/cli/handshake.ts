@@ -41,6 +41,7 @@ export async function start(settings: CliSettings): Promise<Started> {
       // The packaged CLI then runs no other program, whatever a schema comes to hold.
       SQLITE_SHELL_SAFE: unsafe ? "" : "1",
     },
+    surroundings: settings.surroundings,
     companion: false,
     nested: !WINDOWS,
     // `-safe` takes SQLite's one authorizer for itself. The `Authorizer` then does its job.

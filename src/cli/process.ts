@@ -1,18 +1,23 @@
 /** The CLI's process: text goes in at any length, and it keeps the program alive only while it works. */
 
+import { Ticker } from "../base/ticker.ts";
 import { TimeSlice } from "../base/time_slice.ts";
-import { type Child, type ChildListener, runtime, type Stdin } from "../runtime/mod.ts";
+import {
+  type Child,
+  type ChildListener,
+  runtime,
+  type SpawnOptions,
+  surroundings,
+} from "../runtime/mod.ts";
 import { piecesOf, type Text } from "../sql/mod.ts";
+import { type Farewell, running } from "./program_end.ts";
 import { watchOver } from "./watchdog.ts";
 
 /** Text, or text with raw bytes among it. */
 export type Input = Text | (Text | Uint8Array)[];
 
-const running = new Set<Process>();
-// An idle child ends when its stdin closes. One that is in a statement would not notice.
-runtime.onExit(() => {
-  for (const child of running) if (child.busy) child.signal("SIGKILL");
-});
+/** How long a process that has been killed may take to end, in ms. One of another user never does. */
+const KILL_PATIENCE = 1000;
 
 export class Process {
   readonly pid: number;
@@ -24,24 +29,49 @@ export class Process {
   #paused = false;
   #unwatch: (() => Promise<void>) | undefined;
   #busy = true;
+  readonly #exit: ChildListener["exit"];
+  #killing: Ticker | undefined;
+  #farewell: Farewell | undefined;
+  /** The program is ending, so nobody is told that the process has. */
+  #muted = false;
 
   constructor(
     program: string,
     args: string[],
     env: Record<string, string>,
     to: ChildListener,
-    stdin?: Stdin,
+    options: SpawnOptions = {},
   ) {
-    this.#child = runtime.spawn(program, args, env, to, stdin);
+    const ended = Promise.withResolvers<void>();
+    const exit: ChildListener["exit"] = (status) => {
+      this.#killing?.stop();
+      if (!running.delete(this)) return;
+      if (!this.#muted) to.exit(status);
+      ended.resolve();
+    };
+    this.#exit = exit;
+    this.#child = spawn(program, args, env, { ...to, exit }, options);
     this.pid = this.#child.pid;
-    this.exited = this.#child.exited.then(() => this.#unwatch?.());
+    this.exited = ended.promise.then(() => this.#unwatch?.());
     running.add(this);
-    this.#child.exited.then(() => running.delete(this));
   }
 
   /** Sees to it that the process does not outlive this program, however that ends. */
   endWithProgram(cli: string): void {
     if (running.has(this)) this.#unwatch = watchOver(this.pid, cli);
+  }
+
+  /** Has the end of this program wait for the process. `line` makes it quit, or else the end of its input. */
+  quitWithProgram(line: string | undefined): void {
+    this.#farewell = () => {
+      this.#muted = true;
+      this.#child.setKeepAlive(true);
+      return line ? this.#child.write(line) : this.#child.closeInput();
+    };
+  }
+
+  get farewell(): Farewell | undefined {
+    return this.#farewell;
   }
 
   get busy(): boolean {
@@ -52,7 +82,7 @@ export class Process {
   set busy(busy: boolean) {
     if (busy === this.#busy) return;
     this.#busy = busy;
-    this.#child.setKeepAlive(busy && !this.#paused);
+    this.#child.setKeepAlive(this.#muted || (busy && !this.#paused));
   }
 
   get paused(): boolean {
@@ -89,5 +119,25 @@ export class Process {
 
   signal(signal: "SIGINT" | "SIGKILL"): void {
     this.#child.signal(signal);
+    if (signal !== "SIGKILL" || !running.has(this)) return;
+    this.#killing ??= new Ticker(100, (count) => {
+      if (count * 100 < KILL_PATIENCE) return;
+      // It is given up. It ends by itself when it next reads.
+      this.#child.closeInput();
+      this.#child.setKeepAlive(false);
+      this.#exit({ code: 1, signal });
+    });
+  }
+}
+
+/** A folder that a deploy has removed must not keep a pool from starting shells. */
+function spawn(
+  ...[program, args, env, to, options]: Required<Parameters<typeof runtime.spawn>>
+): Child {
+  try {
+    return runtime.spawn(program, args, env, to, options);
+  } catch (error) {
+    if (options.cwd === surroundings().cwd) throw error;
+    return runtime.spawn(program, args, env, to, { ...options, cwd: undefined });
   }
 }

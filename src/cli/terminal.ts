@@ -8,10 +8,11 @@
  */
 
 import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
-import { type ExitStatus, NULL_DEVICE, toHex } from "../runtime/mod.ts";
+import { type ExitStatus, NULL_DEVICE, type Surroundings, toHex } from "../runtime/mod.ts";
 import { Output, type OutputListener } from "./decode/output.ts";
 import { mentionsFailure } from "./error_text.ts";
 import { Process } from "./process.ts";
+import { isTransient } from "./uri.ts";
 import { SH } from "./watchdog.ts";
 
 /** How the CLI is started. */
@@ -20,6 +21,7 @@ export interface Launch {
   readonly database: string;
   readonly readonly: boolean;
   readonly env: Readonly<Record<string, string>>;
+  readonly surroundings: Surroundings | undefined;
   /** With `-companion`, which a stock CLI refuses. Then nothing of this file's markers and levels is needed. */
   readonly companion: boolean;
   /** On two levels. Otherwise in batch mode, where an error skips nothing and SIGINT is fatal. */
@@ -132,7 +134,10 @@ export class Terminal {
         this.#wake?.();
         this.listener?.exit(status);
       },
-    }, launch.companion ? "any" : "a real pipe");
+    }, { ...launch.surroundings, stdin: launch.companion ? "any" : "a real pipe" });
+    if (!launch.readonly && !isTransient(launch.database)) {
+      this.process.quitWithProgram(launch.companion ? undefined : ".quit\n");
+    }
   }
 
   get status(): ExitStatus | undefined {

@@ -1,3 +1,4 @@
+import type { Surroundings } from "../runtime/mod.ts";
 import type { LiteralStyle } from "../sql/mod.ts";
 import type { Command } from "./commands.ts";
 
@@ -10,6 +11,8 @@ export interface CliSettings {
   readonly authorize: unknown;
   readonly doubleQuotedStrings: boolean;
   readonly busyTimeout: number;
+  /** What the first shell was started with. Until then it is missing. */
+  readonly surroundings?: Surroundings;
   /** Statements that must come before the file is first read. */
   readonly encryption: { readonly statements: readonly string[] };
   readonly env: Readonly<Record<string, string>>;

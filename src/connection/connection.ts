@@ -17,6 +17,7 @@ import {
   STOP_STATISTICS,
   toLine,
 } from "../cli/mod.ts";
+import { surroundings } from "../runtime/mod.ts";
 import { compile, type Compiled, type ParsedStatement, type Text } from "../sql/mod.ts";
 import { isInFunctionOf } from "./contexts.ts";
 import { hasCipher } from "./encryption.ts";
@@ -68,7 +69,8 @@ export class Connection {
     });
   }
 
-  static async open(settings: Settings): Promise<Connection> {
+  static async open(given: Settings): Promise<Connection> {
+    const settings = { ...given, surroundings: given.surroundings ?? surroundings() };
     // The CLI creates its file as it starts.
     if (settings.encryption.required) await Connection.#requireCipher(settings);
     const connection = new Connection(await start(settings), settings);

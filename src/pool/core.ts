@@ -1,9 +1,9 @@
 /** What a pool does, behind its public face. */
 
-import type { Call } from "../base/call.ts";
+import { Call } from "../base/call.ts";
 import { closedWhileWaiting } from "../base/cancellation.ts";
 import { ShellError } from "../base/errors.ts";
-import { clearTimeout, setTimeout, type Timer, unref } from "../base/timers.ts";
+import { clearTimeout, now, setTimeout, type Timer, unref } from "../base/timers.ts";
 import { type CliTraits, isTransient } from "../cli/mod.ts";
 import {
   type Connection,
@@ -11,12 +11,13 @@ import {
   type Executor,
   insideTransaction,
   isInFunctionOf,
+  outsideTransaction,
   Scope,
   type Submit,
   waitsForItself,
   type Work,
 } from "../connection/mod.ts";
-import { Batch, Database, Queries, SingleStatement } from "../query/mod.ts";
+import { Batch, Database, exclusive, Queries, SingleStatement } from "../query/mod.ts";
 import { hasTrait, type Pragma } from "../sql/mod.ts";
 import { Bundler } from "./bundler.ts";
 import { CleanState } from "./clean_state.ts";
@@ -27,11 +28,18 @@ import { type Lease, PoolLease } from "./lease.ts";
 import type { PoolLimits } from "./options.ts";
 import { Scheduler } from "./scheduler.ts";
 import { SharedSync } from "./shared_sync.ts";
-import { ShellStarter } from "./shell_starter.ts";
+import { cannotStart, ShellStarter } from "./shell_starter.ts";
 import { type KnownWork, type Need, Ticket } from "./ticket.ts";
+import { WalLimit } from "./wal_limit.ts";
 
 /** How long a call goes without a shell before slow streams must give theirs up, in ms. */
 const STARVED = 250;
+
+interface Running {
+  readonly call: Call;
+  readonly need: Need;
+  readonly since: number;
+}
 
 export class PoolCore implements Executor {
   readonly database: Database;
@@ -44,13 +52,16 @@ export class PoolCore implements Executor {
   #wal: boolean;
   readonly #max: number;
   /** The connections that are running the pool's own calls, each with the call or a bundle's first. */
-  readonly #running = new Map<Connection, { readonly call: Call; readonly need: Need }>();
+  readonly #running = new Map<Connection, Running>();
   readonly #leases = new Set<PoolLease>();
   /** Set once no call may run any more: the time that `close` allowed is up, or a sync has failed. */
   #stop: ((call: Call) => void) | undefined;
   /** For each connection, the scope of the pool's own calls. */
   readonly #scopes = new WeakMap<Connection, Scope>();
   readonly #bundler: Bundler;
+  readonly #walLimit: WalLimit;
+  /** The client whose settings a checkpoint goes by. */
+  #lastWriter: Profile | undefined;
   #timer: Timer | undefined;
   #closing: Promise<void> | undefined;
   #onQuiet: (() => void) | undefined;
@@ -65,9 +76,10 @@ export class PoolCore implements Executor {
       await core.#prepare(first);
       // A program that crashed may have left commits that are not on disk yet.
       await core.sharedSync?.whenDurable();
+      core.connections.give(first);
       return core;
     } catch (error) {
-      await (core ?? first).close();
+      await Promise.all([first.close(), core?.close()]);
       throw error;
     }
   }
@@ -87,6 +99,7 @@ export class PoolCore implements Executor {
     this.scheduler = new Scheduler(limits, {
       serve: (ticket) => this.#serve(ticket),
       change: () => this.#wakeStreams(),
+      turnEnded: () => this.#wal && this.#walLimit.wrote(),
       deadlockOf: (need) => this.#deadlockOf(need),
     });
     this.sharedSync = limits.sharedSync
@@ -95,6 +108,15 @@ export class PoolCore implements Executor {
         this.#stopCalls((call) => call.cancel(refusal()));
       })
       : undefined;
+    this.#walLimit = new WalLimit(file.path, {
+      // To wait behind shells that only streams hold would have those buffered.
+      isWanted: () =>
+        this.open && (!this.scheduler.full || this.scheduler.writing || this.scheduler.waiting > 0),
+      withTurn: (action) => {
+        const work = exclusive(new Call(), true, ({ connection }) => action(connection));
+        return outsideTransaction(() => this.submitFor(this.#lastWriter, work));
+      },
+    });
     this.#bundler = new Bundler(this.scheduler, limits.groupCommit);
     this.#starter = new ShellStarter(first, file, (connection) => this.#prepare(connection));
     this.connections = new IdleConnections(first, this.#starter, limits.idleTimeout, clean);
@@ -171,7 +193,7 @@ export class PoolCore implements Executor {
   }
 
   #markRunning(connection: Connection, call: Call, need: Need): void {
-    this.#running.set(connection, { call, need });
+    this.#running.set(connection, { call, need, since: now() });
     // The call's shell may have been starting when the others were stopped.
     this.#stop?.(call);
   }
@@ -180,14 +202,30 @@ export class PoolCore implements Executor {
    * For a call that has been given what it needs, which is given back if no shell starts, or if the
    * call is cancelled meanwhile: a `setup` may take any time.
    */
-  #takeConnection(need: Need, call: Call, profile?: Profile): Connection | Promise<Connection> {
+  #takeConnection(
+    need: Need,
+    call: Call,
+    profile?: Profile,
+    mayWait = true,
+  ): Connection | Promise<Connection> {
     this.#stop?.(call);
+    if (need === "both") this.#lastWriter = profile;
     const taking = call.cancelled
       ? Promise.reject(call.cancelled.reason)
       : this.connections.take(profile);
     if (!(taking instanceof Promise)) return taking;
-    taking.catch(() => this.#give(need));
-    return call.race(taking, () => taking.then((unused) => this.#give(need, unused), () => {}));
+    // Shells that are idle and were not taken are of another kind than the profile's.
+    const canShare = mayWait && this.connections.idle === 0;
+    const taken = taking.catch(async (error) => {
+      const shells = this.#starter.all.size;
+      if (!canShare || !cannotStart(error) || shells === 0 || call.cancelled || this.#stop) {
+        this.#give(need);
+        throw error;
+      }
+      await this.scheduler.makeDoWith(shells, new Ticket(need, call, undefined, profile));
+      return await this.#takeConnection(need, call, profile);
+    });
+    return call.race(taken, () => taken.then((unused) => this.#give(need, unused), () => {}));
   }
 
   /** Inside a holder, waiting for another shell or for the turn could mean waiting for oneself. */
@@ -200,13 +238,21 @@ export class PoolCore implements Executor {
     if (this.#closing) throw poolClosed();
     const waiting = this.scheduler.take("shell", call);
     if (waiting) await waiting;
-    const connection = await this.#takeConnection("shell", call);
+    let connection: Connection;
+    try {
+      connection = await this.#takeConnection("shell", call, undefined, !holder);
+    } catch (error) {
+      if (holder && cannotStart(error)) return PoolLease.borrowed(holder, this.database);
+      throw error;
+    }
     this.#stop?.(call);
     if (call.cancelled) {
       this.#give("shell", connection);
       throw call.cancelled.reason;
     }
+    const since = now();
     const lease = PoolLease.own(connection, this, () => {
+      this.#walLimit.readEnded(now() - since);
       this.#leases.delete(lease);
       this.#give("shell", connection);
     });
@@ -279,6 +325,7 @@ export class PoolCore implements Executor {
     if (this.#closing) return this.#closing;
     this.#closing = new Promise<void>((resolve) => this.#onQuiet = resolve).then(() => {
       clearTimeout(this.#timer);
+      this.#walLimit.stop();
       return this.connections.closeIdle();
     }).then(() => this.sharedSync?.close()).finally(() => this.database.unseenFailures.reportAll());
     this.#wakeStreams();
@@ -309,6 +356,8 @@ export class PoolCore implements Executor {
 
   #give(need: Need, connection?: Connection): void {
     if (connection) {
+      const running = this.#running.get(connection);
+      if (running && need === "shell") this.#walLimit.readEnded(now() - running.since);
       this.#running.delete(connection);
       this.connections.give(connection);
       // A process that is being killed has SQLite's lock until it is gone.

@@ -20,6 +20,7 @@ export class IdleConnections {
   readonly #idle: { connection: Connection; since: number }[] = [];
   #timer: Timer | undefined;
 
+  /** `first` is not idle until it is given to {@linkcode give}. */
   constructor(
     first: Connection,
     starter: ShellStarter,
@@ -30,12 +31,16 @@ export class IdleConnections {
     this.#only = clean && first;
     this.#clean = clean;
     this.#idleTimeout = this.#only ? Infinity : idleTimeout;
-    this.give(this.#adopt(first));
+    this.#adopt(first);
   }
 
   /** False once the one shell of a pool in memory has ended. */
   get canServe(): boolean {
     return this.#only?.open ?? true;
+  }
+
+  get running(): number {
+    return this.#starter.all.size;
   }
 
   get idle(): number {
@@ -109,7 +114,9 @@ export class IdleConnections {
 
   #retireIdle(): void {
     this.#timer = undefined;
-    while (this.#idle.length > 0 && this.#idleTimeout <= MAX_MS) {
+    // A last shell that can't be replaced stays.
+    const kept = this.#starter.failing ? 1 : 0;
+    while (this.#idle.length > kept && this.#idleTimeout <= MAX_MS) {
       const left = this.#idle[0].since + this.#idleTimeout - now();
       if (left > 0) {
         this.#timer = setTimeout(() => this.#retireIdle(), left);

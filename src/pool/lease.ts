@@ -11,7 +11,7 @@ import {
   type Submit,
   waitsForItself,
 } from "../connection/mod.ts";
-import { type Database, Queries } from "../query/mod.ts";
+import { closeWhenDropped, type Database, Queries } from "../query/mod.ts";
 import type { IdleConnections } from "./idle_connections.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { SharedSync } from "./shared_sync.ts";
@@ -55,6 +55,18 @@ export class PoolLease extends Queries implements Lease {
     this.#scope = scope;
     this.#executor = executor;
     this.#release = release;
+  }
+
+  /** The same lease in an object that the pool does not refer to. It is released if that is dropped. */
+  static handOut(lease: PoolLease, database: Database): PoolLease {
+    const handle = new PoolLease(
+      lease.#scope,
+      lease.#executor,
+      database,
+      lease.release.bind(lease),
+    );
+    closeWhenDropped(handle, lease, (dropped) => dropped.release());
+    return handle;
   }
 
   /** A lease on a connection. `giveBack` is called when the connection is clean again. */

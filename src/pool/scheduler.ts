@@ -3,7 +3,7 @@
 import type { Call } from "../base/call.ts";
 import { ShellError } from "../base/errors.ts";
 import { MAX_MS } from "../base/limits.ts";
-import { clearTimeout, now, setTimeout, type Timer } from "../base/timers.ts";
+import { clearTimeout, now, setTimeout, type Timer, unref } from "../base/timers.ts";
 import type { Limits } from "./options.ts";
 import { type KnownWork, type Need, Ticket } from "./ticket.ts";
 import { WaitingLine } from "./waiting_line.ts";
@@ -13,9 +13,13 @@ export interface SchedulerListener {
   serve(ticket: Ticket<KnownWork>): void;
   /** Someone has begun to wait, or to write. */
   change(): void;
+  turnEnded(): void;
   /** The error for a caller who would wait for itself. */
   deadlockOf(need: Need): Error | undefined;
 }
+
+/** How long a pool that could not start a shell waits before it tries again, in ms. */
+const GROW_AFTER = 1000;
 
 function before(a: Ticket, b: Ticket | undefined): boolean {
   return b === undefined || a.arrival < b.arrival;
@@ -29,6 +33,10 @@ export class Scheduler {
   readonly #limits: Limits;
   readonly #listener: SchedulerListener;
   readonly #lines: Record<Need, WaitingLine>;
+  /** How many shells may be held: `max`, or for a while as many as could be started. */
+  #room: number;
+  #growTimer: Timer | undefined;
+  readonly #waitingSince = new WeakMap<Call, number>();
   #taken = 0;
   #writing = false;
   #turnsEnded = 0;
@@ -38,6 +46,7 @@ export class Scheduler {
 
   constructor(limits: Limits, listener: SchedulerListener) {
     this.#limits = limits;
+    this.#room = limits.max;
     this.#listener = listener;
     const line = (): WaitingLine =>
       new WaitingLine(({ reserved }) => reserved ? this.give("shell") : this.#updateTimer());
@@ -73,7 +82,7 @@ export class Scheduler {
   }
 
   get full(): boolean {
-    return this.#taken === this.#limits.max;
+    return this.#taken >= this.#room;
   }
 
   /** How long someone has gone without a shell because none is free, in ms. -1 if nobody has. */
@@ -121,6 +130,7 @@ export class Scheduler {
     if (need !== "shell") {
       this.#writing = false;
       this.#turnsEnded++;
+      this.#listener.turnEnded();
     }
     this.#serveAll();
   }
@@ -152,6 +162,29 @@ export class Scheduler {
     this.#stopTimer();
     this.#serveAll();
     this.#listener.change();
+  }
+
+  /**
+   * For a caller who has what `ticket` needs, but for whom no shell could be started. It gives that
+   * back, and is the first to wait for one of the `shells` that there are.
+   */
+  makeDoWith(shells: number, ticket: Ticket): Promise<unknown> {
+    this.#room = Math.min(shells, this.#limits.max);
+    clearTimeout(this.#growTimer);
+    this.#growTimer = setTimeout(() => {
+      this.#room = this.#limits.max;
+      this.#serveAll();
+    }, GROW_AFTER);
+    unref(this.#growTimer);
+    ticket.arrival = -1;
+    // The tries to grow must not put off the end of the wait.
+    ticket.since = this.#waitingSince.get(ticket.call) ?? now();
+    this.#waitingSince.set(ticket.call, ticket.since);
+    this.#lines[ticket.need].putBack([ticket]);
+    this.#stopTimer();
+    this.give(ticket.need);
+    this.#listener.change();
+    return ticket.promise;
   }
 
   fail(ticket: Ticket, reason: unknown): void {
@@ -195,12 +228,12 @@ export class Scheduler {
   }
 
   #expire(): void {
-    const { max, acquireTimeout } = this.#limits;
+    const { acquireTimeout } = this.#limits;
     const time = now();
     this.#failWhile(({ since }) => time - since >= acquireTimeout, ({ need }) => {
       const what = need !== "shell" && this.#writing
         ? "the turn to write. Is a transaction being held open?"
-        : `one of ${max} shells. Is a lease not being released?`;
+        : `one of ${this.#room} shells. Is a lease not being released?`;
       return new ShellError(`Waited ${acquireTimeout} ms for ${what}`, "POOL_TIMEOUT");
     });
     this.#stopTimer();

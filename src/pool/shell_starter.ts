@@ -4,6 +4,7 @@
  * just then would get `SQLITE_BUSY`.
  */
 
+import { ShellError } from "../base/errors.ts";
 import { Task } from "../base/task.ts";
 import { clearTimeout, setTimeout } from "../base/timers.ts";
 import { withMode } from "../cli/mod.ts";
@@ -14,6 +15,11 @@ import type { DatabaseFile } from "./database_file.ts";
 
 /** How long one process waits for another, in ms. One that is stuck must not stop the pool. */
 const PATIENCE = 5000;
+
+/** The system has no descriptors or processes left, or the program is gone or was killed. */
+export function cannotStart(error: unknown): boolean {
+  return error instanceof ShellError && /^(POOL_FULL|NOT_FOUND|EXITED)$/.test(error.code);
+}
 
 export class ShellStarter {
   /** Cancelling this task ends the `setup` of every shell that is starting. */
@@ -26,6 +32,7 @@ export class ShellStarter {
   /** Each resolves when a shell has the file open, which is before its `setup`, or has failed to. */
   readonly #opening = new Set<Promise<void>>();
   readonly #closing = new Set<Promise<void>>();
+  #failing = false;
 
   /** `connection` is the pool's first. `prepare` is awaited for each later one. */
   constructor(
@@ -39,6 +46,11 @@ export class ShellStarter {
     this.#file = file;
     this.#prepare = prepare;
     this.#follow(connection);
+  }
+
+  /** The latest shell could not be started. */
+  get failing(): boolean {
+    return this.#failing;
   }
 
   /** From now on, shells open in the journal mode that the file has. */
@@ -59,8 +71,9 @@ export class ShellStarter {
       if (first && this.all.size === 0) await waitFor([first]);
       // A shell on a new file would take the old file's WAL for its own.
       await this.#file.check();
-      const { database } = this.#settings;
-      const settings = { ...other ? forLaterShells(other) : this.#settings, database, program };
+      const { database, surroundings } = this.#settings;
+      const own = other ? forLaterShells(other) : this.#settings;
+      const settings = { ...own, database, surroundings, program };
       const { setup } = settings;
       if (setup) settings.setup = (db) => (onOpened(), setup(db));
       const connection = await openConnection(settings, this.starting);
@@ -69,7 +82,11 @@ export class ShellStarter {
         this.end(connection);
         throw error;
       });
+      this.#failing = false;
       return connection;
+    } catch (error) {
+      this.#failing = cannotStart(error);
+      throw error;
     } finally {
       onOpened();
     }

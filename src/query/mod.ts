@@ -12,3 +12,4 @@ export { Queries } from "./queries.ts";
 export { type Filled, type Output, SingleStatement } from "./single_statement.ts";
 export { Watchers } from "./watch/watchers.ts";
 export { exclusive } from "./work.ts";
+export { closeWhenDropped } from "./dropped.ts";

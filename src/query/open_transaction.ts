@@ -6,6 +6,7 @@ import { ShellError } from "../base/errors.ts";
 import type { OpenTransaction, TransactionOptions } from "../base/types.ts";
 import { type Executor, insideTransaction, type Scope } from "../connection/mod.ts";
 import type { Database } from "./database.ts";
+import { closeWhenDropped } from "./dropped.ts";
 import { ENDED, type Level, transact } from "./level.ts";
 import { asCall } from "./public_call.ts";
 import { Queries } from "./queries.ts";
@@ -22,12 +23,12 @@ export function begin(
   options: TransactionOptions = {},
 ): Promise<OpenTransaction> {
   const { signal, timeout } = options ?? {};
-  return new Promise((resolve, reject) => {
+  return new Promise<HeldLevel>((resolve, reject) => {
     const released: Promise<void> = asCall(entry, { signal, timeout }, (call) => {
       const hold = async (level: Level): Promise<void> => {
         await level.begun();
         const held = new HeldLevel(level, call, released);
-        resolve(new TransactionHandle(held, database));
+        resolve(held);
         await held.untilEnded();
       };
       const run = (parent: Scope): Promise<void> =>
@@ -35,7 +36,7 @@ export function begin(
       return database.followWrite(executor.submit(transactionWork(database, call, options, run)));
     });
     released.catch(reject);
-  });
+  }).then((held) => new TransactionHandle(held, database));
 }
 
 /** Keeps a level open until its holder ends it, its call is cancelled, or SQLite rolls it back. */
@@ -121,6 +122,7 @@ class TransactionHandle extends Queries implements OpenTransaction {
   constructor(held: HeldLevel, database: Database) {
     super(held, database);
     this.#held = held;
+    closeWhenDropped(this, held, (dropped) => dropped.rollback());
   }
 
   get open(): boolean {

@@ -86,6 +86,7 @@ export class Queries implements Queryable {
   }
 
   #start<T>(work: Work<T>): Promise<T> {
+    work.call.handle = this;
     const result = this.#executor.submit(work);
     // `COMMIT` counts as local, and not as a write.
     const mayCommit = work.writes ||

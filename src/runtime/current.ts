@@ -1,6 +1,6 @@
 import { denoRuntime } from "./deno.ts";
 import { nodeRuntime } from "./node.ts";
-import type { Runtime } from "./runtime.ts";
+import type { Runtime, Surroundings } from "./runtime.ts";
 import { requireVersion } from "./versions.ts";
 
 function detect(): Runtime {
@@ -17,3 +17,14 @@ export const runtime: Runtime = detect();
 
 export const WINDOWS: boolean = runtime.platform.os === "windows";
 export const NULL_DEVICE: string = WINDOWS ? "NUL" : "/dev/null";
+
+/** The variables and the folder that a child would get now. */
+export function surroundings(): Surroundings {
+  const env = runtime.variables();
+  try {
+    return { env, cwd: runtime.cwd() };
+  } catch {
+    // The folder has been removed.
+    return { env };
+  }
+}

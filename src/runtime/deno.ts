@@ -27,9 +27,14 @@ export function denoRuntime(): Runtime {
     },
     spawn: windows
       ? spawnOnWindows
-      : (program, args, env, to) => new DenoChild(program, args, env, to),
+      : (program, args, env, to, from) => new DenoChild(program, args, env, to, from),
     spawnHelper: (program, args, env) => new DenoChild(program, args, env, DEAF),
     cwd: () => Deno.cwd(),
+    variables() {
+      const { state, partial } = Deno.permissions.querySync({ name: "env" });
+      return state === "granted" && !partial ? Deno.env.toObject() : undefined;
+    },
+    hasEnded: () => undefined,
     variable(name) {
       try {
         return Deno.env.get(name);
@@ -41,6 +46,11 @@ export function denoRuntime(): Runtime {
     isPermissionError: (error) => error instanceof Deno.errors.NotCapable,
     onIdleExit(listener) {
       addEventListener("beforeunload", (event) => listener() && event.preventDefault());
+    },
+    onLastTurn(listener) {
+      // This event comes only after a `beforeunload` that nobody has prevented.
+      const { process } = globalThis;
+      process.on("beforeExit", () => listener(process.listenerCount("beforeExit") === 1));
     },
     onExit: (listener) => addEventListener("unload", listener),
     terminal() {

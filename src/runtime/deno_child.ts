@@ -1,9 +1,9 @@
 /** A child process through `Deno.Command`. */
 
-import { messageOf, ShellError } from "../base/errors.ts";
 import { TimeSlice } from "../base/time_slice.ts";
 import { clearTimeout, setTimeout } from "../base/timers.ts";
-import { type Child, type ChildListener, PIPE_GRACE } from "./runtime.ts";
+import { type Child, type ChildListener, PIPE_GRACE, type Surroundings } from "./runtime.ts";
+import { spawnError } from "./spawn_error.ts";
 
 /** A pipe's capacity on Linux. */
 const READ_SIZE = 65_536;
@@ -19,8 +19,14 @@ export class DenoChild implements Child {
   #paused = false;
   #running = true;
 
-  constructor(program: string, args: string[], env: Record<string, string>, to: ChildListener) {
-    this.#child = spawn(program, args, env);
+  constructor(
+    program: string,
+    args: string[],
+    env: Record<string, string>,
+    to: ChildListener,
+    from: Surroundings = {},
+  ) {
+    this.#child = spawn(program, args, env, from);
     this.pid = this.#child.pid;
     this.#stdin = this.#child.stdin.getWriter();
     this.exited = this.#watch(to);
@@ -31,7 +37,9 @@ export class DenoChild implements Child {
   }
 
   closeInput(): Promise<void> {
-    return this.#stdin.close().catch(ignore);
+    // Only `abort` closes it at once, which a program that is ending needs.
+    const written = this.#stdin.desiredSize === 1;
+    return (written ? this.#stdin.abort() : this.#stdin.close()).catch(ignore);
   }
 
   signal(signal: Deno.Signal): void {
@@ -98,21 +106,26 @@ async function pumpStderr(
   }
 }
 
-function spawn(program: string, args: string[], env: Record<string, string>): Deno.ChildProcess {
+function spawn(
+  program: string,
+  args: string[],
+  added: Record<string, string>,
+  from: Surroundings,
+): Deno.ChildProcess {
   const pipes = { stdin: "piped", stdout: "piped", stderr: "piped" } as const;
   try {
     // Detached, it is out of reach of the terminal's Ctrl-C, which the application may be handling.
     // On Windows that would also take it out of the job that ends it when Deno is killed.
     const detached = Deno.build.os !== "windows";
-    return new Deno.Command(program, { args, env, ...pipes, detached }).spawn();
+    const surroundings = { cwd: from.cwd, env: { ...from.env, ...added }, clearEnv: !!from.env };
+    return new Deno.Command(program, { args, ...surroundings, ...pipes, detached }).spawn();
   } catch (cause) {
-    const emptied = refusedVariables(cause).filter((name) => !(name in env));
+    const emptied = refusedVariables(cause).filter((name) => !(name in added));
     if (emptied.length > 0) {
       const overrides = Object.fromEntries(emptied.map((name) => [name, ""]));
-      return spawn(program, args, { ...env, ...overrides });
+      return spawn(program, args, { ...added, ...overrides }, from);
     }
-    const reason = cause instanceof Deno.errors.NotFound ? "no such program" : messageOf(cause);
-    throw new ShellError(`Cannot run "${program}": ${reason}`, "NOT_FOUND", { cause });
+    throw spawnError(program, cause);
   }
 }
 

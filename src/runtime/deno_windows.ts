@@ -8,7 +8,7 @@
 import { ShellError } from "../base/errors.ts";
 import { DenoChild } from "./deno_child.ts";
 import { NodeChild } from "./node_child.ts";
-import type { Child, ChildListener } from "./runtime.ts";
+import type { Child, ChildListener, SpawnOptions } from "./runtime.ts";
 import { isAtLeast } from "./versions.ts";
 
 /** How many children hold threads. */
@@ -29,8 +29,9 @@ export function spawnOnWindows(
   args: string[],
   env: Record<string, string>,
   to: ChildListener,
+  options?: SpawnOptions,
 ): Child {
-  if (!needsThreads()) return new NodeChild(program, args, env, to);
+  if (!needsThreads()) return new NodeChild(program, args, env, to, options);
   if (holding >= maxChildrenOnWindows()) {
     throw new ShellError(
       `Deno on Windows can run only ${holding} sqlite3 processes at once on this machine. ` +
@@ -38,7 +39,7 @@ export function spawnOnWindows(
       "POOL_FULL",
     );
   }
-  const child = new DenoChild(program, args, env, to);
+  const child = new DenoChild(program, args, env, to, options);
   holding++;
   child.exited.then(() => holding--);
   return child;

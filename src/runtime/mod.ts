@@ -1,6 +1,6 @@
 /** The only code that knows the JavaScript runtime or the operating system. */
 
-export { NULL_DEVICE, runtime, WINDOWS } from "./current.ts";
+export { NULL_DEVICE, runtime, surroundings, WINDOWS } from "./current.ts";
 export { fromHex, setFromHex, toHex } from "./hex.ts";
 export type {
   Child,
@@ -8,6 +8,7 @@ export type {
   ExitStatus,
   Permission,
   Platform,
-  Stdin,
+  SpawnOptions,
+  Surroundings,
   SyncableFile,
 } from "./runtime.ts";

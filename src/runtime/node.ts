@@ -54,14 +54,17 @@ export function nodeRuntime(): Runtime {
       makeFolder: async (path) => void await files.mkdir(path, { recursive: true }),
       makeTemporaryFolder: () => files.mkdtemp(join(os().tmpdir(), "sqlite-shell-")),
     },
-    spawn: (program, args, env, to, stdin) => new NodeChild(program, args, env, to, stdin),
-    spawnHelper: (program, args, env) => new NodeChild(program, args, env, DEAF, "any"),
+    spawn: (program, args, env, to, options) => new NodeChild(program, args, env, to, options),
+    spawnHelper: (program, args, env) => new NodeChild(program, args, env, DEAF, { stdin: "any" }),
     cwd: () => process.cwd(),
+    variables: () => ({ ...process.env as Record<string, string> }),
+    hasEnded,
     variable: (name) => process.env[name],
     isGranted: () => true,
     isPermissionError: () => false,
     // The event loop gets another turn, in which the listener's work is seen to.
     onIdleExit: (listener) => process.on("beforeExit", () => listener() && nextTurn()),
+    onLastTurn: (listener) => process.on("beforeExit", () => listener(false)),
     onExit: (listener) => process.on("exit", listener),
     terminal: () => process.stderr.isTTY ? (text) => process.stderr.write(text) : undefined,
   };
@@ -72,5 +75,23 @@ function usesMusl(): boolean {
     return fs().readFileSync("/proc/self/maps", "utf8").includes("/ld-musl-");
   } catch {
     return false;
+  }
+}
+
+/** A child that has ended is still there until the event loop has collected it. */
+function hasEnded(pid: number): boolean | undefined {
+  const { process } = globalThis;
+  if (process.platform === "linux") {
+    try {
+      return /\) [ZX] /.test(fs().readFileSync(`/proc/${pid}/stat`, "latin1"));
+    } catch {
+      return fs().existsSync("/proc/self") ? true : undefined;
+    }
+  }
+  try {
+    // A child leads its own group, and macOS refuses to signal a group in which nothing runs.
+    return !process.kill(process.platform === "win32" ? pid : -pid, 0);
+  } catch {
+    return true;
   }
 }

@@ -2,12 +2,12 @@
 
 import type { ChildProcess } from "node:child_process";
 import type { Socket } from "node:net";
-import { messageOf, ShellError } from "../base/errors.ts";
 import { TimeSlice } from "../base/time_slice.ts";
 import { clearTimeout, setTimeout } from "../base/timers.ts";
 import { childProcess, fs } from "./builtins.ts";
 import { type Input, NamedPipe } from "./named_pipe.ts";
-import { type Child, type ChildListener, PIPE_GRACE, type Stdin } from "./runtime.ts";
+import { type Child, type ChildListener, PIPE_GRACE, type SpawnOptions } from "./runtime.ts";
+import { spawnError } from "./spawn_error.ts";
 
 export class NodeChild implements Child {
   readonly pid: number;
@@ -26,9 +26,9 @@ export class NodeChild implements Child {
     args: string[],
     env: Record<string, string>,
     to: ChildListener,
-    stdin: Stdin = "a real pipe",
+    options: SpawnOptions = {},
   ) {
-    [this.#child, this.#stdin] = spawn(program, args, env, stdin === "a real pipe");
+    [this.#child, this.#stdin] = spawn(program, args, env, options);
     this.pid = this.#child.pid!;
     this.#stdout = this.#child.stdout as Socket;
     this.#stderr = this.#child.stderr as Socket;
@@ -105,14 +105,15 @@ function spawn(
   program: string,
   args: string[],
   added: Record<string, string>,
-  realPipe: boolean,
+  { stdin, cwd, env: inherited }: SpawnOptions,
 ): [ChildProcess, Input] {
   const windows = globalThis.process.platform === "win32";
-  const env = { ...globalThis.process.env, ...added };
-  const pipe = windows || !realPipe ? undefined : NamedPipe.open();
+  const env = { ...inherited ?? globalThis.process.env, ...added };
+  const pipe = windows || stdin === "any" ? undefined : NamedPipe.open();
   try {
     const child = childProcess().spawn(program, args, {
       env,
+      cwd,
       stdio: [pipe?.reader ?? "pipe", "pipe", "pipe"],
       // Either keeps it from the terminal's Ctrl-C. On Windows a detached child outlives a kill.
       detached: !windows,
@@ -120,15 +121,13 @@ function spawn(
     }).on("error", ignore);
     if (child.pid === undefined) {
       // The reason would come too late, as an event. The same attempt without one gives it now.
-      throw childProcess().spawnSync(program, ["--version"], { env, timeout: 500 }).error ??
-        new Error("the system could not start another process");
+      throw childProcess().spawnSync(program, ["--version"], { env, cwd, timeout: 500 }).error ??
+        new Error("EAGAIN");
     }
     return [child, pipe ?? socketInput(child.stdin as Socket)];
   } catch (cause) {
     pipe?.close();
-    const missing = (cause as { code?: string }).code === "ENOENT";
-    const reason = missing ? "no such program" : messageOf(cause);
-    throw new ShellError(`Cannot run "${program}": ${reason}`, "NOT_FOUND", { cause });
+    throw spawnError(program, cause);
   } finally {
     if (pipe) fs().closeSync(pipe.reader);
   }
@@ -139,7 +138,8 @@ function socketInput(socket: Socket): Input {
   return {
     write: (text) =>
       new Promise((resolve) => socket.writable ? socket.write(text, () => resolve()) : resolve()),
-    close: () => void socket.end(),
+    // Only `destroy` closes it at once, which a program that is ending needs.
+    close: () => void (socket.writableLength === 0 ? socket.destroy() : socket.end()),
   };
 }
 

@@ -27,6 +27,17 @@ export interface ChildListener {
 
 export type Stdin = "a real pipe" | "any";
 
+/** What a child takes from this program. Each is missing if it could not be read. */
+export interface Surroundings {
+  readonly env?: Readonly<Record<string, string>>;
+  readonly cwd?: string;
+}
+
+export interface SpawnOptions extends Surroundings {
+  /** A real pipe is the default, and costs a `mkfifo` on Node. */
+  readonly stdin?: Stdin;
+}
+
 export const DEAF: ChildListener = { stdout() {}, stderr() {}, exit() {} };
 
 /** A child process with three pipes. Where it can be, it is out of reach of the terminal's Ctrl-C. */
@@ -101,19 +112,21 @@ export interface Runtime {
   readonly maxChildren: number;
   readonly files: Files;
   /**
-   * `env` is added to this process's variables. A real pipe is the default, and costs a `mkfifo` on Node.
-   * Throws a `ShellError` with the code `NOT_FOUND`.
+   * `env` is added to the variables in `options`, or else to this process's. Throws a `ShellError` with
+   * the code `NOT_FOUND`, or `POOL_FULL` if the system has no room for another process.
    */
   spawn(
     program: string,
     args: string[],
     env: Record<string, string>,
     to: ChildListener,
-    stdin?: Stdin,
+    options?: SpawnOptions,
   ): Child;
   /** The same for a program that is no CLI, on Unix. Its output is dropped. */
   spawnHelper(program: string, args: string[], env: Record<string, string>): Child;
   cwd(): string;
+  /** A copy of all variables, if they can be read without a prompt. */
+  variables(): Record<string, string> | undefined;
   /** An environment variable. It may prompt for the permission, and is undefined without it. */
   variable(name: string): string | undefined;
   /** Never prompts. */
@@ -121,6 +134,13 @@ export interface Runtime {
   isPermissionError(error: unknown): boolean;
   /** `listener` is called when the program has nothing left to do. It gives true if it adds work. */
   onIdleExit(listener: () => boolean): void;
+  /**
+   * `listener` is called when the program has run out of work. `mustWaitNow` says that nobody else will
+   * add any, and that `onExit` will be too late to see a child end.
+   */
+  onLastTurn(listener: (mustWaitNow: boolean) => void): void;
+  /** Whether a child has ended, asked without the event loop. Undefined if that can't be told. */
+  hasEnded(pid: number): boolean | undefined;
   /** `listener` is called as the program ends, and cannot wait for anything. */
   onExit(listener: () => void): void;
   /** Gives a way to write to stderr, if that is a terminal. */

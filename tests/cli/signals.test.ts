@@ -208,7 +208,7 @@ test("close with a timeout ends whatever state a child is in", unixOnly, async (
   using spy = spyOnShells();
   const [idle, reading, writing] = await Promise.all(range(3).map(() => openWith(TABLE)));
   await using pool = await poolWith(TABLE);
-  await pool.acquire();
+  const _held = await pool.acquire();
   for (const pid of spy.running) kill(pid, "SIGSTOP");
   const calls = outcomes([
     reading.value("SELECT 1"),

@@ -45,9 +45,9 @@ export function spyOnShells() {
     },
     [Symbol.dispose]: () => void (runtime.spawn = spawn),
   };
-  runtime.spawn = (program, args, env, to) => {
+  runtime.spawn = (program, args, env, to, options) => {
     const stdout = (bytes) => (spy.onOutput?.(new TextDecoder().decode(bytes)), to.stdout(bytes));
-    const child = spawn(program, args, env, { ...to, stdout });
+    const child = spawn(program, args, env, { ...to, stdout }, options);
     const write = child.write.bind(child);
     child.write = (text) => (spy.input += text, spy.onInput?.(text, child.pid), write(text));
     spy.running.push(child.pid);

@@ -314,7 +314,7 @@ for (const [name, stick] of Object.entries(STUCK)) {
   test(`close with a timeout ends a setup that waits for ${name}`, async () => {
     let shells = 0;
     await using pool = await poolWith(TABLE, { setup: (db) => shells++ > 0 && stick(db) });
-    await pool.acquire();
+    const _held = await pool.acquire();
     const waiting = outcomes([stored(pool)]);
     await eventually(() => shells === 2);
     let closed = false;

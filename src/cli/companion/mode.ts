@@ -66,7 +66,7 @@ export class CompanionMode implements Mode {
   #text = "";
   #size = 0;
   /** The companion numbers its lines. For each request of the flight, this has the number of its last. */
-  readonly #lastLines = new Map<Request, number>();
+  readonly #lastLines = new WeakMap<Request, number>();
   #remarks: Remarks = {};
 
   constructor(
@@ -86,7 +86,6 @@ export class CompanionMode implements Mode {
       previous && (this.#size > FLIGHT_SIZE || !mayFollow(previous, request, this.#queryTimeout))
     ) return false;
     const { output, pinned, operation } = request;
-    if (!previous) this.#lastLines.clear();
     // Neighbours share one pin.
     if (previous?.pinned && !pinned) this.#unpin();
     if (pinned && !previous?.pinned) this.#addLine("s", FLAG.QUIET, `${PIN}${RELOAD_SCHEMA}\n`);

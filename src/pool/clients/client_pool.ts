@@ -6,7 +6,7 @@
 import { Call } from "../../base/call.ts";
 import { SqliteError } from "../../base/errors.ts";
 import { CODE, primaryCode } from "../../base/result_codes.ts";
-import { now } from "../../base/timers.ts";
+import { now, sleep } from "../../base/timers.ts";
 import { type DownloadOptions, needsOf, openWithProgram } from "../../binary/mod.ts";
 import type { Connection, Executor, Submit } from "../../connection/mod.ts";
 import {
@@ -23,6 +23,7 @@ import type { ParsedStatement } from "../../sql/mod.ts";
 import { PoolCore } from "../core.ts";
 import { toPoolSettings } from "../options.ts";
 import { screen } from "../shared_sync.ts";
+import { cannotStart } from "../shell_starter.ts";
 import { Ticket } from "../ticket.ts";
 import { type Holder, watchHolder } from "./idle_holder.ts";
 import { Profile } from "./profile.ts";
@@ -33,6 +34,8 @@ import { noteOpened } from "./shell_profiles.ts";
 const READERS = 4;
 /** How often a write that the pool's own reads have kept from its lock is tried. */
 const TRIES = 3;
+/** The pause after a shell could not be started, in ms. */
+const RETRY_AFTER = 20;
 
 /** What a client's statement runs on: the pool, or a shell of its own. */
 export class ClientQueries extends Queries {
@@ -100,6 +103,18 @@ export class ClientPool {
     queries = new ClientQueries({ submit, current: undefined }, this.databaseOf(profile));
     this.#queries.set(profile, queries);
     return queries;
+  }
+
+  /** A shell outside the pool's `max`. If none can be started, it waits for one of those that run. */
+  async borrow(profile: Profile): Promise<Connection> {
+    const { connections } = this.core;
+    for (const deadline = now() + profile.patience;; await sleep(RETRY_AFTER)) {
+      try {
+        return await connections.take(profile);
+      } catch (error) {
+        if (!cannotStart(error) || connections.running === 0 || now() > deadline) throw error;
+      }
+    }
   }
 
   /** The SQL of each table and view. */

@@ -188,7 +188,7 @@ export class OwnShell implements Holder {
 
   async #borrow(): Promise<Shell> {
     const { pool, profile } = this.#client;
-    const connection = await pool.core.connections.take(profile);
+    const connection = await pool.borrow(profile);
     const scope = new Scope(connection, pool.core.sharedSync?.leaseRules(connection));
     connection.onExit.add(this.#onExit);
     const queries = new ClientQueries(scope, pool.databaseOf(profile));

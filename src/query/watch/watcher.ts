@@ -5,7 +5,8 @@ export interface WatcherHost {
   /** The watcher wants to be offered results, until `stopWaiting`. */
   wait(watcher: Watcher): void;
   stopWaiting(watcher: Watcher): void;
-  cancelUnwantedRuns(): void;
+  /** The watcher has ended. Its query is stopped if nobody else waits for it. */
+  leaveRun(watcher: Watcher): void;
 }
 
 type Next = IteratorResult<unknown[], undefined>;
@@ -85,7 +86,7 @@ export class Watcher implements AsyncIterableIterator<unknown[]> {
     this.#ended = true;
     for (const next of this.#pending.splice(0)) next.resolve(DONE);
     this.#stopWaiting();
-    this.#host.cancelUnwantedRuns();
+    this.#host.leaveRun(this);
   }
 
   readonly #onAbort = (): void => this.fail(this.query.signal!.reason);

@@ -43,8 +43,8 @@ export class Watchers implements WatcherHost {
   readonly #isOpen: () => boolean;
   readonly #changes = new ChangeCounter();
   readonly #waiting = new Set<Watcher>();
-  /** The queries that are running, each in a scope of its own, with those who wait for it. */
-  readonly #runs = new Map<Scope, Watcher[]>();
+  /** For a watcher whose query is running: the scope of that run, and how many still wait for it. */
+  readonly #runs = new Map<Watcher, { readonly scope: Scope; wanted: number }>();
   #round: Call | undefined;
   /** When the next round is wanted, and when the pause after the last one ends. */
   #dueAt = Infinity;
@@ -86,11 +86,10 @@ export class Watchers implements WatcherHost {
     clearTimeout(this.#timer);
   }
 
-  cancelUnwantedRuns(): void {
-    for (const [scope, watchers] of this.#runs) {
-      if (watchers.some((watcher) => this.#waiting.has(watcher))) continue;
-      scope.cancelCalls((call) => call.cancel(unwanted(), "if possible"));
-    }
+  leaveRun(watcher: Watcher): void {
+    const run = this.#runs.get(watcher);
+    if (!run || --run.wanted > 0) return;
+    run.scope.cancelCalls((call) => call.cancel(unwanted(), "if possible"));
   }
 
   close(): void {
@@ -141,7 +140,8 @@ export class Watchers implements WatcherHost {
     const sharing = Map.groupBy(stale, (watcher) => watcher.query.key);
     await Promise.all([...sharing.values()].map(async (watchers) => {
       const scope = new Scope(connection);
-      this.#runs.set(scope, watchers);
+      const run = { scope, wanted: watchers.length };
+      for (const watcher of watchers) this.#runs.set(watcher, run);
       try {
         const result = await watchers[0].query.run(scope);
         await connection.whenDurable?.();
@@ -149,7 +149,7 @@ export class Watchers implements WatcherHost {
       } catch (error) {
         this.#fail(watchers, error);
       }
-      this.#runs.delete(scope);
+      for (const watcher of watchers) this.#runs.delete(watcher);
     }));
   }
 
