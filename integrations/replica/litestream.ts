@@ -40,6 +40,7 @@ export class Litestream {
   readonly #redact: (text: string) => string;
   #program: string;
   #series: Series | undefined;
+  #skipsCommits = false;
 
   /** Checks the arguments, and starts nothing. */
   constructor(url: unknown, options: LitestreamOptions) {
@@ -53,6 +54,12 @@ export class Litestream {
     return this.#settings.timeout;
   }
 
+  /** Before 0.5.15, 0.5 checkpoints without the write lock, and skips what is committed meanwhile. */
+  async skipsCommits(): Promise<boolean> {
+    await this.series();
+    return this.#skipsCommits;
+  }
+
   async series(): Promise<Series> {
     if (this.#series) return this.#series;
     const { env } = this.#settings;
@@ -62,6 +69,7 @@ export class Litestream {
     await this.#succeed(process, "tell its version");
     const [major, minor, patch] = /\bv?(\d+)\.(\d+)\.(\d+)/.exec(lines[0])?.slice(1).map(Number) ??
       [];
+    this.#skipsCommits = major === 0 && minor === 5 && patch < 15;
     // Earlier releases of 0.5 do not log what a restart waits for, and some fail in silence.
     if (major > 0 || minor > 5 || (minor === 5 && patch >= 10)) return this.#series = "0.5";
     if (!(minor === 3 && patch >= 13)) {
@@ -88,7 +96,7 @@ export class Litestream {
     if (!tooNew) return;
     throw new ShellError(
       "The replica was written by Litestream 0.5, and this is 0.3, which cannot read it. " +
-        "Use Litestream 0.5.10 or later, or another URL",
+        "Use Litestream 0.5.15 or later, or another URL",
       "UNSUPPORTED",
     );
   }

@@ -18,7 +18,11 @@ export async function replicaHasLtxFiles(
   lookup: Lookup,
 ): Promise<boolean> {
   if (typeof settings.path === "string") return await folderHasLtxFiles(settings.path);
-  return (await listKeys(settings, "000", lookup)).some((key) => S3_KEY.test(key));
+  // At the root of a bucket, 0.5 puts `./` or `/` before each key.
+  const atRoot = /^\/*$/.test(new URL(String(settings.url)).pathname);
+  const prefixes = atRoot ? ["000", "./000", "/000"] : ["000"];
+  const listings = await Promise.all(prefixes.map((each) => listKeys(settings, each, lookup)));
+  return listings.flat().some((key) => S3_KEY.test(key));
 }
 
 /** `folder` is a replica, or Litestream's own folder beside a database. */

@@ -7,7 +7,9 @@ import { clearTimeout, now, setTimeout, type Timer, unref } from "../../src/base
 import { runtime } from "../../src/runtime/mod.ts";
 import { checkPath, codeOf } from "./files.ts";
 import type { Litestream } from "./litestream.ts";
+import { mend, untrustedReplica } from "./mending.ts";
 import { type ReplicateOptions, toReporter } from "./options.ts";
+import { resumed } from "./resuming.ts";
 import { Shipper } from "./shipper.ts";
 
 /** A database that is being shipped to its replica. */
@@ -89,6 +91,7 @@ class Supervisor {
     try {
       await this.#litestream.checkReplicaFormat();
       this.#follow(await this.#launch());
+      if (await this.#litestream.skipsCommits()) this.report(untrustedReplica());
     } catch (error) {
       this.#release();
       throw error;
@@ -100,7 +103,10 @@ class Supervisor {
     if (shipper.hasShippedSnapshot) return shipper;
     // 0.5 went on from the replica's last file, for want of its own. Now it has one.
     await shipper.finish();
-    return await this.#startShipper();
+    const second = await this.#startShipper();
+    if (second.hasShippedSnapshot) return second;
+    await second.finish().catch(() => {});
+    throw resumed(this.#litestream, "ship the first snapshot");
   }
 
   /** Litestream would wait in silence for a missing file. */
@@ -144,6 +150,11 @@ class Supervisor {
   }
 
   async #close(): Promise<void> {
+    await this.#finish();
+    if (await this.#litestream.skipsCommits()) await mend(this.#database, this.#litestream);
+  }
+
+  async #finish(): Promise<void> {
     clearTimeout(this.#timer);
     await this.#restarting;
     try {

@@ -59,7 +59,7 @@ async function checkNeverShippedBy05(database: string, litestream: Litestream): 
   if (await litestream.series() === "0.5" || !await folderHasLtxFiles(folder)) return;
   throw new ShellError(
     "Litestream 0.5 has replicated this database, and this is 0.3, to which such a replica looks " +
-      `empty. Use Litestream 0.5.10 or later, or remove ${folder} to start with no data`,
+      `empty. Use Litestream 0.5.15 or later, or remove ${folder} to start with no data`,
     "UNSUPPORTED",
   );
 }

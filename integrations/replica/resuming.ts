@@ -2,6 +2,7 @@
 
 import { open, readdir } from "node:fs/promises";
 import { join } from "node:path";
+import type { ShellError } from "../../src/base/errors.ts";
 import { isBroken, listChain, toTransaction } from "./chain.ts";
 import { removeFolder } from "./files.ts";
 import type { Job, Litestream } from "./litestream.ts";
@@ -17,11 +18,23 @@ export async function prepareStart(litestream: Litestream, job: Job, aim: string
   const chain = await listChain(litestream, job, aim);
   // A new replica needs every file from the first, and Litestream keeps only its latest ones.
   if (chain.length === 0) return await removeFolder(join(job.folder, "ltx"));
-  if (isBroken(chain)) {
-    await forgetWal(job);
-    await litestream.run(["replicate", "-once", "-force-snapshot"], job, aim);
-  }
+  if (isBroken(chain)) await shipWhole(litestream, job, aim);
   await forgetWal(job);
+}
+
+/** Has Litestream read the whole database, and ship it as a snapshot that needs no earlier file. */
+export async function shipWhole(litestream: Litestream, job: Job, aim: string): Promise<void> {
+  await forgetWal(job);
+  const log = await litestream.run(["replicate", "-once", "-force-snapshot"], job, aim);
+  const first = log.find(({ msg }) => msg === "sync");
+  if (first && !first.snap && await litestream.skipsCommits()) throw resumed(litestream, aim);
+}
+
+/** For when {@linkcode forgetWal} has had no effect, as on a release with another format. */
+export function resumed(litestream: Litestream, aim: string): ShellError {
+  const reason = "it went on from its own files and did not copy the whole database, so it may " +
+    "have skipped commits. Use another release of Litestream, or a new replica";
+  return litestream.error(aim, reason);
 }
 
 /** The last transaction that Litestream has read from the database, or 0. */

@@ -98,3 +98,19 @@ test("the look into S3 is encoded and signed as Litestream does it", with03, asy
     assert.equal(headers.authorization, authorization);
   }
 });
+
+test("0.3 refuses a replica that 0.5 wrote to the root of a bucket", with03, async () => {
+  for (const [path, folder] of [["bucket", "./0000/"], ["bucket/", "/0000/"]]) {
+    using at = site();
+    const key = `${folder}0000000000000001-0000000000000001.ltx`;
+    await using server = await faultyServer(({ url }, response) => {
+      const found = key.startsWith(new URL(url, "http://127.0.0.1").searchParams.get("prefix"));
+      response.end(
+        `<ListBucketResult>${
+          found ? `<Contents><Key>${key}</Key></Contents>` : ""
+        }</ListBucketResult>`,
+      );
+    });
+    await isRefused(at, s3Url(server.port, path));
+  }
+});

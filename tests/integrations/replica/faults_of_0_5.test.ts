@@ -86,3 +86,8 @@ test("replicate waits for the snapshot, behind the files of an earlier run", uni
   await using _source = await writer(at);
   assert(at.list().includes("sent"));
 });
+
+test("a Litestream that never copies the whole database is an error", unixOnly, async () => {
+  using at = fake({ start: log("DEBUG", "sync", ',"txid":"02"') });
+  await rejects(writer(at), "EXITED", /did not copy the whole database/);
+});

@@ -75,6 +75,9 @@ export const s3Url = (port, path = "bucket/app", login = "") =>
 export function site() {
   const dir = tempDir();
   const errors = [];
+  const warnings = [];
+  const onError = (error) =>
+    (/can't be trusted/.test(error.message) ? warnings : errors).push(error);
   const store = `${dir.path}/the store é`;
   return {
     ...dir,
@@ -82,7 +85,8 @@ export function site() {
     store,
     url: pathToFileURL(store).href,
     errors,
-    options: { litestreamProgram, env: S3_ENV, onError: (error) => errors.push(error) },
+    warnings,
+    options: { litestreamProgram, env: S3_ENV, onError },
   };
 }
 
