@@ -10,7 +10,8 @@ import {
   SQLiteProxyTransaction,
   SQLiteRemoteSession,
 } from "drizzle-orm/sqlite-proxy";
-import type { ExecuteResult, Queryable } from "../shell.ts";
+import { npmVersion } from "drizzle-orm/version";
+import { type ExecuteResult, type Queryable, ShellError } from "../shell.ts";
 import { createBatchCallback } from "./drizzle/client.ts";
 import { CODECS } from "./drizzle/codecs.ts";
 import { transactingClient, wrapTransactions } from "./drizzle/transactions.ts";
@@ -84,6 +85,11 @@ export function drizzleCallbacks(db: Queryable): DrizzleCallbacks;
 export function drizzleCallbacks(db: Queryable, config?: { codecs?: object }): unknown[] {
   if (typeof db?.transaction !== "function") {
     throw new TypeError("drizzleCallbacks takes an open shell or pool. Await connect()");
+  }
+  // npm is told that any version will do, so that a project that has no use for this installs.
+  if (npmVersion.localeCompare("0.44", "en", { numeric: true }) < 0) {
+    const message = `drizzleCallbacks needs drizzle-orm 0.44 or later, and this is ${npmVersion}`;
+    throw new ShellError(message, "UNSUPPORTED");
   }
   const client = transactingClient(db);
   if (CODECS) return [client, { ...config, codecs: config?.codecs ?? CODECS }];

@@ -15,7 +15,7 @@ import {
 } from "kysely";
 import type { Pool } from "../pool.ts";
 import type { Shell } from "../shell.ts";
-import { createDriver, ShellAdapter } from "./kysely/driver.ts";
+import { checkKyselyVersion, createDriver, ShellAdapter } from "./kysely/driver.ts";
 
 /** What a {@linkcode ShellDialect} runs on. */
 export interface ShellDialectConfig {
@@ -49,6 +49,7 @@ export class ShellDialect {
 
   /** Makes a dialect for an open shell or pool, or for a function that opens one. */
   constructor(config: ShellDialectConfig) {
+    checkKyselyVersion();
     const database = typeof config?.database === "function"
       ? config.database
       : checked(config?.database);

@@ -26,7 +26,7 @@ export type * from "./libsql/types.ts";
 
 /**
  * Makes a client of a local file, or of a database in memory. It finds the CLI as `connect` does,
- * and leaves the file's journal mode alone. A remote URL, `syncUrl` or `encryptionKey` throws. If
+ * and leaves the file's journal mode alone. A remote URL or `syncUrl` throws. If
  * the file can't be opened, each call rejects.
  *
  * `close()` can't be awaited. To wait until the file is closed, as before deleting it, use

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 /**
- * The command `sqlite-shell`, which migrates a database in a deploy step: see docs/migrations.md.
+ * The command `sqlite-shell`, which migrates a database in a deploy step (docs/migrations.md), and
+ * aliases another driver (docs/use-it-with.md).
  * Importing this module runs the command.
  *
  * @module

@@ -1,15 +1,21 @@
+import * as kysely from "kysely";
 import {
   ConnectionBuilder,
-  createQueryId,
   type DatabaseConnection,
   type Driver,
   type Kysely,
   sql,
   SqliteAdapter,
 } from "kysely";
-import type { Pool } from "../../pool.ts";
+import { type Pool, ShellError } from "../../pool.ts";
 import type { Shell } from "../../shell.ts";
 import { type Abortable, ShellConnection } from "./connection.ts";
+
+/** npm is told that any version will do, so that a project that has no use for this dialect installs. */
+export function checkKyselyVersion(): void {
+  if ("createQueryId" in kysely) return;
+  throw new ShellError("ShellDialect needs Kysely 0.28 or later. Update kysely", "UNSUPPORTED");
+}
 
 /** Kysely calls `init` before its first query, again if that failed, and `destroy` only after it. */
 export function createDriver(open: () => Promise<Shell | Pool>): Driver {
@@ -33,7 +39,7 @@ export function createDriver(open: () => Promise<Shell | Pool>): Driver {
 function onSavepoint(verb: string): Driver["savepoint"] {
   return async (connection, name, compileQuery) => {
     const node = sql`${sql.raw(verb)} ${sql.id(name)}`.toOperationNode();
-    await connection.executeQuery(compileQuery(node, createQueryId()));
+    await connection.executeQuery(compileQuery(node, kysely.createQueryId()));
   };
 }
 

@@ -24,6 +24,8 @@ export class ShellClient implements Client {
   protocol = "file";
   readonly #settings: ClientSettings;
   #session: Promise<Session>;
+  /** The transaction that was last asked for. */
+  #latest: { readonly closed: boolean } | undefined;
 
   constructor(settings: ClientSettings) {
     this.#settings = { ...settings, path: toUri(settings.path, "url") };
@@ -57,9 +59,15 @@ export class ShellClient implements Client {
     this.#checkOpen();
     const ownMode = toMode(mode);
     const own = this.#session;
-    const begun = await this.#inOrder((session) => session.begin(ownMode));
     const hasClosed = (): boolean => this.closed || this.#session !== own;
-    return new ShellTransaction(begun, this.#settings.intMode, hasClosed);
+    const beginning = this.#inOrder((session) => session.begin(ownMode));
+    this.#latest = { closed: false };
+    try {
+      return this.#latest = new ShellTransaction(await beginning, this.#settings, hasClosed);
+    } catch (error) {
+      this.#latest = undefined;
+      throw error;
+    }
   }
 
   async executeMultiple(sql: string): Promise<void> {
@@ -110,12 +118,21 @@ export class ShellClient implements Client {
   #inOrder<T>(work: (session: Session) => Promise<T>): Promise<T> {
     return this.#session.then(work).catch((error) => {
       const ended = this.closed && error?.code === "CLOSED";
-      throw ended ? clientClosed() : toLibsqlError(error);
+      throw ended ? clientClosed() : this.#settings.behaviour.reshape(toLibsqlError(error));
     });
   }
 
   #checkOpen(): void {
     if (this.closed) throw clientClosed();
+    const { behaviour, path } = this.#settings;
+    if (
+      behaviour.refusesBesideTransaction && path === ":memory:" && this.#latest?.closed === false
+    ) {
+      const message =
+        "A database in memory has one connection, and an open transaction holds it. " +
+        "Commit that or roll it back first";
+      throw new LibsqlError(message, "TRANSACTION_ACTIVE");
+    }
   }
 }
 

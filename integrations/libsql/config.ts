@@ -2,6 +2,7 @@
 
 import { LibsqlError } from "./errors.ts";
 import type { Config, IntMode } from "./types.ts";
+import { type Behaviour, behaviourOf } from "./versions.ts";
 
 /** What a client is opened with. */
 export interface ClientSettings {
@@ -10,6 +11,7 @@ export interface ClientSettings {
   readonly intMode: IntMode;
   readonly busyTimeout: number | undefined;
   readonly key: string | undefined;
+  readonly behaviour: Behaviour;
 }
 
 /** `new URL` can't be used: it would take the relative `file:app.db` for `/app.db`. */
@@ -34,6 +36,7 @@ export function toClientSettings(config: Config): ClientSettings {
     intMode,
     busyTimeout: config.timeout ?? undefined,
     key: config.encryptionKey || undefined,
+    behaviour: behaviourOf(config),
   };
 }
 

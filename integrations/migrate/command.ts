@@ -3,6 +3,7 @@
 import { connect, type Shell } from "../../mod.ts";
 import { messageOf } from "../../src/base/errors.ts";
 import { now } from "../../src/base/timers.ts";
+import { alias } from "../alias/command.ts";
 import { migrate, type MigrationProgress, rollback, status } from "../migrate.ts";
 import { type CommandLine, HELP, parseCommandLine, withFlags } from "./command_line.ts";
 import { type LoadedMigration, place } from "./migration.ts";
@@ -20,6 +21,9 @@ export interface Output {
 export async function runCommand(args: string[], output: Output): Promise<number> {
   let line: CommandLine | "help";
   try {
+    if (args[0] === "alias" && !args.some((arg) => /^(-h|--help)$/.test(arg))) {
+      return alias(args.slice(1), (text) => output.out(`${text}\n`));
+    }
     line = parseCommandLine(args);
   } catch (error) {
     output.error(`sqlite-shell: ${messageOf(error)}\nRun sqlite-shell --help for the usage.\n`);

@@ -5,11 +5,13 @@ import type { ConnectOptions } from "../../mod.ts";
 import type { MigrateOptions, RollbackOptions } from "../migrate.ts";
 
 export const HELP = `Usage: sqlite-shell <command> <database> <folder> [options]
+       sqlite-shell alias sqlite3|libsql [--check]
 
 Commands:
   migrate    Apply the folder's new migrations. Creates the database if it is missing.
   rollback   Undo the latest migration.
   status     List the migrations as applied, pending, changed or missing. Writes nothing.
+  alias      Make this project and its dependencies use this library in that driver's place.
 
 Options:
   --to <name>              migrate, rollback: leave the database at this migration
@@ -21,6 +23,7 @@ Options:
   --extension <path>       load a SQLite extension; may be repeated
   --sqlite-program <path>  the sqlite3 to run (default: $SQLITE_SHELL_PROGRAM, or the pinned CLI)
   --no-download            never download the pinned CLI
+  --check                  alias: change nothing, and fail if the original would be loaded
   -h, --help               print this
 
 The exit code is 0 on success, and 1 on any failure.

@@ -42,6 +42,7 @@ function manifest(): string {
     },
     exports: {
       ...Object.fromEntries(MODULES.map(([path, file]) => [path, conditions(file)])),
+      "./bin/*": "./dist/bin/*",
       "./package.json": "./package.json",
     },
     ...(EXPORTS[COMMAND] && { bin: { "sqlite-shell": built(EXPORTS[COMMAND], ".js").slice(2) } }),

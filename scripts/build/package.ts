@@ -3,16 +3,16 @@
  * for this machine, if that can be built. With `--release` it holds every CLI, and is packed.
  */
 
-import { readFileSync, writeFileSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import type { Target } from "../../src/binary/packaged.ts";
 import { ROOT, run } from "../tools/run.ts";
 import { esbuild } from "../tools/runtimes.ts";
 import { hostTarget, packagedCli, TARGETS } from "./cli.ts";
-import { built, MODULES } from "./entry_points.ts";
+import { built, ENTRY_FILES, MODULES } from "./entry_points.ts";
 
 const DIST = join(ROOT, "dist");
-const MAX_TARBALL = 8_000_000;
+const MAX_TARBALL = 12_000_000;
 
 /** The path of a project's file in an import, without its `.js`. */
 const RELATIVE_IMPORT =
@@ -29,6 +29,42 @@ async function writeModules(): Promise<void> {
   for (const file of ["built.tgz", "package.json", "README.md", "LICENSE", "docs"]) {
     await Deno.remove(join(DIST, file), { recursive: true });
   }
+}
+
+/**
+ * Loading each module costs more than running it, so they are joined: one file for each entry point,
+ * and in `chunks/` what those share. Nothing is minified. The types stay as they are.
+ */
+async function bundle(): Promise<void> {
+  const out = join(DIST, "bundled");
+  await run(await esbuild(), [
+    ...ENTRY_FILES.map((file) => join(ROOT, built(file, ".js"))),
+    ...["--bundle", "--splitting", "--format=esm", "--platform=node", "--packages=external"],
+    ...["--chunk-names=chunks/sqlite-shell-[hash]", `--outdir=${out}`, `--outbase=${DIST}`],
+    "--tsconfig-raw={}",
+  ], { cwd: DIST });
+  const scripts = (folder: string): string[] =>
+    readdirSync(folder, { recursive: true, encoding: "utf8" }).filter((name) =>
+      name.endsWith(".js")
+    );
+  for (const name of scripts(DIST)) if (!name.startsWith("bundled")) rmSync(join(DIST, name));
+  for (const name of scripts(out)) {
+    writeFileSync(join(out, name), withClassNames(readFileSync(join(out, name), "utf8")));
+  }
+  cpSync(out, DIST, { recursive: true });
+  rmSync(out, { recursive: true });
+}
+
+/** esbuild renames classes, which would show in stacks. `--keep-names` would slow every closure. */
+function withClassNames(code: string): string {
+  for (const [, name] of code.matchAll(/^var (\w+) = class _\w+/gm)) {
+    code = code.replace(new RegExp(`\\b_${name}\\b`, "g"), name);
+  }
+  return code.replace(
+    /^var (([A-Za-z]+)\d) = class (\1 )?.*\{$/gm,
+    (line, _, name) =>
+      `${line}\n  static { Object.defineProperty(this, "name", { value: "${name}" }); }`,
+  );
 }
 
 /** These files, and all that they import. Each path is without its ending. */
@@ -97,6 +133,7 @@ async function release(destination: string): Promise<void> {
 await Deno.remove(DIST, { recursive: true }).catch(() => {});
 await Deno.mkdir(DIST);
 await writeModules();
+await bundle();
 await writeCommonJs();
 if (Deno.args[0] === "--release") await release(resolve(ROOT, Deno.args[1] ?? "."));
 else await addHostCli();

@@ -1,4 +1,4 @@
-/** The CLIs that the npm package holds, in `bin/` beside `src/`. */
+/** The CLIs that the npm package holds, in `bin/` beside its `chunks/` of code. */
 
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -69,10 +69,10 @@ function binFolder(): string {
     throw new Unavailable("only the npm package holds one");
   }
   // From a bundle, the same relative path would lead to a folder that is not ours.
-  if (!url || !/^file:.*\/src\/binary\/packaged\.c?js$/.test(url)) {
+  if (!url || !/^file:.*\/chunks\/sqlite-shell-\w+\.c?js$/.test(url)) {
     throw new Unavailable(`the library's code has been moved away from it. ${LEFT_BEHIND}`);
   }
-  return join(dirname(fileURLToPath(url)), "..", "..", "bin");
+  return join(dirname(fileURLToPath(url)), "..", "bin");
 }
 
 /** For each build that could not be run in place, the path of its executable copy. */

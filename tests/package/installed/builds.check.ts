@@ -1,6 +1,7 @@
-/** The four CLIs in the release, and how they are got on a machine that has nothing. */
+/** The CLIs in the release, and how they are got on a machine that has nothing. */
 
-import { GLIBC, packagedCli, TARGETS, verify } from "../../../scripts/build/cli.ts";
+import { createHash } from "node:crypto";
+import { GLIBC, packagedCli, verify } from "../../../scripts/build/cli.ts";
 import { runnable } from "../../../scripts/fixtures/other_linux.ts";
 import { ROOT } from "../../../scripts/tools/run.ts";
 import { isAtLeast } from "../../../src/runtime/versions.ts";
@@ -20,7 +21,7 @@ const NEEDS = {
 const FEATURES = `SELECT name FROM pragma_function_list UNION SELECT name FROM pragma_module_list
   UNION SELECT * FROM pragma_compile_options ORDER BY 1`;
 
-for (const target of Object.keys(TARGETS)) {
+for (const target of Object.keys(NEEDS)) {
   const path = `${unpacked}/package/dist/bin/sqlite3-packaged-linux-${target}`;
 
   Deno.test(`${target} needs only its C library, and no symbol past glibc ${GLIBC}`, async () => {
@@ -45,6 +46,47 @@ for (const target of Object.keys(TARGETS)) {
     assert.equal(await features, await expected);
   });
 }
+
+const packed = (name) => fs.readFileSync(`${unpacked}/package/dist/bin/sqlite3-packaged-${name}`);
+
+for (const [cpu, type] of [["arm64", 0x100000c], ["x64", 0x1000007]]) {
+  Deno.test(`${cpu}-macos is Mach-O, needs only libSystem, and is signed if it must be`, () => {
+    const file = packed(`macos-${cpu}`);
+    const word = (at) => file.readUInt32LE(at);
+    const text = (at) => file.toString("latin1", at, file.indexOf(0, at));
+    assert.deepEqual([word(0), word(4), word(12)], [0xfeedfacf, type, 2]);
+    const commands = [32];
+    while (commands.length < word(16)) commands.push(commands.at(-1) + word(commands.at(-1) + 4));
+    const all = (kind) => commands.filter((at) => word(at) === kind);
+    assert.deepEqual(all(0xc).map((at) => text(at + word(at + 8))), ["/usr/lib/libSystem.B.dylib"]);
+    const [table] = all(0x2);
+    const imported = Array.from({ length: word(table + 12) }, (_, i) => word(table + 8) + 16 * i)
+      .filter((at) => file[at + 4] === 1);
+    const names = imported.map((at) => text(word(table + 16) + word(at)));
+    assert(names.includes("_getppid") && names.includes("_dlopen"), `${names}`);
+    // Each is bound to the first library, and none is left to be looked for at the start.
+    assert(imported.every((at) => file[at + 7] === 1));
+    if (cpu === "x64") return;
+    const signature = file.subarray(word(all(0x1d)[0] + 8));
+    const directory = signature.subarray(signature.readUInt32BE(16));
+    const [hashes, pages, end] = [16, 28, 32].map((at) => directory.readUInt32BE(at));
+    const size = 2 ** directory[39];
+    assert.deepEqual([directory.readUInt32BE(0), pages], [0xfade0c02, Math.ceil(end / size)]);
+    for (let i = 0; i < pages; i++) {
+      const page = file.subarray(i * size, Math.min((i + 1) * size, end));
+      const hash = directory.subarray(hashes + 32 * i, hashes + 32 * (i + 1));
+      assert(createHash("sha256").update(page).digest().equals(hash), `page ${i}`);
+    }
+  });
+}
+
+Deno.test("x64-windows is a program for x64, and needs only the system's libraries", () => {
+  const file = packed("windows-x64.exe");
+  assert.equal(file.toString("latin1", file.readUInt32LE(60)).slice(0, 6), "PE\0\0\x64\x86");
+  const libraries = file.toString("latin1").match(/[\w-]{4,}\.dll(?=\0)/g);
+  assert.deepEqual(libraries.filter((name) => !/^(KERNEL32|api-ms-win-crt-)/.test(name)), []);
+  assert.match(fs.readFileSync(`${unpacked}/package/NOTICES.txt`, "utf8"), /zlib[^]*Zig[^]*mingw/);
+});
 
 Deno.test("a source file with another checksum is refused", () => {
   using dir = folder();

@@ -129,6 +129,18 @@ Deno.test("the build for musl is used where that for glibc does not start", asyn
   assert.equal(await programUsedIn(copy.path), program.replace(/glibc$/, "musl"));
 });
 
+Deno.test("a CLI that is killed as it starts gives way to the next place", async () => {
+  using copy = await deployed();
+  for (const name of fs.readdirSync(binFolderOf(copy.path))) {
+    fs.writeFileSync(`${binFolderOf(copy.path)}/${name}`, "#!/bin/sh\nkill -KILL $$");
+  }
+  writeOpener(
+    copy.path,
+    `connect(":memory:", { download: { url: "file://${copy.path}/none.zip" } })`,
+  );
+  assert.equal(await runBare([node, "open.mjs"], copy.path, { env: withSqlite }), "sqlite3");
+});
+
 Deno.test("it runs from a read-only folder, with no home, as on Lambda", async () => {
   using copy = await deployed();
   using temporary = folder();

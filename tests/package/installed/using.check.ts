@@ -119,14 +119,17 @@ Deno.test("the command sqlite-shell applies migrations", async () => {
 });
 
 Deno.test("beside its peers, each entry point loads, with the same names by import and require", async () => {
-  const { peerDependencies } = JSON.parse(
-    fs.readFileSync(`${cwd}/${PACKAGE}/package.json`, "utf8"),
+  await npm(12, ["install", "kysely@0.27", "drizzle-orm@0.43"], cwd);
+  write(
+    "old.mjs",
+    `import { ShellDialect } from "@sqlite-shell/client/kysely";
+    import { drizzleCallbacks } from "@sqlite-shell/client/drizzle";
+    for (const use of [() => new ShellDialect({}), () => drizzleCallbacks({ transaction() {} })]) {
+      try { use(); } catch (error) { console.log(error.message); }
+    }`,
   );
-  await npm(
-    12,
-    ["install", ...Object.entries(peerDependencies).map((peer) => peer.join("@"))],
-    cwd,
-  );
+  assert.match(await runBare([node, "old.mjs"], cwd), /Kysely 0\.28 or later[^]*0\.44 or later/);
+  await npm(12, ["install", "kysely@0.29", "drizzle-orm@0.45"], cwd);
   // Drizzle's own declarations name packages that are not installed.
   await printsEverywhere(INTEGRATE, "1 2", ["--skipLibCheck"]);
   for (const [path, file] of MODULES) {
@@ -137,4 +140,23 @@ Deno.test("beside its peers, each entry point loads, with the same names by impo
     const printed = await runBare([node, "--input-type=commonjs", "-e", code], cwd);
     assert.deepEqual(JSON.parse(printed), [names, names], name);
   }
+});
+
+Deno.test("the core is a few files, without JSZip, and its stacks and classes have their names", async () => {
+  write(
+    "names.cjs",
+    `const { Shell, Pool, SqliteError } = require("@sqlite-shell/client");
+    console.log(Object.keys(require.cache).length < 12, Object.keys(require.cache).some((file) => /jszip/.test(file)));
+    const { Database, Statement } = require("@sqlite-shell/client/sqlite3");
+    console.log([Shell, Pool, SqliteError, Database, Statement].map(({ name }) => name).join());
+    Shell.create({ databasePath: 5 }).catch(({ stack }) => console.log(/names.cjs/.test(stack)));`,
+  );
+  const printed = await runBare([node, "names.cjs"], cwd);
+  assert.equal(printed, "true false\nShell,Pool,SqliteError,Database,Statement\ntrue");
+  const cli = await runBare([
+    node,
+    "-p",
+    'require.resolve("@sqlite-shell/client/bin/sqlite3-packaged-macos-x64")',
+  ], cwd);
+  assert.equal(cli, `${cwd}/${PACKAGE}/dist/bin/sqlite3-packaged-macos-x64`);
 });
