@@ -5,6 +5,7 @@ import { median } from "./measure.ts";
 /** The names of the contenders that reports and targets look up. */
 export const THIS = "this";
 export const AGAINST = "the other checkout";
+export const STOCK = "this, stock CLI";
 export const SYSTEM = "this, system CLI";
 export const SHARED = "this, sharedSync";
 export const NODE = "node:sqlite";
@@ -17,6 +18,8 @@ export interface Setup {
   readonly dir: string;
   /** The CLI to run. */
   readonly program: string;
+  /** The same release of SQLite, without the companion. */
+  readonly stockProgram: string;
   /** The folder of each checkout to measure: `THIS`, and `AGAINST` if one was given. */
   readonly checkouts: ReadonlyMap<string, string>;
   readonly rounds: number;
@@ -44,6 +47,10 @@ export interface Sample {
   readonly micros: number;
   /** The µs of CPU that the server's own process spent on each call. */
   readonly cpu?: number;
+  /** The µs of CPU that the CLI spent on each unit. */
+  readonly childCpu?: number;
+  /** The most that the WAL held, in MB. */
+  readonly walMb?: number;
   /** The peak memory so far, of the JavaScript process and of its children. */
   readonly mb?: number;
   readonly childrenMb?: number;

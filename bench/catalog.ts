@@ -3,18 +3,21 @@
 import type { Benchmark } from "./benchmark.ts";
 import { OPENING, SIZES } from "./footprint/benchmarks.ts";
 import { RUNTIMES } from "./runtimes/benchmarks.ts";
+import { STARTING } from "./runtimes/starting.ts";
 import { CALLS, FEATURES, HTTP, HTTP_VARIANTS, UNPUBLISHED } from "./server/benchmarks.ts";
 import { LATENCY } from "./server/latency.ts";
+import { WAL } from "./server/wal.ts";
 import { SHELL } from "./shell/benchmarks.ts";
 
 export const GROUPS: Record<string, Benchmark[]> = {
   "A server on a pool": HTTP,
   "A server, one write in five": HTTP_VARIANTS,
   "A server beside a slow report": LATENCY,
-  "A pool without HTTP": [...CALLS, ...FEATURES],
+  "A pool without HTTP": [...CALLS, ...FEATURES, WAL],
   "One shell": [...SHELL, OPENING],
   "Growth with size": SIZES,
   "Node and Bun": RUNTIMES,
+  "Starting on Node": STARTING,
   "Only by name": UNPUBLISHED,
 };
 export const ALL: Benchmark[] = Object.values(GROUPS).flat();

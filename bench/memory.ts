@@ -1,4 +1,4 @@
-/** Peak memory, from Linux's /proc. `getrusage` would give the peak of the process's parent. */
+/** Peak memory and CPU time, from Linux's /proc. `getrusage` would give the peak of the process's parent. */
 
 import { run } from "../scripts/tools/run.ts";
 
@@ -13,4 +13,8 @@ export async function peakMemory(pid: number): Promise<{ mb: number; childrenMb:
   const peaks = (await run("sh", ["-c", SCRIPT, `${pid}`])).match(/\d+/g)!;
   const [mb, ...children] = peaks.map((kB) => Number(kB) / 1024);
   return { mb, childrenMb: children.reduce((sum, each) => sum + each, 0) };
+}
+
+export async function cpuMicros(pid: number): Promise<number> {
+  return parseInt(await run("cat", [`/proc/${pid}/schedstat`])) / 1000;
 }

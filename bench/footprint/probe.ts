@@ -30,6 +30,14 @@ const JOBS: Record<string, () => () => Promise<void>> = {
     assert.equal(count, n);
   },
   blob: () => roundTrip.bind(null, new Uint8Array(n).fill(39)),
+  stream: () => async () => {
+    const chunk = new Uint8Array(1e6).fill(39);
+    await db.execute("REPLACE INTO files VALUES (1, NULL)");
+    await db.writeBlob("files", "data", 1, new Array(n / 1e6).fill(chunk), { size: n });
+    let size = 0;
+    for await (const piece of db.readBlob("files", "data", 1)) size += piece.length;
+    assert.equal(size, n);
+  },
   text: () => roundTrip.bind(null, "A line; it's one of many.\r\n".padStart(50).repeat(n / 50)),
   script() {
     const inserts = range((_, i) => `INSERT INTO added VALUES ${tuple(person(i + 1))};`);

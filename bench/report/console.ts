@@ -18,6 +18,8 @@ import { figure, spread, table, timesWithSpread, whole } from "./tables.ts";
 const AGREEMENT = 1.15;
 const EXTRAS: [keyof Sample, string][] = [
   ["cpu", "server's CPU, µs"],
+  ["childCpu", "CLI's CPU, µs"],
+  ["walMb", "WAL, MB"],
   ["writesPerSync", "writes a sync"],
   ["stall", "stall, ms"],
 ];

@@ -11,6 +11,7 @@ import {
   type Samples,
   SHARED,
   speed,
+  STOCK,
   SYSTEM,
   TAG,
   THIS,
@@ -19,8 +20,10 @@ import { PUBLISHED } from "../catalog.ts";
 import { OPENING, SIZES, tenfold, totalMb } from "../footprint/benchmarks.ts";
 import type { Results } from "../results.ts";
 import { RUNTIMES } from "../runtimes/benchmarks.ts";
+import { STARTING } from "../runtimes/starting.ts";
 import { CALLS, FEATURES, HTTP, HTTP_VARIANTS } from "../server/benchmarks.ts";
 import { LATENCY } from "../server/latency.ts";
+import { WAL } from "../server/wal.ts";
 import { SHELL } from "../shell/benchmarks.ts";
 import { chart, type ChartRow } from "./chart.ts";
 import { figure, table, timesWithSpread, whole } from "./tables.ts";
@@ -94,11 +97,8 @@ function summary(results: Results): string {
 }
 
 function inWords(ratio: Ratio): string[] {
-  const verdict = ratio.median > 1.1
-    ? "faster"
-    : ratio.median < 1 / 1.1
-    ? "slower"
-    : "about as fast";
+  // A verdict holds on another machine only if every round agrees on it here.
+  const verdict = ratio.low > 1 ? "faster" : ratio.high < 1 ? "slower" : "level";
   return [verdict, timesWithSpread(ratio)];
 }
 
@@ -151,6 +151,17 @@ function sections(results: Results): string[] {
       ),
       ...rows(FEATURES, named),
     ]),
+    `The WAL under ${WAL.title}:`,
+    table(
+      ["", "the WAL's peak, MB", "p99 of a write, ms"],
+      [THIS, WAL.rival].map((
+        who,
+      ) => [
+        who,
+        figure(medianOf(results.wal.samples, who, "walMb")),
+        millis(results.wal.samples, who),
+      ]),
+    ),
     "### One shell",
     "These are times, so less is better.",
     table(
@@ -161,10 +172,27 @@ function sections(results: Results): string[] {
         ...OTHER_DRIVERS.map((who) => micros(samples, who)),
       ]),
     ),
-    "### Opening",
+    "### Against a stock CLI",
+    "This is the same library on the same release of SQLite, without the companion. The CLI's " +
+    "CPU time is in µs for each unit of the table above.",
     table(
-      ["ms", THIS, OPENING.rival, "speed ratio"],
-      rows([OPENING], (samples, { rival }) => duel(samples, rival, millis)),
+      ["work", "speed ratio", "CPU, packaged", "CPU, stock"],
+      rows(having([...HTTP, ...HTTP_VARIANTS, ...CALLS, ...SHELL], STOCK), (samples) => [
+        timesWithSpread(speed(samples, THIS, STOCK)),
+        ...[THIS, STOCK].map((who) => figure(medianOf(samples, who, "childCpu"))),
+      ]),
+    ),
+    "### Starting",
+    "The first row is on Deno, and the others are on Node.",
+    table(
+      ["ms", ...RIVAL],
+      rows(
+        [OPENING, ...STARTING],
+        (samples, { rival }) =>
+          rival === THIS
+            ? ["", millis(samples, THIS), "", ""]
+            : [rival, ...duel(samples, rival, millis)],
+      ),
     ),
     "### Growth with size",
     table(

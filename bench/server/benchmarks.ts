@@ -30,6 +30,7 @@ const benchmarks = (...workloads: Workload[]): Benchmark[] => workloads.map(benc
 export const HTTP = benchmarks(
   {
     name: "http-reads",
+    overStock: 0.95,
     title: "point reads by rowid",
     mix: ["id"],
     others: [BETTER_SQLITE],
@@ -44,6 +45,7 @@ export const HTTP = benchmarks(
   },
   {
     name: "http-keys",
+    overStock: 0.95,
     title: "point reads by a text key",
     mix: ["email"],
     rounds: 7,
@@ -51,6 +53,7 @@ export const HTTP = benchmarks(
   },
   {
     name: "http-mix",
+    overStock: 0.95,
     title: "one write in five",
     mix: MIX,
     others: [BETTER_SQLITE],
@@ -60,6 +63,7 @@ export const HTTP = benchmarks(
   { name: "http-mix-normal", title: "one write in five, `NORMAL`", mix: MIX, ...NORMAL, rounds: 7 },
   {
     name: "http-inserts",
+    overStock: 0.95,
     title: "single-row inserts",
     mix: ["insert"],
     rounds: 7,
@@ -96,15 +100,30 @@ export const HTTP_VARIANTS = benchmarks(
   {
     ...VARIANT,
     name: "mix-unique",
+    overStock: 0.95,
     title: "where 1 write in 20 breaks `UNIQUE`",
     mix: ["id", "id", "id", "id", "signup"],
-    targets: ofNode(1.2),
+    targets: ofNode(1.4),
   },
 );
 
 export const CALLS = benchmarks(
-  { name: "pages", title: "pages of 20 rows", mix: ["page"], ...MANY, targets: ofNode(0.8) },
-  { name: "batch", title: "`batch` of three", mix: ["batch"], ...MANY, targets: ofNode(1.5) },
+  {
+    name: "pages",
+    overStock: 1.5,
+    title: "pages of 20 rows",
+    mix: ["page"],
+    ...MANY,
+    targets: ofNode(0.8),
+  },
+  {
+    name: "batch",
+    overStock: 0.95,
+    title: "`batch` of three",
+    mix: ["batch"],
+    ...MANY,
+    targets: ofNode(1.5),
+  },
   {
     name: "batch-slow",
     title: "`batch` of three, slow disk",
@@ -115,6 +134,7 @@ export const CALLS = benchmarks(
   },
   {
     name: "transactions",
+    overStock: 1.7,
     title: "`transaction`",
     mix: ["transfer"],
     ...MANY,
@@ -132,6 +152,7 @@ export const CALLS = benchmarks(
   },
   {
     name: "transactions-normal",
+    overStock: 1.7,
     title: "`transaction`, `NORMAL`",
     mix: ["transfer"],
     ...MANY,
@@ -141,6 +162,7 @@ export const CALLS = benchmarks(
   },
   {
     name: "lone-write",
+    overStock: 0.95,
     title: "inserts from a single caller",
     mix: ["insert"],
     callers: 1,

@@ -6,6 +6,8 @@ import {
   NODE,
   type Sample,
   type Setup,
+  speedAtLeast,
+  STOCK,
   takesPart,
   type Target,
   THIS,
@@ -35,6 +37,8 @@ export interface Workload extends Conditions {
   /** 9 by default. */
   readonly rounds?: number;
   readonly targets?: Target[];
+  /** How many times as fast as on a stock CLI it should be. Without this, that is not measured. */
+  readonly overStock?: number;
 }
 
 const NODE_SQLITE: Contender = { name: NODE, store: "nodeSqlite" };
@@ -43,7 +47,8 @@ const WARM_UP = 3000;
 
 export function benchmark(workload: Workload): Benchmark {
   const { name, title, mix, callers, store = "pool", rival = NODE_SQLITE, others = [] } = workload;
-  const { rounds = 9, targets = [], onlyThisCheckout } = workload;
+  const { rounds = 9, onlyThisCheckout, overStock } = workload;
+  const targets = [...workload.targets ?? [], ...overStock ? [speedAtLeast(overStock, STOCK)] : []];
   const load = (server: Server) =>
     callers ? underCallers(server, mix, callers) : underWrk(server, mix);
 
@@ -60,7 +65,8 @@ export function benchmark(workload: Workload): Benchmark {
 
   function run(setup: Setup) {
     const checkouts = ours(setup, store).filter(({ name }) => !onlyThisCheckout || name === THIS);
-    const contenders = [...checkouts, rival, ...others]
+    const stock = overStock ? [{ name: STOCK, store, program: setup.stockProgram }] : [];
+    const contenders = [...checkouts, ...stock, rival, ...others]
       .filter(({ name }) => takesPart(name, { rival: rival.name, targets }, setup));
     return withServers(contenders, workload, setup, async (servers) => {
       for (const server of servers) {

@@ -15,6 +15,8 @@ export interface Contender {
   readonly store: StoreName;
   /** This checkout by default. */
   readonly checkout?: string;
+  /** The run's CLI by default. */
+  readonly program?: string;
 }
 
 /** What is the same for all contenders of a benchmark. */
@@ -69,9 +71,10 @@ export class Server {
     contender: Contender,
     path: string,
     { synchronous = "FULL", users = USERS, disk }: Conditions & { disk?: SlowDisk },
-    { program, checkouts }: Setup,
+    setup: Setup,
   ) {
-    const { name, store, checkout = checkouts.get(THIS)! } = contender;
+    const { name, store, checkout = setup.checkouts.get(THIS)!, program = setup.program } =
+      contender;
     const options: StoreOptions = { path, synchronous, program, checkout };
     this.name = name;
     this.store = store;

@@ -12,13 +12,14 @@ import {
   type Samples,
   type Setup,
   speedAtLeast,
+  STOCK,
   SYSTEM,
   TAG,
   takesPart,
   THIS,
-  timeAtMost,
 } from "../benchmark.ts";
 import { takeTurns, timed } from "../measure.ts";
+import { cpuMicros } from "../memory.ts";
 import { barePipe } from "./bare_pipe.ts";
 import * as contenders from "./contenders.ts";
 import { ROWS } from "./data.ts";
@@ -31,7 +32,9 @@ export const SHELL: Benchmark[] = WORKLOADS.map((workload) => {
     speedAtLeast(bound, than)
   );
   if (workload.needs === "all") targets.push(speedAtLeast(1, THIS, VALUES));
-  targets.push(timeAtMost(1.25, THIS, SYSTEM));
+  if (workload.needs !== "callFunction" && !(STOCK in workload.targets)) {
+    targets.push(speedAtLeast(0.95, STOCK));
+  }
   const rival = workload.without?.includes(NODE) ? REDIRECT : NODE;
   const run = (setup: Setup) => {
     const field = openers(workload, setup).filter(([who]) =>
@@ -53,7 +56,8 @@ function openers(workload: Workload, setup: Setup): [string, contenders.Open][] 
   const here = checkouts.get(THIS)!;
   const all = new Map([...checkouts].map(([name, at]) => [name, contenders.shell(at, program)]));
   if (workload.needs === "all") all.set(VALUES, contenders.shell(here, program, "values"));
-  all.set(SYSTEM, contenders.shell(here, "sqlite3"))
+  all.set(STOCK, contenders.shell(here, setup.stockProgram))
+    .set(SYSTEM, contenders.shell(here, "sqlite3"))
     .set(NODE, contenders.nodeSqlite)
     .set(BETTER, contenders.betterSqlite)
     .set("libsql", contenders.libsql)
@@ -61,6 +65,12 @@ function openers(workload: Workload, setup: Setup): [string, contenders.Open][] 
     .set(TAG, contenders.tagSpawned(program))
     .set(PIPE, barePipe(program))
     .set(REDIRECT, contenders.redirect(program));
+  if (workload.needs === "callFunction") {
+    return [[THIS, contenders.shell(here, program, "all", contenders.FUNCTIONS)], [
+      NODE,
+      contenders.nodeSqlite,
+    ]];
+  }
   return [...all].filter(([name]) => !workload.without?.includes(name));
 }
 
@@ -91,9 +101,11 @@ async function race(
 
 async function turn(workload: Workload, { name, driver }: Entrant): Promise<Sample> {
   if (workload.reset) await driver.script(`${workload.reset};`);
+  const before = driver.pid && await cpuMicros(driver.pid);
   const { ms, result } = await timed(() => workload.run(driver));
+  const childCpu = driver.pid && (await cpuMicros(driver.pid) - before!) / workload.count;
   if (name !== PIPE) workload.checkResult?.(result as never);
-  return { micros: ms * 1000 / workload.count };
+  return { micros: ms * 1000 / workload.count, childCpu };
 }
 
 /** Reads a copy, since one contender keeps its file to itself, and no file should have two SQLites. */

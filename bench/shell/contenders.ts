@@ -24,7 +24,13 @@ type Maybe<T> = T | Promise<T>;
 export interface Driver {
   /** Whether calls give promises. A synchronous driver is not made to pay for an `await`. */
   readonly async: boolean;
+  /** The process of the CLI. */
+  readonly pid?: number;
   script(sql: string): Maybe<unknown>;
+  /** Inserts a row whose id is taken. */
+  insertAgain?(id: number): Maybe<unknown>;
+  /** Sums a SQL function of the first `count` ids. */
+  callFunction?(count: number): Maybe<unknown>;
   all?(): Maybe<unknown[] | undefined>;
   iterate?(): Iterable<unknown> | AsyncIterable<unknown>;
   /** The bare pipe gives a promise of its end instead of rows. */
@@ -38,18 +44,26 @@ export interface Driver {
 
 export type Open = (path: string) => Maybe<Driver>;
 
+export const FUNCTIONS = { twice: (n: unknown): number => 2 * Number(n) };
+const CALL_FUNCTION = "SELECT sum(twice(id)) AS sum FROM people WHERE id <= ?";
+const INSERT_AGAIN = "INSERT INTO people (id) VALUES (?)";
+
 export function shell(
   checkout: string,
   sqliteProgram: string,
   collect: "all" | "values" = "all",
+  functions?: typeof FUNCTIONS,
 ): Open {
   return async (databasePath) => {
     const { Shell } = await load(checkout, "shell.ts");
-    const db = await Shell.create({ databasePath, sqliteProgram });
+    const db = await Shell.create({ databasePath, sqliteProgram, ...functions && { functions } });
     await db.execute(PRAGMAS);
     return {
       async: true,
+      pid: db.pid,
       script: (sql) => db.execute(sql),
+      insertAgain: (id) => db.execute(INSERT_AGAIN, [id]),
+      callFunction: (count) => db.value(CALL_FUNCTION, [count]),
       all: () => collect === "all" ? db.all(SCAN) : db.values(SCAN),
       iterate: () => db.query(SCAN),
       texts: () => db.query(SCAN_TEXTS),
@@ -65,6 +79,8 @@ export function shell(
 /** `node:sqlite` and better-sqlite3 are used alike. */
 function native(db: DatabaseSync): Driver {
   db.exec(PRAGMAS);
+  db.function("twice", FUNCTIONS.twice);
+  const again = db.prepare(INSERT_AGAIN);
   const [scan, texts, point, insert, put, get] = [
     SCAN,
     SCAN_TEXTS,
@@ -77,6 +93,8 @@ function native(db: DatabaseSync): Driver {
   return {
     async: false,
     script: (sql) => db.exec(sql),
+    insertAgain: (id) => again.run(id),
+    callFunction: (count) => db.prepare(CALL_FUNCTION).get(count)!.sum,
     all: () => scan.all(),
     iterate: () => scan.iterate(),
     texts: () => texts.iterate(),

@@ -1,7 +1,7 @@
 /** The workloads that every contender runs. Each result is checked. */
 
 import assert from "node:assert/strict";
-import { NODE, PIPE, TAG } from "../benchmark.ts";
+import { NODE, PIPE, STOCK, TAG } from "../benchmark.ts";
 import type { Driver } from "./contenders.ts";
 import { people, person, ROWS, tuple } from "./data.ts";
 
@@ -82,7 +82,7 @@ export const WORKLOADS: Workload[] = [
   {
     name: "all",
     title: "`all` of 200,000 rows",
-    targets: { [NODE]: 1.1, [PIPE]: 0.75 },
+    targets: { [NODE]: 1.1, [PIPE]: 0.75, [STOCK]: 1.5 },
     rounds: 11,
     without: [TAG],
     count: ROWS,
@@ -121,13 +121,43 @@ export const WORKLOADS: Workload[] = [
   ...[1, 100].map((inFlight): Workload => ({
     name: `points-${inFlight}`,
     title: inFlight === 1 ? "point reads, one at a time" : "point reads, 100 in flight",
-    targets: inFlight === 1 ? { [TAG]: 1 } : { [TAG]: 1.7, [NODE]: 0.5 },
+    targets: inFlight === 1 ? { [TAG]: 1, [STOCK]: 2.5 } : { [TAG]: 1.7, [NODE]: 0.5 },
     count: READS,
     unit: "read",
     needs: "point",
     run: (driver) => pointReads(driver, inFlight),
     checkResult: (results: Result[]) => checkRows(results, ids),
   })),
+  {
+    name: "failing-write",
+    title: "an insert that fails",
+    targets: { [STOCK]: 3 },
+    count: 500,
+    unit: "insert",
+    needs: "insertAgain",
+    async run(driver) {
+      let refused = 0;
+      for (const id of ids.slice(0, 500)) {
+        try {
+          await driver.insertAgain!(id);
+        } catch (error) {
+          if (/UNIQUE/.test(`${error}`)) refused++;
+        }
+      }
+      return refused;
+    },
+    checkResult: (refused: number) => assert.equal(refused, 500),
+  },
+  {
+    name: "function",
+    title: "a SQL function in JavaScript",
+    targets: {},
+    count: READS,
+    unit: "call",
+    needs: "callFunction",
+    run: (driver) => driver.callFunction!(READS),
+    checkResult: (sum: number) => assert.equal(sum, READS * (READS + 1)),
+  },
   {
     name: "script",
     title: "a script of 50,000 inserts",
@@ -143,7 +173,7 @@ export const WORKLOADS: Workload[] = [
   {
     name: "texts",
     title: "`for await` over texts of 1 MB",
-    targets: { [PIPE]: 0.8 },
+    targets: { [PIPE]: 0.8, [STOCK]: 1.5 },
     rounds: 9,
     count: TEXTS * 1000,
     unit: "kB",
@@ -165,7 +195,7 @@ export const WORKLOADS: Workload[] = [
   {
     name: "blobs-in",
     title: "1 MB blobs in",
-    targets: { [PIPE]: 0.7 },
+    targets: { [PIPE]: 0.7, [STOCK]: 3 },
     count: BLOBS * 1000,
     unit: "kB",
     needs: "putBlob",
