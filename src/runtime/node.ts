@@ -2,8 +2,7 @@
 
 import { nextTurn } from "../base/timers.ts";
 import { join } from "node:path";
-import { promisify } from "node:util";
-import { fs, os } from "./builtins.ts";
+import { fs, os, util } from "./builtins.ts";
 import { NodeChild } from "./node_child.ts";
 import { DEAF, type Runtime } from "./runtime.ts";
 
@@ -45,6 +44,7 @@ export function nodeRuntime(): Runtime {
       // Node complains of a `FileHandle` that is collected as garbage, as that of an unclosed pool is.
       async openToSync(path) {
         const { open, fdatasync, closeSync } = fs();
+        const { promisify } = util();
         const fd = await promisify(open)(path, process.platform === "win32" ? "r+" : "r");
         return { sync: () => promisify(fdatasync)(fd), close: () => closeSync(fd) };
       },

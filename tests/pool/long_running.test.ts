@@ -57,23 +57,28 @@ const walSize = ({ dir }) => statSync(`${dir.db}-wal`).size;
 const BIG = "CREATE TABLE t (a); INSERT INTO t VALUES (1), (2)";
 const rewrite = (pool) => pool.execute("UPDATE t SET a = randomblob(200000) WHERE rowid = 2");
 
-test("the WAL stays small under reads that overlap, and is shrunk", async () => {
+test("the WAL stays small under reads that overlap", async () => {
   await using pool = await poolWith(BIG, { max: 4, pragmas: { synchronous: "OFF" } });
   let reading = true;
-  const readers = range(3).map(async (n) => {
-    await sleep(7 * n);
-    const read = (tx) => tx.value("SELECT a FROM t").then(() => sleep(20));
-    while (reading) await pool.transaction(read, { mode: "read" });
-  });
-  let [peak, shrunk] = [0, false];
+  // Each read begins before the last one ends.
+  const reader = (async () => {
+    let last;
+    while (reading) {
+      const next = await pool.begin({ mode: "read" });
+      await next.value("SELECT a FROM t");
+      await last?.commit();
+      last = next, await sleep(10);
+    }
+    await last.commit();
+  })();
+  let peak = 0;
   for (const _ of range(400)) {
     await rewrite(pool), await sleep(2);
-    shrunk ||= walSize(pool) < peak;
     peak = Math.max(peak, walSize(pool));
   }
   reading = false;
-  await Promise.all(readers);
-  assert(peak < 32 * MB && shrunk, `${peak / MB} MB`);
+  await reader;
+  assert(peak < 32 * MB, `${peak / MB} MB`);
   assert.equal(await pool.value("PRAGMA busy_timeout"), 5000);
 });
 
@@ -87,7 +92,7 @@ test("a reader that never ends costs the writers few pauses", async () => {
   assert(pauses >= 1 && pauses <= 3, `${pauses} pauses`);
 });
 
-test("the user's own checkpoint pragmas win", async () => {
+test("a large WAL is shrunk, unless the user has checkpoint pragmas", async () => {
   for (const pragmas of [{}, { wal_autocheckpoint: 0 }, { journal_size_limit: 64 * MB }]) {
     await using pool = await poolWith(BIG, { pragmas });
     await pool.execute("INSERT INTO t VALUES (zeroblob(20000000))");

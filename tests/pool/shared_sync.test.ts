@@ -117,6 +117,8 @@ test(
     }));
     writing = false;
     await Promise.all(readers);
+    // Readers may have kept every checkpoint from its end.
+    for (const _ of range(20)) await pool.execute(INSERT, [++count]), assertDurable("later", count);
     assert(syncs().filter(([, name]) => name === "test.db").length > 2, "no checkpoint ran");
     await pool.close()`),
 );
