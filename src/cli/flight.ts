@@ -18,6 +18,8 @@ export interface Mode {
   finish(last: Request): Input;
   /** Stops the running statement, whose task has been cancelled. */
   stop(request: Request): void;
+  /** Makes the running statement fail if it is waiting for a lock, or comes to. */
+  endLockWait?(request: Request): void;
   /** Takes a line of output that the mode has asked for itself, and says whether it was one. */
   takeLine(line: string, running: Request): boolean;
   /** Whether the rows and the acknowledgement that come next belong to the running request. */

@@ -248,7 +248,9 @@ export class RequestQueue {
     this.#move(queued, "waiting");
     const stop = refusalOf(request);
     if (stop || !this.open) this.#refuse(queued, stop ? stop.reason : this.error);
-    else if (request.role === "work") request.task.watch(queued.onCancel);
+    else if (request.role === "work" || request.role === "locking") {
+      request.task.watch(queued.onCancel);
+    }
     return queued;
   }
 
@@ -308,6 +310,7 @@ export class RequestQueue {
     const { task, lines, output, role } = queued.request;
     if (output === "text") return;
     if (output) output.onDrain = this.updateBackpressure;
+    if (role === "locking" && task.cancelled) this.#cancel(queued);
     if (role !== "work") return;
     this.stopper.started(lines[0].length);
     task.markStarted();
@@ -370,8 +373,11 @@ export class RequestQueue {
 
   #cancel(queued: Queued): void {
     const { request } = queued;
-    if (queued.stage === "waiting") this.#refuse(queued, request.task.cancelled!.reason);
-    else if (request === this.#running && request.output !== "text") this.#mode.stop(request);
+    const running = request === this.#running;
+    if (request.role === "locking") {
+      if (running) this.#mode.endLockWait?.(request);
+    } else if (queued.stage === "waiting") this.#refuse(queued, request.task.cancelled!.reason);
+    else if (running && request.output !== "text") this.#mode.stop(request);
     this.updateBackpressure();
   }
 

@@ -89,9 +89,10 @@ export type Effect = "reads" | "writes" | "other";
  *
  * - `work`: its task's own, which is refused or stopped along with the task.
  * - `upkeep`: keeps the connection in order, so it runs whatever has become of its task.
+ * - `locking`: upkeep that may wait for a lock. Cancelling its task ends that wait, if the CLI can.
  * - `cleanup`: upkeep after the request before it. It never forces a paused stream to buffer.
  */
-export type Role = "work" | "upkeep" | "cleanup";
+export type Role = "work" | "upkeep" | "locking" | "cleanup";
 
 /** What the companion can do with a request, other than run it. */
 export type Operation = "compile" | "define a function" | "read a blob" | "write to a blob";

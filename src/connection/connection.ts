@@ -301,7 +301,8 @@ export class Connection {
     task.join(this.#state.expectTransaction(mode !== "deferred", pinsSchema));
     try {
       await this.runTracked(task, `BEGIN ${mode}`);
-    } catch (error) {
+    } catch (failure) {
+      const error = task.cancelled && this.open ? task.cancelled.reason : failure;
       this.#state.endTransaction(error);
       throw error;
     }

@@ -333,7 +333,7 @@ export class StatementSender {
         task,
         lines,
         effect: writes ? "writes" : statement.verb === "SELECT" ? "reads" : "other",
-        role: uncancellable ? "upkeep" : "work",
+        role: !uncancellable ? "work" : statement.verb === "BEGIN" ? "locking" : "upkeep",
         output: receiver,
         caller,
         operation,

@@ -10,6 +10,7 @@ import {
   ENDLESS,
   kill,
   open,
+  openPool,
   openWith,
   outcomes,
   programPath,
@@ -121,6 +122,33 @@ test(
     assert.deepEqual(await column(db, "SELECT id FROM t"), [2]);
   },
 );
+
+test("a stop ends the wait of whatever begins a transaction", companion, async () => {
+  using dir = tempDir();
+  const options = { databasePath: dir.db, busyTimeout: 2e9, pragmas: { journal_mode: "WAL" } };
+  await using holder = await openWith(`${TABLE}; BEGIN IMMEDIATE`, options);
+  const INSERT = "INSERT INTO t (v) VALUES (1)";
+  for (const db of [await open(options), await openPool(options)]) {
+    for (
+      const call of [
+        (signal) => db.transaction((tx) => tx.execute(INSERT), { signal }),
+        (signal) => db.begin({ signal }),
+        (signal) => db.batch([INSERT], { signal }),
+        (signal) => db.executeMany(INSERT, [[]], { signal }),
+        (signal) => db.writeBlob("t", "v", 1, [], { size: 0, signal }),
+      ]
+    ) {
+      const signal = AbortSignal.timeout(20);
+      await assert.rejects(call(signal), (error) => error === signal.reason);
+    }
+    await rejects(db.transaction(() => {}, { timeout: 20 }), "SQLITE_INTERRUPT");
+    const waiting = rejects(db.transaction(() => {}), "CLOSED", /still waiting/);
+    await db.close({ timeout: 20 });
+    await waiting;
+  }
+  await holder.execute("COMMIT");
+  assert.deepEqual(await column(holder, "SELECT id FROM t"), []);
+});
 
 test(
   "a stop never hits the next statement, and a write is stored just if it resolves",

@@ -134,8 +134,13 @@ export class CompanionMode implements Mode {
   }
 
   stop(request: Request): void {
-    this.#terminal.process.write(`x${this.#lastLines.get(request)}\n`);
+    this.endLockWait(request);
     this.#stopper.expectEnd(request.task.cancelled!.urgency);
+  }
+
+  /** This is the same message as a stop. */
+  endLockWait(request: Request): void {
+    this.#terminal.process.write(`x${this.#lastLines.get(request)}\n`);
   }
 
   takeLine(line: string, running: Request): boolean {
