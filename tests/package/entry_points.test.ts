@@ -32,6 +32,7 @@ const ENTRY_POINTS = {
   "integrations/kysely.ts": [["ShellDialect"], ["kysely"]],
   "integrations/drizzle.ts": [["drizzleCallbacks"], [
     "drizzle-orm/sqlite-proxy",
+    "drizzle-orm/version",
     "drizzle-orm/sqlite-core",
   ]],
 };
