@@ -1,6 +1,7 @@
 /** Runs migrations on one connection, each once however many processes try. */
 
 import { type Queryable, SqliteError } from "../../pool.ts";
+import { messageOf } from "../../src/base/errors.ts";
 import { claim, isClaimed, releaseClaim, waitForClaim } from "./claim.ts";
 import { executeBare, executeScript } from "./execute.ts";
 import { enforcesForeignKeys, isInTransaction, withoutForeignKeys } from "./foreign_keys.ts";
@@ -103,7 +104,7 @@ async function runChecked(
     await execute(db, script.sql);
     await checkNoneAdded(db, before);
   } catch (cause) {
-    const { message } = cause as Error;
+    const message = messageOf(cause);
     // SQL that is pasted from a web page may have these, and they look like any other space.
     const hint = message.includes("\u00a0") ? ". It has a no-break space, U+00A0" : "";
     const failed = `failed: ${message}${hint}`;

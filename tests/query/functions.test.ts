@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from "node:async_hooks";
+import { migrate } from "../../integrations/migrate.ts";
 import { sql } from "../../mod.ts";
 import {
   assert,
@@ -280,3 +281,15 @@ test(
     assert(commits > 0 && commits < 5, `${commits} commits`);
   },
 );
+
+test("a migration can call a function, and names whatever that throws", companion, async () => {
+  const functions = { slug: (text) => text === "" ? Promise.reject("no title") : `/${text}` };
+  await using db = await open({ functions });
+  const migrating = migrate(db, [
+    { name: "1_pages", sql: "CREATE TABLE pages AS SELECT slug('a') AS path" },
+    { name: "2_more", sql: "INSERT INTO pages VALUES (slug('b')), (slug(''))" },
+  ]);
+  const error = await rejects(migrating, "MigrationError", "Migration 2_more failed: no title");
+  assert.equal(error.cause, "no title");
+  assert.deepEqual(await column(db, "SELECT path FROM pages"), ["/a"]);
+});
