@@ -18,6 +18,6 @@ export {
   type Submit,
   type Work,
 } from "./scope.ts";
-export type { Changes } from "./sender.ts";
+export type { Changes, SendOptions } from "./sender.ts";
 export { anchored, type Settings, toLoadCommand, toSettings } from "./settings.ts";
 export { TransactionWrites, watched } from "./transaction_writes.ts";

@@ -9,6 +9,7 @@ export {
   mayChangeColumns,
   type ParsedStatement,
 } from "./classify.ts";
+export { conditionReadsBytes, definesColumn } from "./column_uses.ts";
 export { compile, Compiled, compileIfSingle } from "./compile.ts";
 export { foldOf } from "./fold.ts";
 export { Fragment, fromTemplate, sql } from "./fragment.ts";

@@ -146,3 +146,39 @@ test(
     assert.deepEqual(await read(db), OLD);
   },
 );
+
+test("a CHECK and a partial index see the bytes that are written", async () => {
+  const PNG = Uint8Array.of(0x89, 0x50, 1);
+  for (const condition of ["substr(DATA, 1, 1) = x'89'", `x'895001' = "data"`, "data > x'88'"]) {
+    await using db = await openWith(
+      `CREATE TABLE files (id INTEGER PRIMARY KEY, data, CHECK (${condition}));
+      CREATE TABLE tagged (tag, data); CREATE INDEX i ON tagged (tag) WHERE ${condition};
+      INSERT INTO files VALUES (1, x'895001'); INSERT INTO tagged VALUES ('a', x'00')`,
+    );
+    await write(db, [PNG], { size: 3 });
+    await db.writeBlob("Tagged", "data", 1, [PNG], { size: 3 });
+    assert.deepEqual(await db.values("PRAGMA integrity_check"), [["ok"]]);
+  }
+  await using db = await openWith(FILES.replace("data", "data CHECK (data <> x'0909')"));
+  await rejects(write(db, [Uint8Array.of(9, 9)], { size: 2 }), "SQLITE_CONSTRAINT_CHECK");
+  assert.deepEqual(await read(db), OLD);
+});
+
+test("a CHECK of only the size or the type leaves a write in pieces", companion, async () => {
+  const check = "CHECK (data IS NOT NULL AND typeof(data) = 'blob' AND length(data) < 1e6)";
+  await using db = await openWith(
+    `${FILES.replace("data", `data ${check}`)}; CREATE TABLE seen (bytes);
+    CREATE TRIGGER t AFTER UPDATE ON files BEGIN INSERT INTO seen VALUES (new.data); END`,
+  );
+  await write(db, [BYTES]);
+  assert.deepEqual(await db.value("SELECT bytes FROM seen"), new Uint8Array(size));
+  assert.deepEqual(await read(db), BYTES);
+});
+
+test("a column that hides the rowid does not send a write to another row", async () => {
+  await using db = await openWith(
+    "CREATE TABLE files (data, _ROWID_); INSERT INTO files VALUES (x'01', 2), (x'02', 1)",
+  );
+  await rejects(write(db, [Uint8Array.of(9)], { size: 1 }), "SQLITE_ERROR", /named _rowid_/);
+  assert.deepEqual(await db.values("SELECT hex(data) FROM files"), [["01"], ["02"]]);
+});

@@ -12,6 +12,8 @@ export class Place {
   readonly table: string;
   readonly column: string;
   readonly where: string;
+  /** A query for the definitions of the table and its indexes, which takes the table's name. */
+  readonly definitions: string;
 
   constructor(table: string, column: string, rowid: unknown, options: { database?: string }) {
     checkObject("options", options);
@@ -37,6 +39,8 @@ export class Place {
     this.table = `${schema}.${name}`;
     this.column = field;
     this.where = `WHERE ${name}._rowid_ = ?`;
+    this.definitions = `SELECT type, sql FROM ${schema}.sqlite_master ` +
+      "WHERE tbl_name = ? COLLATE NOCASE AND type IN ('table', 'index') AND sql NOT NULL";
   }
 
   get rowid(): bigint {

@@ -44,11 +44,9 @@ export class BlobRead {
     const input = inputOf(db, call, `SELECT ${columns} FROM ${place.table} ${place.where}`);
     const params = db.streamsBlobs ? [place.rowid] : [first + 1, size, place.rowid];
     const work = new Stream(db, call, input.compiled, input.bind(params, db.literalStyle), buffer);
-    if (!db.streamsBlobs) this.#awaited = place;
-    else {work.replaceWith(
-        "read a blob",
-        onlyValues([...place.values, BigInt(first), BigInt(first + size)]),
-      );}
+    const range = [BigInt(first), BigInt(first + size)];
+    if (db.streamsBlobs) work.replaceWith("read a blob", onlyValues([...place.values, ...range]));
+    else this.#awaited = place;
     return work;
   }
 

@@ -1,14 +1,23 @@
-/** `writeBlob`: an `UPDATE` to zeros that are then overwritten in place, or on a stock CLI to the whole value. */
+/** `writeBlob`: an `UPDATE` to zeros that are then overwritten in place, or else to the whole value. */
 
 import type { Call } from "../../base/call.ts";
-import { describe } from "../../base/errors.ts";
+import { describe, SqliteError } from "../../base/errors.ts";
 import { MAX_VALUE, tooBig } from "../../base/limits.ts";
 import { isUint8Array } from "../../base/realms.ts";
+import { CODE } from "../../base/result_codes.ts";
 import type { WriteBlobOptions } from "../../base/types.ts";
-import type { Connection, Scope, Work } from "../../connection/mod.ts";
-import { compile, onlyValues } from "../../sql/mod.ts";
+import {
+  AllRows,
+  type Changes,
+  type Connection,
+  type Scope,
+  type SendOptions,
+  type Work,
+} from "../../connection/mod.ts";
+import { compile, conditionReadsBytes, definesColumn, onlyValues } from "../../sql/mod.ts";
 import type { Database } from "../database.ts";
 import { readSource, untilCancelled } from "../row_source.ts";
+import { SqlInput } from "../sql_input.ts";
 import { atomically } from "../transaction.ts";
 import { fill, inputOf, many } from "../work.ts";
 import { checkOffset, explained, Place } from "./place.ts";
@@ -29,26 +38,40 @@ export function writeBlob(
   const { size } = options;
   checkOffset("size", size);
   const source = toSource(given);
-  if (!db.streamsBlobs && size > MAX_VALUE) throw tooBig("the value", MAX_VALUE);
-  const value = db.streamsBlobs ? "zeroblob(?)" : "?";
-  const input = inputOf(
-    db,
-    call,
-    `UPDATE ${place.table} SET ${place.column} = ${value} ${place.where}`,
-  );
+  const updateTo = (value: string): string =>
+    `UPDATE ${place.table} SET ${place.column} = ${value} ${place.where}`;
+  const input = inputOf(db, call, updateTo("?"));
 
-  const update = async (connection: Connection, value: unknown): Promise<void> => {
-    const { compiled, text } = fill(db, input, [value, place.rowid]);
-    const running = connection.runForCaller(call, compiled.statement, text);
-    const { last } = await running.catch((error) => Promise.reject(explained(error)));
-    if (last === 0) throw place.missingRow();
-  };
   const write = async (scope: Scope): Promise<void> => {
     const { connection } = scope;
+    const run = (sql: string, params: unknown[], options?: SendOptions): Promise<Changes> => {
+      const { compiled, text } = fill(db, SqlInput.from(sql, db.literalStyle), params);
+      return connection.runForCaller(call, compiled.statement, text, options)
+        .catch((error) => Promise.reject(explained(error)));
+    };
+    const update = async (value: string, param: unknown): Promise<void> => {
+      const { last } = await run(updateTo(value), [param, place.rowid]);
+      if (last === 0) throw place.missingRow();
+    };
     const read = (pieceSize: number, send: Send): Promise<void> =>
       untilCancelled(scope, call, readPieces(source, size, pieceSize, call, connection, send));
-    if (!db.streamsBlobs) return await read(size, (whole) => update(connection, whole));
-    await update(connection, size);
+
+    // This changes no row. SQLite would not wait for the lock to write once the schema had been read.
+    await run(input.compiled.sql, [null, null], { authorizeAs: null });
+    const receiver = new AllRows<[type: string, sql: string]>();
+    await run(place.definitions, [table], { receiver, authorizeAs: null });
+    if (receiver.rows.some(([type, sql]) => type === "table" && definesColumn(sql, "_rowid_"))) {
+      throw new SqliteError(
+        `cannot open a table with a column named _rowid_: ${table}`,
+        CODE.ERROR,
+      );
+    }
+    // SQLite neither checks bytes that are written in place, nor updates a partial index for them.
+    if (!db.streamsBlobs || receiver.rows.some(([, sql]) => conditionReadsBytes(sql, column))) {
+      if (size > MAX_VALUE) throw tooBig("the value", MAX_VALUE);
+      return await read(size, (whole) => update("?", whole));
+    }
+    await update("zeroblob(?)", size);
     await read(PIECE_SIZE, (piece, offset) => {
       const values = onlyValues([...place.values, BigInt(offset), BigInt(size), piece]);
       return connection.runForCaller(call, PIECE, values, {
