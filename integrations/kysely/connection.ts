@@ -12,7 +12,7 @@ import type { Shell } from "../../shell.ts";
 import { sleep } from "../../src/base/timers.ts";
 import { isPool, runQuery } from "./statements.ts";
 
-type Database = Shell | Pool;
+type ShellOrPool = Shell | Pool;
 
 /** A pool's shell, for the callback of a `connection()`. */
 interface Reserved {
@@ -34,7 +34,7 @@ const { markAsAbortedTransactionErrorOrThrow: markAsAborted } = kysely as {
 
 /** Made anew for each query, transaction or `connection()`. For a query it holds no shell. */
 export class ShellConnection implements DatabaseConnection {
-  readonly #database: Database;
+  readonly #database: ShellOrPool;
   /** A `reserved` connection is that of a `connection()`, and so outlives its transactions. */
   #phase: "open" | "reserved" | "released" = "open";
   #reserved: Reserved | undefined;
@@ -47,7 +47,7 @@ export class ShellConnection implements DatabaseConnection {
   #control: { readonly query: CompiledQuery; run(): Promise<void> } | undefined;
   #running: AbortController | undefined;
 
-  constructor(database: Database) {
+  constructor(database: ShellOrPool) {
     this.#database = database;
   }
 

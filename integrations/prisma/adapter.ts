@@ -4,7 +4,7 @@ import { sql } from "../../pool.ts";
 import { compileIfSingle } from "../../src/sql/mod.ts";
 import type { SessionTransaction } from "../shared/session_transaction.ts";
 import type { Session } from "../shared/session.ts";
-import { type Route, routeOf, type Work } from "../shared/statements.ts";
+import { type Route, routeOf, type Runner } from "../shared/statements.ts";
 import { toParams } from "./arguments.ts";
 import { DriverAdapterError, toAdapterError } from "./errors.ts";
 import { toResultSet } from "./result_set.ts";
@@ -29,7 +29,7 @@ abstract class ShellQueryable implements SqlQueryable {
     this.timestampFormat = timestampFormat;
   }
 
-  protected abstract send<T>(route: Route, work: Work<T>): Promise<T>;
+  protected abstract send<T>(route: Route, work: Runner<T>): Promise<T>;
 
   async queryRaw(query: SqlQuery): Promise<SqlResultSet> {
     const params = toParams(query, this.timestampFormat);
@@ -42,7 +42,7 @@ abstract class ShellQueryable implements SqlQueryable {
     return (await this.#run(query, (db, sql) => db.execute(sql, params))).changes;
   }
 
-  #run<T>({ sql }: SqlQuery, work: Work<T>): Promise<T> {
+  #run<T>({ sql }: SqlQuery, work: Runner<T>): Promise<T> {
     // A session would run the first statement and drop the others without a word.
     if (!compileIfSingle(sql)) throw new RangeError("A raw query can hold only one statement");
     return this.send(routeOf(sql), work).catch(rethrow);
@@ -60,7 +60,7 @@ export class ShellAdapter extends ShellQueryable implements SqlDriverAdapter {
     this.#mode = readonly ? "read" : "immediate";
   }
 
-  protected send<T>(route: Route, work: Work<T>): Promise<T> {
+  protected send<T>(route: Route, work: Runner<T>): Promise<T> {
     return this.#session.run(route, work);
   }
 
@@ -90,7 +90,7 @@ class ShellTransaction extends ShellQueryable implements SqlTransaction {
     this.#transaction = transaction;
   }
 
-  protected send<T>(route: Route, work: Work<T>): Promise<T> {
+  protected send<T>(route: Route, work: Runner<T>): Promise<T> {
     return this.#transaction.run((router) => router.run(route, work));
   }
 

@@ -5,7 +5,7 @@ import { clearTimeout, setTimeout } from "../../src/base/timers.ts";
 import { runtime } from "../../src/runtime/mod.ts";
 import type { Destination } from "./destination.ts";
 
-type Settings = Destination["settings"];
+type S3Settings = Destination["settings"];
 
 export interface Lookup {
   /** The variables that are added to Litestream's environment. */
@@ -28,7 +28,7 @@ const PATIENCE = 10_000;
  * or cannot be made: it needs the server in the URL, keys in the URL or in variables, and permission.
  */
 export async function listKeys(
-  settings: Settings,
+  settings: S3Settings,
   prefix: string,
   { env, timeout, signal }: Lookup,
 ): Promise<string[]> {
@@ -55,7 +55,7 @@ export async function listKeys(
   }
 }
 
-function listingUrl({ url, endpoint, region }: Settings, prefix: string): URL | undefined {
+function listingUrl({ url, endpoint, region }: S3Settings, prefix: string): URL | undefined {
   const { protocol, host: bucket, pathname } = new URL(String(url));
   // Without an endpoint, a name with dots can stand for another company's server.
   const amazon = region && !bucket.includes(".") ? `s3.${region}.amazonaws.com` : "";
@@ -66,7 +66,7 @@ function listingUrl({ url, endpoint, region }: Settings, prefix: string): URL | 
   return new URL(`${scheme}${server}/${bucket}?max-keys=100&prefix=${encode(start)}`);
 }
 
-function credentialsOf(settings: Settings, env: Lookup["env"]): Credentials | undefined {
+function credentialsOf(settings: S3Settings, env: Lookup["env"]): Credentials | undefined {
   const read = (variable: string): string | undefined =>
     env[variable] ??
       (runtime.isGranted({ name: "env", variable }) ? runtime.variable(variable) : undefined);

@@ -17,7 +17,7 @@ import { hasTrait, tokenize } from "../../src/sql/mod.ts";
 import { CallOrder } from "./call_order.ts";
 import { Counters } from "./counters.ts";
 import { SharedFile } from "./files.ts";
-import { partsOf, type Route, routeOf, settingOf, type Work } from "./statements.ts";
+import { partsOf, type Route, routeOf, type Runner, settingOf } from "./statements.ts";
 
 /** SQLite itself reports these at the first statement that reads the file, and a lock may be gone by then. */
 export function isAboutContents(error: unknown): boolean {
@@ -65,8 +65,8 @@ export class Router implements Client {
   }
 
   /** Has `work` run one statement. */
-  run<T>(route: Route, work: Work<T>): Promise<T> {
-    const counted: Work<T> = !route.changesRows ? work : async (db, sql) => {
+  run<T>(route: Route, work: Runner<T>): Promise<T> {
+    const counted: Runner<T> = !route.changesRows ? work : async (db, sql) => {
       const result = await work(db, sql);
       this.counters.count(route, result);
       return result;
@@ -120,7 +120,7 @@ export class Router implements Client {
     await this.file.leave();
   }
 
-  async #dispatch<T>(route: Route, work: Work<T>): Promise<T> {
+  async #dispatch<T>(route: Route, work: Runner<T>): Promise<T> {
     const { kind, statement, statement: { pragma } } = route;
     if (this.own.screen(statement)) return await this.#dispatch(routeOf(""), work);
     const yields = hasTrait(pragma, "yields to transactions") && kind !== "journal";
@@ -149,7 +149,7 @@ export class Router implements Client {
    * for another's commit. SQLite itself lets deferred ones overlap, and a program may rely on that. So
    * behind an idle transaction a deferred one goes on without the turn, until it writes.
    */
-  #runOnOwn<T>({ statement, writes, sql }: Route, work: Work<T>): Promise<T> {
+  #runOnOwn<T>({ statement, writes, sql }: Route, work: Runner<T>): Promise<T> {
     const { verb } = statement;
     const begins = (verb === "BEGIN" || verb === "SAVEPOINT") && !this.inTransaction;
     const optional = begins && !this.#profile.settings.readonly;
@@ -162,7 +162,7 @@ export class Router implements Client {
   }
 
   /** The setting reaches a shell of the pool when the client's next statement does. */
-  async #set<T>(route: Route, work: Work<T>): Promise<T> {
+  async #set<T>(route: Route, work: Runner<T>): Promise<T> {
     const { name, answers } = route.statement.pragma!;
     const next = this.#profile.withPragma(name, settingOf(route.statement.text)!);
     this.file.pool?.screen(route.statement);
@@ -174,7 +174,7 @@ export class Router implements Client {
   }
 
   /** A key takes effect in the shells that open from now on. SQLite answers it without reading the file. */
-  #setKey<T>({ statement: { pragma, text } }: Route, work: Work<T>): Promise<T> {
+  #setKey<T>({ statement: { pragma, text } }: Route, work: Runner<T>): Promise<T> {
     const { kind, start, end } = tokenize(text).findLast(({ key }) => key !== ";" && key !== ")")!;
     const written = text.slice(start, end);
     const quote = written[0];
@@ -186,7 +186,7 @@ export class Router implements Client {
   }
 
   /** A setting reads no file, so it must not fail for one that is locked or is no database. */
-  async #answer<T>(profile: Profile, sql: string, route: Route, work: Work<T>): Promise<T> {
+  async #answer<T>(profile: Profile, sql: string, route: Route, work: Runner<T>): Promise<T> {
     try {
       if (this.file.pool) return await work(this.pool.queriesOf(profile), sql);
     } catch (error) {
@@ -195,14 +195,14 @@ export class Router implements Client {
     return await this.#onEmptyDatabase(route.sql, work);
   }
 
-  async #onEmptyDatabase<T>(sql: string, work: Work<T>): Promise<T> {
+  async #onEmptyDatabase<T>(sql: string, work: Runner<T>): Promise<T> {
     const { sqliteProgram } = this.#profile.options;
     const empty = await connect(":memory:", { sqliteProgram });
     return await work(empty, sql).finally(() => empty.close());
   }
 
   /** Other shells would keep the file from leaving WAL mode, or go on reporting the old mode. */
-  async #setJournalMode<T>(route: Route, work: Work<T>): Promise<T> {
+  async #setJournalMode<T>(route: Route, work: Runner<T>): Promise<T> {
     const { local } = route.statement;
     const mode = (): Promise<unknown> =>
       this.#dispatch(routeOf("PRAGMA journal_mode"), (db, sql) => db.value(sql));
@@ -210,7 +210,7 @@ export class Router implements Client {
     return await this.#dispatch({ ...route, kind: local ? "private" : "write" }, work);
   }
 
-  async #runPrivately<T>(route: Route, work: Work<T>): Promise<T> {
+  async #runPrivately<T>(route: Route, work: Runner<T>): Promise<T> {
     const { local } = route.statement;
     const shell = await this.own.keep();
     this.#irreplaceable ||= local;

@@ -24,7 +24,7 @@ import { Counters } from "./counters.ts";
 import { SharedFile } from "./files.ts";
 import { isAboutContents, Router } from "./router.ts";
 import { SessionTransaction } from "./session_transaction.ts";
-import { type Route, routeOf, type Work } from "./statements.ts";
+import { type Route, routeOf, type Runner } from "./statements.ts";
 
 /** The order in which a session's calls take effect. */
 export interface Ordering {
@@ -87,7 +87,7 @@ export class Session {
   }
 
   /** Has `work` run one statement, on a connection that is right for it. */
-  run<T>(sql: string | Route, work: Work<T>): Promise<T> {
+  run<T>(sql: string | Route, work: Runner<T>): Promise<T> {
     try {
       const route = typeof sql === "string" ? routeOf(sql) : sql;
       const run = (router: Router): Promise<T> => router.run(route, work);

@@ -37,7 +37,7 @@ export interface Route {
 }
 
 /** Runs `sql`, which may stand in for the caller's own, on `db`. */
-export type Work<T> = (db: Queryable, sql: string) => Promise<T>;
+export type Runner<T> = (db: Queryable, sql: string) => Promise<T>;
 
 const routes = new WeakMap<ParsedStatement, Route>();
 

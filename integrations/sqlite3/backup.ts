@@ -1,5 +1,5 @@
 import { EventEmitter } from "node:events";
-import { type Connection, connections } from "./connection.ts";
+import { type Backend, backends } from "./backend.ts";
 import { BUSY, LOCKED } from "./constants.ts";
 import type { Callback, Database } from "./database.ts";
 import { checkCallback, misuse, tell, unsupported } from "./errors.ts";
@@ -18,7 +18,7 @@ export class Backup extends EventEmitter {
   pageCount: number = -1;
   /** After an error with one of these codes, `step` may be tried again. */
   retryErrors: number[] = [BUSY, LOCKED];
-  readonly #connection: Connection;
+  readonly #backend: Backend;
   readonly #toFile: boolean;
   /** The call that is running, and then those that wait for it. The first is the constructor. */
   readonly #calls: (() => void)[] = [() => {}];
@@ -34,8 +34,8 @@ export class Backup extends EventEmitter {
     callback?: Callback<Backup>,
   ) {
     super();
-    const connection = connections.get(db);
-    if (!connection) throw new TypeError("Database object expected");
+    const backend = backends.get(db);
+    if (!backend) throw new TypeError("Database object expected");
     if (typeof filename !== "string") throw new TypeError("Filename expected");
     if (typeof filenameIsDest !== "boolean") throw new TypeError("Direction flag expected");
     checkCallback(callback, 5);
@@ -43,11 +43,11 @@ export class Backup extends EventEmitter {
       throw unsupported('back up any database but "main"', "Use VACUUM … INTO");
     }
     this.filename = filename;
-    this.#connection = connection;
+    this.#backend = backend;
     this.#toFile = filenameIsDest;
-    connection.scheduler.schedule({
+    backend.dispatcher.schedule({
       hasCallback: callback !== undefined,
-      send: () => Promise.resolve(connection.backups.add(this)),
+      send: () => Promise.resolve(backend.backups.add(this)),
       finish: (error) => this.#next(() => tell(this, callback, error)),
     });
   }
@@ -86,7 +86,7 @@ export class Backup extends EventEmitter {
   async #copy(pages: number): Promise<void> {
     if (this.completed) return;
     if (this.failed) throw misuse("Backup has failed");
-    const { session } = this.#connection;
+    const { session } = this.#backend;
     if (pages !== 0) {
       await session.copy(this.#toFile ? "backup" : "restore", this.filename);
       this.completed = true;
@@ -104,7 +104,7 @@ export class Backup extends EventEmitter {
       if (this.#finished) {
         return this.#next(() => tell(this, callback, misuse("Backup is already finished")));
       }
-      this.#connection.scheduler.startNow({
+      this.#backend.dispatcher.startNow({
         hasCallback: callback !== undefined,
         send,
         finish: (error) => this.#next(() => finish(error)),
@@ -119,7 +119,7 @@ export class Backup extends EventEmitter {
     try {
       finish();
     } finally {
-      if (this.completed || this.failed) this.#connection.backups.delete(this);
+      if (this.completed || this.failed) this.#backend.backups.delete(this);
       this.#calls.shift();
       this.#calls[0]?.();
     }

@@ -3,7 +3,7 @@ import { type CreatePoolOptions, SqliteError } from "../../mod.ts";
 import { isTransient } from "../../src/pool/clients/mod.ts";
 import { Session } from "../shared/session.ts";
 import { Backup } from "./backup.ts";
-import { Connection, connections } from "./connection.ts";
+import { Backend, backends } from "./backend.ts";
 import * as C from "./constants.ts";
 import { checkCallback, checkString, misuse, tell, toDriverError, unsupported } from "./errors.ts";
 import { type Complete, ONCE, type RowCallback, type RunResult, Statement } from "./statement.ts";
@@ -23,7 +23,7 @@ export class Database extends EventEmitter {
   declare readonly filename: string;
   /** The flags that it was opened with. */
   declare readonly mode: number;
-  readonly #connection: Connection;
+  readonly #backend: Backend;
 
   /** Opens a file, or `":memory:"`. `mode` is made of the `OPEN_` flags; by default a file is created. */
   constructor(filename: string, mode?: number | Callback<Database>, callback?: Callback<Database>) {
@@ -35,10 +35,10 @@ export class Database extends EventEmitter {
     const path = filename.startsWith("file:") && !(flags & C.OPEN_URI) ? `./${filename}` : filename;
     const refusal = refusalOf(path, flags);
     const session = refusal ? undefined : new Session(path, optionsOf(flags));
-    const { scheduler } = this.#connection = new Connection(session!, this);
-    connections.set(this, this.#connection);
+    const { dispatcher } = this.#backend = new Backend(session!, this);
+    backends.set(this, this.#backend);
     (session?.ready ?? Promise.reject(refusal)).then(() => undefined, toDriverError).then((error) =>
-      scheduler.opened(error, () => {
+      dispatcher.opened(error, () => {
         tell(this, opened, error ?? null);
         if (!error) this.emit("open");
       })
@@ -47,7 +47,7 @@ export class Database extends EventEmitter {
 
   /** Whether it has been opened, and not yet closed. */
   get open(): boolean {
-    const { phase } = this.#connection.scheduler;
+    const { phase } = this.#backend.dispatcher;
     return phase === "open" || phase === "closing";
   }
 
@@ -121,7 +121,7 @@ export class Database extends EventEmitter {
   exec(sql: string, callback?: Callback<Database>): this {
     checkString(sql);
     checkCallback(callback, 1);
-    return this.#alone(callback, (signal) => this.#connection.exec(sql, signal));
+    return this.#alone(callback, (signal) => this.#backend.exec(sql, signal));
   }
 
   /** Calls back once every call before it has finished. */
@@ -136,26 +136,26 @@ export class Database extends EventEmitter {
     checkCallback(callback, 1);
     return this.#alone(
       callback,
-      () => this.#connection.session.exclusive((router) => router.loadExtension(filename)),
+      () => this.#backend.session.exclusive((router) => router.loadExtension(filename)),
     );
   }
 
   /** Closes it after every call before this one, and rolls back an open transaction. */
   close(callback?: Callback<Database>): this {
     checkCallback(callback, 0);
-    const { scheduler, session, backups } = this.#connection;
-    scheduler.schedule({
+    const { dispatcher, session, backups } = this.#backend;
+    dispatcher.schedule({
       kind: "barrier",
       hasCallback: callback !== undefined,
       send: () => {
         if (backups.size > 0) return Promise.reject(new SqliteError(UNFINISHED, C.BUSY));
-        scheduler.phase = "closing";
+        dispatcher.phase = "closing";
         return session.close();
       },
       finish: (error) => {
-        if (scheduler.phase === "open") return tell(this, callback, error);
-        const closed = scheduler.phase === "closing";
-        scheduler.phase = "closed";
+        if (dispatcher.phase === "open") return tell(this, callback, error);
+        const closed = dispatcher.phase === "closing";
+        dispatcher.phase = "closed";
         tell(this, callback, error);
         if (closed) this.emit("close");
       },
@@ -184,8 +184,8 @@ export class Database extends EventEmitter {
     }
     if (name !== "busyTimeout") throw new TypeError(`${name} is not a valid configuration option`);
     if (typeof value !== "number") throw new TypeError("Value must be an integer");
-    const { scheduler, session } = this.#connection;
-    scheduler.schedule({
+    const { dispatcher, session } = this.#backend;
+    dispatcher.schedule({
       kind: "early",
       hasCallback: false,
       send: () => session.script(`PRAGMA busy_timeout = ${Math.max(value | 0, 0)}`),
@@ -196,10 +196,10 @@ export class Database extends EventEmitter {
 
   /** Stops the statement that is running, which fails with `SQLITE_INTERRUPT`. */
   interrupt(): this {
-    const { scheduler } = this.#connection;
+    const { dispatcher } = this.#backend;
     if (!this.open) throw new Error("Database is not open");
-    if (scheduler.phase === "closing") throw new Error("Database is closing");
-    scheduler.interrupt();
+    if (dispatcher.phase === "closing") throw new Error("Database is closing");
+    dispatcher.interrupt();
     return this;
   }
 
@@ -240,7 +240,7 @@ export class Database extends EventEmitter {
     callback: Callback<Database> | undefined,
     work: (signal: AbortSignal) => Promise<void>,
   ): this {
-    this.#connection.scheduler.schedule<void>({
+    this.#backend.dispatcher.schedule<void>({
       kind: "barrier",
       hasCallback: callback !== undefined,
       send: ({ signal }) => work(signal),
@@ -251,13 +251,13 @@ export class Database extends EventEmitter {
 
   #setSerializing(serializing: boolean, callback?: (this: Database) => void): this {
     checkCallback(callback, 0);
-    const { scheduler } = this.#connection;
-    const before = scheduler.serializing;
-    scheduler.serializing = serializing;
+    const { dispatcher } = this.#backend;
+    const before = dispatcher.serializing;
+    dispatcher.serializing = serializing;
     try {
       callback?.call(this);
     } finally {
-      if (callback) scheduler.serializing = before;
+      if (callback) dispatcher.serializing = before;
     }
     return this;
   }

@@ -2,11 +2,11 @@ import { EventEmitter } from "node:events";
 import { isDeepStrictEqual } from "node:util";
 import { type Row, SqliteError } from "../../shell.ts";
 import { routeOf } from "../shared/statements.ts";
-import { type Connection, connections, type Result } from "./connection.ts";
+import { type Backend, backends, type Execution } from "./backend.ts";
 import { ABORT, CONSTRAINT } from "./constants.ts";
 import type { Callback, Database } from "./database.ts";
 import { checkCallback, misuse, tell } from "./errors.ts";
-import type { Job, Task } from "./scheduler.ts";
+import type { Invocation, Job } from "./dispatcher.ts";
 import { type Bindings, toBindings } from "./values.ts";
 
 /** What `this` is in the callback of `run`. */
@@ -25,12 +25,12 @@ export type Complete = RowCallback<number>;
 
 type Listener = (this: unknown, error?: Error | null, result?: unknown) => void;
 
-/** Makes the task for a call, from its callback and its own values. */
+/** Makes the invocation for a call, from its callback and its own values. */
 type Build<T> = (
   this: Statement,
   callback: Listener | undefined,
   bindings: Bindings,
-) => Pick<Task<T>, "send" | "finish"> & { streams?: boolean };
+) => Pick<Invocation<T>, "send" | "finish"> & { streams?: boolean };
 
 /** A call that can start only while its statement is prepared. */
 interface Waiting {
@@ -43,7 +43,7 @@ export const ONCE: Callback<Statement> = () => {};
 
 /** Where a `get` without values goes on from. */
 interface Cursor {
-  rows: Promise<Result>;
+  rows: Promise<Execution>;
   /** Whether `rows` has them all, and not only the first. */
   complete: boolean;
   next: number;
@@ -54,7 +54,7 @@ export class Statement extends EventEmitter {
   /** The SQL, of which only the first statement runs. */
   declare readonly sql: string;
   readonly #db: Database;
-  readonly #connection: Connection;
+  readonly #backend: Backend;
   #phase: "once" | "preparing" | "ready" | "finalizing" | "finalized" | "failed" = "preparing";
   /** The calls that wait for it to be prepared, or finalized. */
   #waiting: Waiting[] | undefined;
@@ -66,25 +66,25 @@ export class Statement extends EventEmitter {
   /** Use {@linkcode Database.prepare}. */
   constructor(db: Database, sql: string, callback?: Callback<Statement>) {
     super();
-    const connection = connections.get(db);
-    if (!connection) throw new TypeError("Database object expected");
+    const backend = backends.get(db);
+    if (!backend) throw new TypeError("Database object expected");
     if (typeof sql !== "string") throw new TypeError("SQL query expected");
     if (callback !== undefined && typeof callback !== "function") {
       throw new TypeError("Callback expected");
     }
     Object.defineProperty(this, "sql", { value: sql });
     this.#db = db;
-    this.#connection = connection;
+    this.#backend = backend;
     if (callback === ONCE) this.#phase = "once";
     else this.#prepare(callback as Listener);
   }
 
   #prepare(callback: Listener | undefined): void {
-    const { scheduler } = this.#connection;
-    scheduler.schedule({
+    const { dispatcher } = this.#backend;
+    dispatcher.schedule({
       kind: "prepare",
       hasCallback: callback !== undefined,
-      send: () => this.#connection.check(this.sql),
+      send: () => this.#backend.check(this.sql),
       finish: (error) => {
         try {
           tell(this, callback, error);
@@ -104,7 +104,7 @@ export class Statement extends EventEmitter {
     return this.#call(
       args,
       (callback) => ({
-        send: () => this.#connection.checkBindings(this.sql, this.#bindings),
+        send: () => this.#backend.checkBindings(this.sql, this.#bindings),
         finish: (error) => tell(this, callback, error),
       }),
     );
@@ -118,17 +118,17 @@ export class Statement extends EventEmitter {
     return this.#call(args, this.#buildRun);
   }
 
-  #buildRun(callback: Listener | undefined): ReturnType<Build<Result>> {
+  #buildRun(callback: Listener | undefined): ReturnType<Build<Execution>> {
     return ({
       send: ({ signal }) => {
         this.#cursor = undefined;
-        return this.#connection.query(this.sql, this.#bindings, "nothing", signal);
+        return this.#backend.query(this.sql, this.#bindings, "nothing", signal);
       },
       finish: (error, result) => {
         if (!this.#succeeded(callback, error, result) || !callback) return;
         const run = this as Statement as RunResult;
-        run.lastID = this.#connection.lastID;
-        run.changes = this.#connection.changes;
+        run.lastID = this.#backend.lastID;
+        run.changes = this.#backend.changes;
         callback.call(this, null);
       },
     });
@@ -140,12 +140,12 @@ export class Statement extends EventEmitter {
   get(...params: unknown[]): this;
   get(...args: unknown[]): this {
     const once = this.#phase === "once";
-    return this.#call<Result>(
+    return this.#call<Execution>(
       args,
       (callback, bindings) => ({
         send: ({ signal }) =>
           once
-            ? this.#connection.query(this.sql, this.#bindings, "first", signal)
+            ? this.#backend.query(this.sql, this.#bindings, "first", signal)
             : this.#step(bindings.length > 0, signal),
         finish: (error, result) => {
           if (!this.#succeeded(callback, error, result)) return;
@@ -161,10 +161,10 @@ export class Statement extends EventEmitter {
   /** Runs it to its end. An error is emitted. */
   all(...params: unknown[]): this;
   all(...args: unknown[]): this {
-    return this.#call<Result>(args, (callback) => ({
+    return this.#call<Execution>(args, (callback) => ({
       send: ({ signal }) => {
         this.#cursor = exhausted();
-        return this.#connection.query(this.sql, this.#bindings, "all", signal);
+        return this.#backend.query(this.sql, this.#bindings, "all", signal);
       },
       finish: (error, result) => {
         if (this.#succeeded(callback, error, result)) callback?.call(this, null, result.rows);
@@ -183,11 +183,11 @@ export class Statement extends EventEmitter {
     const once = this.#phase === "once";
     let count = 0;
     let ran = false;
-    return this.#call<Result>(args, (callback) => {
+    return this.#call<Execution>(args, (callback) => {
       const give = (row: Row): void => void (callback && (count++, callback.call(this, null, row)));
       /** The rows that came before earlier calls had called back. */
       let early: Row[] | undefined = [];
-      const send = async (job: Job<Result>): Promise<Result> => {
+      const send = async (job: Job<Execution>): Promise<Execution> => {
         this.#cursor = exhausted();
         const read = (row: Row): void => void (early ? early.push(row) : job.call(() => give(row)));
         job.onFirst = () => {
@@ -196,12 +196,12 @@ export class Statement extends EventEmitter {
           rows.forEach(read);
         };
         try {
-          const result = await this.#connection.query(this.sql, this.#bindings, read, job.signal);
+          const result = await this.#backend.query(this.sql, this.#bindings, read, job.signal);
           ran = true;
           return result;
         } catch (error) {
           ran = !once ||
-            await this.#connection.check(this.sql).then(() => true, () => false);
+            await this.#backend.check(this.sql).then(() => true, () => false);
           throw error;
         }
       };
@@ -252,7 +252,7 @@ export class Statement extends EventEmitter {
       this.#phase = "finalizing";
       this.#onIdle = () => {
         this.#phase = "finalized";
-        this.#connection.scheduler.statements--;
+        this.#backend.dispatcher.statements--;
         this.#resume();
         callback?.call(this);
       };
@@ -267,12 +267,12 @@ export class Statement extends EventEmitter {
     const callback = takeCallback(args);
     const hasCallback = callback !== undefined;
     const bindings = toBindings(args);
-    const { scheduler } = this.#connection;
+    const { dispatcher } = this.#backend;
     if (this.#phase === "once") {
       const { send, finish, streams } = build.call(this, callback, bindings);
       this.#phase = "finalized";
       this.#bindings = bindings;
-      scheduler.schedule({ kind: streams ? undefined : "early", hasCallback, send, finish });
+      dispatcher.schedule({ kind: streams ? undefined : "early", hasCallback, send, finish });
     } else {
       this.#whenReady(new Statement.#Call(this, callback, bindings, build));
     }
@@ -280,8 +280,8 @@ export class Statement extends EventEmitter {
   }
 
   /** A call on a prepared statement. A million may be waiting, so it has no closures until it is sent. */
-  static #Call = class<T> implements Task<T>, Waiting {
-    #task: Pick<Task<T>, "send" | "finish"> | undefined;
+  static #Call = class<T> implements Invocation<T>, Waiting {
+    #invocation: Pick<Invocation<T>, "send" | "finish"> | undefined;
 
     constructor(
       readonly statement: Statement,
@@ -296,19 +296,19 @@ export class Statement extends EventEmitter {
 
     start(): void {
       this.statement.#running++;
-      this.statement.#connection.scheduler.startNow(this);
+      this.statement.#backend.dispatcher.startNow(this);
     }
 
     send(job: Job<T>): Promise<T> {
       const { statement, bindings } = this;
       if (bindings.length > 0) [statement.#bindings, statement.#cursor] = [bindings, undefined];
-      this.#task = this.build.call(statement, this.callback, bindings);
-      return this.#task.send(job);
+      this.#invocation = this.build.call(statement, this.callback, bindings);
+      return this.#invocation.send(job);
     }
 
     finish(error: Error | null, result: T): void {
       try {
-        this.#task!.finish(error, result);
+        this.#invocation!.finish(error, result);
       } finally {
         if (--this.statement.#running === 0) this.statement.#onIdle?.();
       }
@@ -333,9 +333,9 @@ export class Statement extends EventEmitter {
    * The CLI has no cursors, so all rows are read at once. But a `get` with values is nearly always
    * the only one, so it reads one row, and the query runs again if more are asked for.
    */
-  #step(hasValues: boolean, signal: AbortSignal): Promise<Result> {
-    const query = (wanted: "first" | "all"): Promise<Result> =>
-      this.#connection.query(this.sql, this.#bindings, wanted, signal);
+  #step(hasValues: boolean, signal: AbortSignal): Promise<Execution> {
+    const query = (wanted: "first" | "all"): Promise<Execution> =>
+      this.#backend.query(this.sql, this.#bindings, wanted, signal);
     const complete = !hasValues || !isPlainRead(this.sql);
     const cursor = this.#cursor ??= { rows: query(complete ? "all" : "first"), complete, next: 0 };
     const index = cursor.next++;
@@ -360,10 +360,10 @@ export class Statement extends EventEmitter {
     );
   }
 
-  #succeeded(callback: Listener | undefined, error: Error | null, result: Result): boolean {
-    if (!error) this.#connection.count(result);
+  #succeeded(callback: Listener | undefined, error: Error | null, result: Execution): boolean {
+    if (!error) this.#backend.count(result);
     else {
-      if ((error as { errno?: number }).errno === CONSTRAINT) this.#connection.changes = 0;
+      if ((error as { errno?: number }).errno === CONSTRAINT) this.#backend.changes = 0;
       tell(this, callback, error);
     }
     return !error;
@@ -374,7 +374,7 @@ function exhausted(): Cursor {
   return { rows: NO_ROWS, complete: true, next: 0 };
 }
 
-const NO_ROWS: Promise<Result> = Promise.resolve({ rows: [] });
+const NO_ROWS: Promise<Execution> = Promise.resolve({ rows: [] });
 
 function isPlainRead(sql: string): boolean {
   try {

@@ -9,10 +9,10 @@ import { openPackaged } from "./packaged.ts";
 import { type DownloadOptions, isPinned, type Release, releaseFor } from "./release.ts";
 import {
   canGoOn,
+  type Capability,
   grantedVariable,
   KilledAtStart,
   lacks,
-  type Need,
   need,
   type Opener,
   Unavailable,
@@ -40,7 +40,7 @@ export async function openWithProgram<T>(
   named: string | undefined,
   download: false | DownloadOptions,
   open: Opener<T>,
-  needed?: Need,
+  needed?: Capability,
 ): Promise<T> {
   const chosen = named ?? (grantedVariable("SQLITE_SHELL_PROGRAM") || undefined);
   if (chosen !== undefined) return await open(chosen);
@@ -59,7 +59,7 @@ export async function openWithProgram<T>(
 export function openWithLocalProgram<T>(
   named: string | undefined,
   open: Opener<T>,
-  needed?: Need,
+  needed?: Capability,
 ): Promise<T> {
   if (named !== undefined) return open(named);
   if (needed) return searchFor(needed, "the sqliteProgram option", {}, open);
@@ -68,7 +68,7 @@ export function openWithLocalProgram<T>(
 
 /** A download would be of no use. */
 function searchFor<T>(
-  needed: Need,
+  needed: Capability,
   unset: string,
   options: DownloadOptions,
   open: Opener<T>,
@@ -81,7 +81,7 @@ async function search<T>(
   places: Place[],
   options: DownloadOptions,
   open: Opener<T>,
-  needed?: Need,
+  needed?: Capability,
 ): Promise<T> {
   const openers: Record<Place, () => Promise<T>> = {
     [CACHE]: async () => await open(await cachedProgram(options)),
@@ -106,7 +106,7 @@ async function search<T>(
 function noneUsable(
   unset: string,
   failures: Map<Place, Error>,
-  needed: Need | undefined,
+  needed: Capability | undefined,
 ): ShellError {
   const cause = failures.get(PATH) as ShellError;
   const tried = [...failures].map(([place, { message }]) => `  - ${place}: ${message}\n`);

@@ -39,11 +39,11 @@ const HOW_TO_GET = {
 };
 
 /** What options may need of a CLI that the downloaded one lacks. */
-export type Need = keyof typeof HOW_TO_GET;
+export type Capability = keyof typeof HOW_TO_GET;
 
 export function needsOf(
   { functions = {}, key }: { functions?: object; key?: string },
-): Need | undefined {
+): Capability | undefined {
   return key !== undefined
     ? "a cipher"
     : Object.keys(functions).length > 0
@@ -51,6 +51,6 @@ export function needsOf(
     : undefined;
 }
 
-export function lacks(what: string, need: Need): ShellError {
+export function lacks(what: string, need: Capability): ShellError {
   return new ShellError(`${what} lacks ${need}. ${HOW_TO_GET[need]}`, "UNSUPPORTED");
 }

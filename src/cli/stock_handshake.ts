@@ -8,7 +8,7 @@ import { asArithmetic } from "../sql/mod.ts";
 import { probeDeadline } from "./batch_mode.ts";
 import { InsertRows } from "./decode/insert_rows.ts";
 import { JsonRows } from "./decode/json_rows.ts";
-import { Output } from "./decode/output.ts";
+import { OutputReader } from "./decode/output.ts";
 import { QuoteRows } from "./decode/quote_rows.ts";
 import type { RowDecoder } from "./decode/row_decoder.ts";
 import { readFailure } from "./error_text.ts";
@@ -141,7 +141,7 @@ async function configure(
 function decodeRow(decoder: RowDecoder, lines: string[]): unknown[] {
   let row: unknown[] = [];
   const sink = { arrays: true, bigints: false, push: (next: unknown) => row = next as unknown[] };
-  const output = new Output({ sink: () => sink, acknowledge() {}, overflow() {}, line() {} });
+  const output = new OutputReader({ sink: () => sink, acknowledge() {}, overflow() {}, line() {} });
   output.decoder = decoder;
   output.push(new TextEncoder().encode(`${lines.join("\n")}\n`));
   return row;

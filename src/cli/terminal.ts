@@ -9,7 +9,7 @@
 
 import { clearTimeout, setTimeout, type Timer } from "../base/timers.ts";
 import { type ExitStatus, NULL_DEVICE, type Surroundings, toHex } from "../runtime/mod.ts";
-import { Output, type OutputListener } from "./decode/output.ts";
+import { type OutputListener, OutputReader } from "./decode/output.ts";
 import { mentionsFailure } from "./error_text.ts";
 import { Process } from "./process.ts";
 import { isTransient } from "./uri.ts";
@@ -77,7 +77,7 @@ function randomHex(bytes: number): string {
 
 export class Terminal {
   readonly process: Process;
-  readonly output: Output;
+  readonly output: OutputReader;
   readonly launch: Launch;
   /** The line that lifts `-safe` for the line after it. */
   readonly nonceLine: string;
@@ -103,7 +103,7 @@ export class Terminal {
     const nonce = randomHex(6);
     this.launch = launch;
     this.nonceLine = launch.safe && !launch.companion ? `.nonce ${nonce}\n` : "";
-    this.output = new Output({
+    this.output = new OutputReader({
       sink: () => this.listener?.sink(),
       acknowledge: (changes, total) => this.listener?.acknowledge(changes, total),
       overflow: () => this.listener?.overflow(),

@@ -5,7 +5,7 @@ import type { ColumnInfo } from "../base/types.ts";
 import { DESCRIBE_COLUMNS, type Done, readColumns, STOP_STATISTICS, toLine } from "../cli/mod.ts";
 import { noRows, type ParsedStatement, returningAsQuery } from "../sql/mod.ts";
 import type { Effects } from "./effects.ts";
-import type { InternalQueries, Turn } from "./internal_queries.ts";
+import type { InternalQueries, Precedence } from "./internal_queries.ts";
 import { AllRows } from "./receivers.ts";
 import type { ConnectionState } from "./state.ts";
 
@@ -27,12 +27,12 @@ export class InferredEffects implements Effects {
     return this.#state.count(done);
   }
 
-  async updateRowId(turn: Turn, task?: Task): Promise<number | bigint> {
+  async updateRowId(precedence: Precedence, task?: Task): Promise<number | bigint> {
     const output = new AllRows<[number | bigint]>();
     // The state must be right before the next answer is read, which an `await` is too late for.
     await this.#internal.send(
       { task, lines: ROW_ID_LINES, role: "cleanup", output },
-      turn,
+      precedence,
       (done) => {
         this.#state.count(done);
         this.#state.noteRowId(output.rows[0][0]);

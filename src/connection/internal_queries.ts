@@ -19,7 +19,7 @@ import { AllRows } from "./receivers.ts";
 import type { ConnectionState } from "./state.ts";
 
 /** A follow-up runs while the queue is held. Anything else waits its turn. */
-export type Turn = "in turn" | "follow-up";
+export type Precedence = "in turn" | "follow-up";
 
 export class InternalQueries {
   readonly #queue: RequestQueue;
@@ -31,14 +31,18 @@ export class InternalQueries {
   }
 
   /** Runs one statement, and gives its rows. */
-  ask(sql: string, turn: Turn): Promise<unknown[][]> {
+  ask(sql: string, precedence: Precedence): Promise<unknown[][]> {
     const { statement } = compile(sql);
-    return this.rowsOf(toLine(sql, statement.plain) as string, turn, liftsSafeFlag(statement));
+    return this.rowsOf(
+      toLine(sql, statement.plain) as string,
+      precedence,
+      liftsSafeFlag(statement),
+    );
   }
 
-  rowsOf(line: string, turn: Turn, liftsSafe = false): Promise<unknown[][]> {
+  rowsOf(line: string, precedence: Precedence, liftsSafe = false): Promise<unknown[][]> {
     const output = new AllRows<unknown[]>();
-    return this.send({ lines: [line], output, liftsSafe }, turn).then(() => output.rows);
+    return this.send({ lines: [line], output, liftsSafe }, precedence).then(() => output.rows);
   }
 
   /** Runs a command, and gives what it printed. After a signal from outside, it is run again. */
@@ -77,7 +81,7 @@ export class InternalQueries {
   /** Sends a request that changes nothing. `onDone` is called before any later answer is read. */
   send(
     { task = new Task(), ...parts }: Pick<Request, "lines"> & Partial<Request>,
-    turn: Turn,
+    precedence: Precedence,
     onDone?: (done: Done) => void,
   ): Promise<Done | Printed> {
     return new Promise((resolve, reject) => {
@@ -87,7 +91,7 @@ export class InternalQueries {
         else reject(this.errorOf(outcome, task.sql));
       };
       const request: Request = { task, effect: "reads", role: "upkeep", settle, ...parts };
-      if (turn === "follow-up") this.#queue.pushFollowUp(request);
+      if (precedence === "follow-up") this.#queue.pushFollowUp(request);
       else this.#queue.push(request);
     });
   }

@@ -22,7 +22,7 @@ const ACKNOWLEDGEMENT = /changes: +(-?\d+) +total_changes: +(-?\d+)\r?\n/y;
  * An acknowledgement is only looked for where a row could begin, and a row is read to its end by
  * its own syntax. So no stored value can pass for one.
  */
-export class Output {
+export class OutputReader {
   /** Undefined while everything is to be passed on as lines. */
   decoder: RowDecoder | undefined;
   readonly #to: OutputListener;

@@ -30,7 +30,7 @@ export interface Client {
 /** What a statement needs of the turn. A deferred `BEGIN` takes it if it can. */
 export type TurnNeed = "none" | "if possible" | "to write";
 
-interface Shell {
+interface Borrowed {
   readonly pool: ClientPool;
   readonly connection: Connection;
   readonly queries: ClientQueries;
@@ -47,7 +47,7 @@ interface Begun {
 
 export class OwnShell implements Holder {
   #client: Client;
-  #shell: Shell | undefined;
+  #shell: Borrowed | undefined;
   #kept = false;
   /** How many calls are on the shell, or on their way to it. */
   #running = 0;
@@ -186,7 +186,7 @@ export class OwnShell implements Holder {
     this.#client.pool?.readers.leave(this);
   }
 
-  async #borrow(): Promise<Shell> {
+  async #borrow(): Promise<Borrowed> {
     const { pool, profile } = this.#client;
     const connection = await pool.borrow(profile);
     const scope = new Scope(connection, pool.core.sharedSync?.leaseRules(connection));

@@ -5,7 +5,7 @@ import type { Holder } from "./idle_holder.ts";
 /** How long the open read transactions may all do nothing before more may open, in ms. */
 const STANDSTILL = 250;
 
-type Reader = Pick<Holder, "idle">;
+type ReadTransaction = Pick<Holder, "idle">;
 
 /**
  * Bounds how many read transactions are open, each on a process of its own. A program may begin
@@ -14,22 +14,22 @@ type Reader = Pick<Holder, "idle">;
 export class ReaderLimit {
   readonly #usual: number;
   #limit: number;
-  readonly #open = new Set<Reader>();
-  readonly #waiting = new Fifo<[Reader, () => void]>();
+  readonly #open = new Set<ReadTransaction>();
+  readonly #waiting = new Fifo<[ReadTransaction, () => void]>();
   #ticker: Ticker | undefined;
 
   constructor(limit: number) {
     this.#usual = this.#limit = limit;
   }
 
-  enter(reader: Reader): Promise<void> {
+  enter(reader: ReadTransaction): Promise<void> {
     return new Promise((resolve) => {
       this.#waiting.push([reader, resolve]);
       this.#admit();
     });
   }
 
-  leave(reader: Reader): void {
+  leave(reader: ReadTransaction): void {
     if (!this.#open.delete(reader)) return;
     this.#limit = Math.max(this.#usual, this.#limit - 1);
     this.#ticker?.reset();

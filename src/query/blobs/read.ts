@@ -10,7 +10,7 @@ import type { Database } from "../database.ts";
 import type { RowBuffer } from "../row_buffer.ts";
 import { Stream } from "../single_statement.ts";
 import { inputOf } from "../work.ts";
-import { checkOffset, explained, Place } from "./place.ts";
+import { BlobAddress, checkOffset, explained } from "./address.ts";
 
 export interface Piece {
   readonly bytes: Uint8Array | null;
@@ -24,29 +24,29 @@ const ALL = 2 ** 31 - 1;
 export class BlobRead {
   readonly #arguments: [table: string, column: string, rowid: unknown, options: ReadBlobOptions];
   /** On a stock CLI, until its row has come. */
-  #awaited: Place | undefined;
+  #awaited: BlobAddress | undefined;
 
   constructor(table: string, column: string, rowid: unknown, options: ReadBlobOptions = {}) {
     this.#arguments = [table, column, rowid, options];
   }
 
   work(db: Database, call: Call, buffer: RowBuffer<Piece>): Work<unknown> {
-    const place = new Place(...this.#arguments);
+    const address = new BlobAddress(...this.#arguments);
     const { start = 0, end = ALL } = this.#arguments[3];
     checkOffset("start", start);
     checkOffset("end", end === Infinity ? ALL : end);
     const first = Math.min(start, ALL - 1);
     const size = Math.max(Math.min(end, ALL) - first, 0);
-    const value = `${place.table}.${place.column}`;
+    const value = `${address.table}.${address.column}`;
     const columns = db.streamsBlobs
       ? value
       : `typeof(${value}) AS type, substr(CAST(${value} AS BLOB), ?, ?) AS bytes`;
-    const input = inputOf(db, call, `SELECT ${columns} FROM ${place.table} ${place.where}`);
-    const params = db.streamsBlobs ? [place.rowid] : [first + 1, size, place.rowid];
+    const input = inputOf(db, call, `SELECT ${columns} FROM ${address.table} ${address.where}`);
+    const params = db.streamsBlobs ? [address.rowid] : [first + 1, size, address.rowid];
     const work = new Stream(db, call, input.compiled, input.bind(params, db.literalStyle), buffer);
     const range = [BigInt(first), BigInt(first + size)];
-    if (db.streamsBlobs) work.replaceWith("read a blob", onlyValues([...place.values, ...range]));
-    else this.#awaited = place;
+    if (db.streamsBlobs) work.replaceWith("read a blob", onlyValues([...address.values, ...range]));
+    else this.#awaited = address;
     return work;
   }
 

@@ -20,7 +20,7 @@ import { readSource, untilCancelled } from "../row_source.ts";
 import { SqlInput } from "../sql_input.ts";
 import { atomically } from "../transaction.ts";
 import { fill, inputOf, many } from "../work.ts";
-import { checkOffset, explained, Place } from "./place.ts";
+import { BlobAddress, checkOffset, explained } from "./address.ts";
 
 /** One piece is filled while the one before is written. */
 const PIECE_SIZE = 256 * 1024;
@@ -34,12 +34,12 @@ export function writeBlob(
   given: unknown,
   options: WriteBlobOptions,
 ): Work<void> {
-  const place = new Place(table, column, rowid, options);
+  const address = new BlobAddress(table, column, rowid, options);
   const { size } = options;
   checkOffset("size", size);
   const source = toSource(given);
   const updateTo = (value: string): string =>
-    `UPDATE ${place.table} SET ${place.column} = ${value} ${place.where}`;
+    `UPDATE ${address.table} SET ${address.column} = ${value} ${address.where}`;
   const input = inputOf(db, call, updateTo("?"));
 
   const write = async (scope: Scope): Promise<void> => {
@@ -50,8 +50,8 @@ export function writeBlob(
         .catch((error) => Promise.reject(explained(error)));
     };
     const update = async (value: string, param: unknown): Promise<void> => {
-      const { last } = await run(updateTo(value), [param, place.rowid]);
-      if (last === 0) throw place.missingRow();
+      const { last } = await run(updateTo(value), [param, address.rowid]);
+      if (last === 0) throw address.missingRow();
     };
     const read = (pieceSize: number, send: Send): Promise<void> =>
       untilCancelled(scope, call, readPieces(source, size, pieceSize, call, connection, send));
@@ -59,7 +59,7 @@ export function writeBlob(
     // This changes no row. SQLite would not wait for the lock to write once the schema had been read.
     await run(input.compiled.sql, [null, null], { authorizeAs: null });
     const receiver = new AllRows<[type: string, sql: string]>();
-    await run(place.definitions, [table], { receiver, authorizeAs: null });
+    await run(address.definitions, [table], { receiver, authorizeAs: null });
     if (receiver.rows.some(([type, sql]) => type === "table" && definesColumn(sql, "_rowid_"))) {
       throw new SqliteError(
         `cannot open a table with a column named _rowid_: ${table}`,
@@ -73,7 +73,7 @@ export function writeBlob(
     }
     await update("zeroblob(?)", size);
     await read(PIECE_SIZE, (piece, offset) => {
-      const values = onlyValues([...place.values, BigInt(offset), BigInt(size), piece]);
+      const values = onlyValues([...address.values, BigInt(offset), BigInt(size), piece]);
       return connection.runForCaller(call, PIECE, values, {
         operation: "write to a blob",
         authorizeAs: null,

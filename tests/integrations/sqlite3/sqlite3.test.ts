@@ -6,7 +6,7 @@ import process from "node:process";
 import { DatabaseSync } from "node:sqlite";
 import { promisify } from "node:util";
 import sqlite3 from "../../../integrations/sqlite3.ts";
-import { connections } from "../../../integrations/sqlite3/connection.ts";
+import { backends } from "../../../integrations/sqlite3/backend.ts";
 import { liftLiterals } from "../../../integrations/sqlite3/sql_text.ts";
 import { releaseFor } from "../../../src/binary/release.ts";
 import {
@@ -94,7 +94,7 @@ test("waiting calls of table_info share one query, but never across a change", a
   using dir = tempDir();
   await using db = open(dir.db);
   await call(db, "exec", "CREATE TABLE t (a)");
-  const { session } = connections.get(db);
+  const { session } = backends.get(db);
   const run = session.run;
   let queries = 0;
   session.run = (...args) => (queries++, run.apply(session, args));

@@ -10,7 +10,7 @@ import { Fifo } from "../../src/base/fifo.ts";
 import { ClientInterrupt } from "../../src/pool/clients/mod.ts";
 import { callSite, misuse, toDriverError } from "./errors.ts";
 
-export interface Task<T> {
+export interface Invocation<T> {
   /**
    * - `barrier`: waits for every call before it, and runs alone, as `exec` and `close` do.
    * - `early`: may be sent before its turn, since nothing shows of it until `finish`.
@@ -24,21 +24,21 @@ export interface Task<T> {
 }
 
 export class Job<T = unknown> {
-  readonly task: Task<T>;
+  readonly invocation: Invocation<T>;
   /** The call was queued under `serialize()`, or is a barrier. */
   exclusive = false;
   /** Calls that its callback makes would start ahead of those that are queued. */
   overtakes = false;
   outcome: { readonly error: Error | null; readonly result?: T } | undefined;
-  /** Set by a task that has to know when the callbacks of all calls before it have run. */
+  /** Set by an invocation that has to know when the callbacks of all calls before it have run. */
   onFirst: (() => void) | undefined;
   aborter: AbortController | undefined;
   readonly site: Error | undefined = callSite();
   readonly #context: AsyncResource | undefined;
 
-  constructor(task: Task<T>) {
-    this.task = task;
-    if (task.hasCallback) this.#context = new AsyncResource("sqlite3");
+  constructor(invocation: Invocation<T>) {
+    this.invocation = invocation;
+    if (invocation.hasCallback) this.#context = new AsyncResource("sqlite3");
   }
 
   /** Aborted by `interrupt()`. */
@@ -62,7 +62,7 @@ export class Job<T = unknown> {
 /** How many calls are sent at once. One that has been sent takes ten times the memory. */
 const WINDOW = 512;
 
-export class Scheduler {
+export class Dispatcher {
   phase: "opening" | "open" | "closing" | "closed" = "opening";
   /** Whether calls are being made under `serialize()`. */
   serializing = false;
@@ -94,14 +94,14 @@ export class Scheduler {
   opened(error: Error | undefined, announce: () => void): void {
     this.phase = error ? "closed" : "open";
     this.#openError = error;
-    this.#callBack(new Job({ hasCallback: false } as Task<unknown>), announce);
+    this.#callBack(new Job({ hasCallback: false } as Invocation<unknown>), announce);
     this.#advance();
   }
 
   /** For a call on the database. */
-  schedule<T>(task: Task<T>): void {
-    const job = new Job(task) as Job;
-    const barrier = task.kind === "barrier";
+  schedule<T>(invocation: Invocation<T>): void {
+    const job = new Job(invocation) as Job;
+    const barrier = invocation.kind === "barrier";
     if (this.phase === "closed") {
       this.#refuse([job], this.#openError ?? misuse("Database is closed"));
     } else if (
@@ -118,8 +118,8 @@ export class Scheduler {
   }
 
   /** For a call on a prepared statement or a backup. */
-  startNow<T>(task: Task<T>): void {
-    this.#start(new Job(task) as Job);
+  startNow<T>(invocation: Invocation<T>): void {
+    this.#start(new Job(invocation) as Job);
   }
 
   /** Stops the oldest call that is running. */
@@ -133,13 +133,13 @@ export class Scheduler {
   #advance(): void {
     for (this.#startQueued(); this.#started.first?.outcome; this.#startQueued()) {
       const job = this.#started.first;
-      const { task, outcome } = job;
+      const { invocation, outcome } = job;
       // A barrier is over before its callback runs, and any other call only after.
-      if (task.kind === "barrier") this.#started.shift();
-      this.#callBack(job, () => task.finish(outcome!.error, outcome!.result));
-      if (task.kind !== "barrier") this.#started.shift();
+      if (invocation.kind === "barrier") this.#started.shift();
+      this.#callBack(job, () => invocation.finish(outcome!.error, outcome!.result));
+      if (invocation.kind !== "barrier") this.#started.shift();
       if (job.overtakes) this.#overtakers--;
-      if (task.kind === "prepare" && outcome!.error) this.statements--;
+      if (invocation.kind === "prepare" && outcome!.error) this.statements--;
     }
     this.#started.first?.onFirst?.();
     this.#sendEarly();
@@ -167,8 +167,8 @@ export class Scheduler {
 
   #sendEarly(): void {
     if (this.phase !== "open" || this.#inCallback || this.statements > 0) return;
-    if (this.#started.first?.task.kind === "barrier") return;
-    while (this.#unsent.first?.task.kind === "early") {
+    if (this.#started.first?.invocation.kind === "barrier") return;
+    while (this.#unsent.first?.invocation.kind === "early") {
       const job = this.#unsent.first;
       if (job.exclusive && this.#overtakers > 0) return;
       this.#sent.push(this.#unsent.shift()!);
@@ -178,13 +178,13 @@ export class Scheduler {
 
   #start(job: Job): void {
     this.#started.push(job);
-    if (job.task.kind === "prepare") this.statements++;
+    if (job.invocation.kind === "prepare") this.statements++;
     this.#send(job, this.#locked);
     if (this.#started.size === 1) job.onFirst?.();
   }
 
   #send(job: Job, locked: boolean): void {
-    job.overtakes = job.task.hasCallback && !locked;
+    job.overtakes = job.invocation.hasCallback && !locked;
     if (job.overtakes) this.#overtakers++;
     if (this.#unanswered < WINDOW) this.#sendNow(job);
     else this.#outgoing.push(job);
@@ -200,15 +200,15 @@ export class Scheduler {
       if (this.#outgoing.size > 0) this.#sendNow(this.#outgoing.shift()!);
       if (job === this.#started.first) this.#advance();
     };
-    job.task.send(job).then(
+    job.invocation.send(job).then(
       (result) => settle(null, result),
       (error) => settle(toDriverError(error, job.site)),
     );
   }
 
   #refuse(jobs: readonly Job[], error: Error): void {
-    const listening = jobs.filter(({ task }) => task.hasCallback);
-    for (const { task } of listening) task.finish(error, undefined);
+    const listening = jobs.filter(({ invocation }) => invocation.hasCallback);
+    for (const { invocation } of listening) invocation.finish(error, undefined);
     // An error of opening has been reported already.
     if (listening.length === 0 && error !== this.#openError) this.#report(error);
   }

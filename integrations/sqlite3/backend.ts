@@ -13,12 +13,12 @@ import {
 import type { Session } from "../shared/session.ts";
 import { type Route, routeOf } from "../shared/statements.ts";
 import { ERROR, MISUSE } from "./constants.ts";
-import { Scheduler } from "./scheduler.ts";
+import { Dispatcher } from "./dispatcher.ts";
 import { expand, liftLiterals, placeholdersOf, statementsOf } from "./sql_text.ts";
 import { type Bindings, toDriverRow, toParams } from "./values.ts";
 
 /** What a statement gave. It has counts only if it changes rows. */
-export interface Result extends Partial<ExecuteResult> {
+export interface Execution extends Partial<ExecuteResult> {
   readonly rows: Row[];
   readonly inserts?: boolean;
 }
@@ -26,12 +26,12 @@ export interface Result extends Partial<ExecuteResult> {
 /** How much of a statement's result is wanted. A function is given each row of a read as it comes. */
 export type Wanted = "nothing" | "first" | "all" | ((row: Row) => void);
 
-/** The connection of each `Database`. */
-export const connections: WeakMap<object, Connection> = new WeakMap();
+/** The backend of each `Database`. */
+export const backends: WeakMap<object, Backend> = new WeakMap();
 
-export class Connection {
+export class Backend {
   readonly session: Session;
-  readonly scheduler: Scheduler;
+  readonly dispatcher: Dispatcher;
   /** SQLite's counters as of the latest callback. The session's own may be some calls ahead. */
   changes = 0;
   lastID = 0;
@@ -39,12 +39,12 @@ export class Connection {
   readonly backups: Set<object> = new Set();
   readonly #events: EventEmitter;
   /** The `PRAGMA table_info` queries that have not been sent yet, and have only reads behind them. */
-  readonly #tableInfos = new Map<string, Promise<Result>>();
+  readonly #tableInfos = new Map<string, Promise<Execution>>();
 
   constructor(session: Session, events: EventEmitter) {
     this.session = session;
     this.#events = events;
-    this.scheduler = new Scheduler((error) => events.emit("error", error));
+    this.dispatcher = new Dispatcher((error) => events.emit("error", error));
   }
 
   get #traced(): boolean {
@@ -67,7 +67,7 @@ export class Connection {
   }
 
   /** Runs the first statement of `sql`. */
-  query(sql: string, bindings: Bindings, wanted: Wanted, signal: AbortSignal): Promise<Result> {
+  query(sql: string, bindings: Bindings, wanted: Wanted, signal: AbortSignal): Promise<Execution> {
     let route: Route;
     let params: SqlValue[];
     try {
@@ -100,7 +100,7 @@ export class Connection {
   }
 
   /** Takes in a result, just before its callback runs. */
-  count({ changes, lastInsertRowId, inserts }: Result): void {
+  count({ changes, lastInsertRowId, inserts }: Execution): void {
     if (changes === undefined) return;
     this.changes = changes;
     if (inserts && changes > 0) this.lastID = Number(lastInsertRowId);
@@ -110,7 +110,7 @@ export class Connection {
    * Sequelize asks this before each of its reads, and a pool sends each pragma alone. One answer serves
    * all who asked before it was sent, so nobody is told of a schema that is older than the call.
    */
-  #tableInfo(route: Route, signal: AbortSignal): Promise<Result> {
+  #tableInfo(route: Route, signal: AbortSignal): Promise<Execution> {
     let result = this.#tableInfos.get(route.sql);
     if (!result) {
       let sent = false;
@@ -130,7 +130,7 @@ export class Connection {
     return result.then(({ rows }) => ({ rows: rows.map((row) => ({ ...row })) }));
   }
 
-  #trace(sql: string, params: SqlValue[], result: Promise<Result>): Promise<Result> {
+  #trace(sql: string, params: SqlValue[], result: Promise<Execution>): Promise<Execution> {
     const start = now();
     const emit = (): void =>
       queueMicrotask(() => {
@@ -150,7 +150,7 @@ async function send(
   params: SqlValue[],
   wanted: Wanted,
   signal: AbortSignal,
-): Promise<Result> {
+): Promise<Execution> {
   const options = { signal };
   if (changesRows) {
     const inserts = statement.verb === "INSERT";

@@ -5,7 +5,7 @@ import { describe, SqliteError } from "../../base/errors.ts";
 import { CODE } from "../../base/result_codes.ts";
 import { sql } from "../../sql/mod.ts";
 
-export class Place {
+export class BlobAddress {
   /** The first arguments of the companion's requests. */
   readonly values: readonly [database: string, table: string, column: string, rowid: bigint];
   /** As SQL. The column is qualified, so that it can't be taken for a string. */
