@@ -33,6 +33,7 @@ export class WalLimit {
   readonly #path: string | undefined;
   /** Set from a write until the look that follows it has ended. */
   #timer: Timer | undefined;
+  #looking: Promise<void> | undefined;
   #wroteAgain = false;
   /** The longest read that has ended since the WAL was last small, in ms. */
   #longestRead = 0;
@@ -48,7 +49,10 @@ export class WalLimit {
   wrote(): void {
     this.#wroteAgain = true;
     if (this.#timer !== undefined) return;
-    this.#timer = setTimeout(() => this.#look(), this.#path ? LOOK_AFTER : ASK_AFTER);
+    this.#timer = setTimeout(
+      () => this.#looking = this.#look(),
+      this.#path ? LOOK_AFTER : ASK_AFTER,
+    );
     unref(this.#timer);
   }
 
@@ -56,7 +60,10 @@ export class WalLimit {
     if (duration > this.#longestRead) this.#longestRead = duration;
   }
 
-  stop(): void {
+  /** Nothing may be written any more. */
+  async stop(): Promise<void> {
+    clearTimeout(this.#timer);
+    await this.#looking;
     clearTimeout(this.#timer);
   }
 

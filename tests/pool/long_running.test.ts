@@ -101,6 +101,31 @@ test("a large WAL is shrunk, unless the user has checkpoint pragmas", async () =
   }
 });
 
+test("close waits for a look at the WAL, which then sets no timer", async () => {
+  const { stat } = runtime.files;
+  const pool = await poolWith(BIG);
+  const mayEnd = Promise.withResolvers();
+  let looks = 0;
+  runtime.files.stat = (path) => {
+    if (!path.endsWith("-wal")) return stat(path);
+    looks++;
+    return mayEnd.promise.then(() => stat(path));
+  };
+  try {
+    await pool.execute("INSERT INTO t VALUES (1)");
+    await eventually(() => looks > 0);
+    await pool.execute("INSERT INTO t VALUES (2)");
+    const closing = pool.close().then(() => "closed");
+    assert.equal(await Promise.race([closing, sleep(100)]), undefined);
+    mayEnd.resolve();
+    await closing;
+  } finally {
+    mayEnd.resolve();
+    runtime.files.stat = stat;
+    await pool[Symbol.asyncDispose]();
+  }
+});
+
 test("a pool that can't start a shell makes do, in order, and grows later", unixOnly, async () => {
   using dir = tempDir();
   const link = `${dir.path}/sqlite3`;
