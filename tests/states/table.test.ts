@@ -37,7 +37,12 @@ function methodsOf(object) {
     key !== "constructor" &&
     typeof Object.getOwnPropertyDescriptor(object, key).value === "function"
   );
-  return [...own.map((key) => key.description ?? key), ...methodsOf(Object.getPrototypeOf(object))];
+  // Node 22 has its own name for that symbol.
+  const names = own.map((key) => key === Symbol.asyncDispose ? "Symbol.asyncDispose" : key);
+  return [
+    ...names.map((key) => key.description ?? key),
+    ...methodsOf(Object.getPrototypeOf(object)),
+  ];
 }
 
 test("the table has every public method, and no other", async () => {
