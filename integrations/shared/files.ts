@@ -12,7 +12,7 @@ const files = new Map<string, SharedFile>();
 export class SharedFile {
   /** Undefined until {@linkcode open} has succeeded. */
   pool: ClientPool | undefined;
-  /** A view or a column's default reads a counter that each connection keeps for itself. */
+  /** A view, a trigger or a column's default reads a counter that each connection keeps for itself. */
   readsCounters = false;
   #key: string | undefined;
   #opening: Promise<void> | undefined;

@@ -30,7 +30,7 @@ export interface Route {
   readonly writes: boolean;
   /** Whether SQLite's count of changed rows is about it. */
   readonly changesRows: boolean;
-  /** It makes a view or a default that reads one of a connection's counters. */
+  /** It makes a view, a default or a trigger that reads one of a connection's counters. */
   readonly definesCounterReader: boolean;
   /** False for several statements, of which some may stay done after another has failed. */
   readonly single: boolean;
@@ -76,16 +76,13 @@ export function batchRoute(routes: readonly Route[]): Route {
 }
 
 function kindOf(statement: ParsedStatement): Route["kind"] {
-  const { local, pragma, verb, writes } = statement;
+  const { local, pragma, writes } = statement;
   if (controlsTransaction(statement)) return "transaction";
   if (pragma?.value && /^(journal|locking)_mode$/.test(pragma.name)) return "journal";
   if (local) {
     return hasTrait(pragma, "is portable") && settingOf(statement.text) ? "setting" : "private";
   }
-  const isTrigger = verb === "CREATE" && /^create\s+trigger/i.test(statement.text);
-  if (pragma ? pragma.name === "data_version" : !isTrigger && readsCounters(statement.text)) {
-    return "private";
-  }
+  if (pragma ? pragma.name === "data_version" : readsCounters(statement.text)) return "private";
   return writes ? "write" : "read";
 }
 
@@ -98,7 +95,11 @@ export function settingOf(text: string): string | undefined {
 /** Whether it asks for a number that each connection keeps for itself. */
 export function readsCounters(text: string): boolean {
   if (!/last_insert_rowid|changes|pragma_data_version/i.test(text)) return false;
-  return tokenize(text).some(({ key }, i, tokens) =>
+  const tokens = tokenize(text);
+  const head = tokens.slice(0, 10).map(({ key }) => key).join(" ");
+  // There the counters are those of the trigger's own insert and statements.
+  if (/^CREATE TRIGGER .*\bAFTER INSERT\b/.test(head)) return false;
+  return tokens.some(({ key }, i) =>
     /^(LAST_INSERT_ROWID|(TOTAL_)?CHANGES)$/.test(key)
       ? tokens[i + 1]?.key === "(" && tokens[i + 2]?.key === ")"
       : key === "PRAGMA_DATA_VERSION"

@@ -117,7 +117,7 @@ export class ClientPool {
     }
   }
 
-  /** The SQL of each table and view. */
+  /** The SQL of each table, view and trigger. */
   async definitions(profile: Profile): Promise<string[]> {
     const rows = await this.core.submitFor(
       profile,
@@ -126,7 +126,7 @@ export class ClientPool {
         false,
         ({ connection }) =>
           connection.queryUntracked(
-            "SELECT sql FROM sqlite_master WHERE type IN ('table', 'view')",
+            "SELECT sql FROM sqlite_master WHERE type IN ('table', 'view', 'trigger')",
           ),
       ),
     );

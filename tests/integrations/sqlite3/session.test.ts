@@ -349,6 +349,21 @@ test("a default or a view that reads the rowid gets its own session's", async ()
   }
 });
 
+test("a trigger that reads the rowid of an earlier insert gets its own session's", async () => {
+  for (const definedBy of ["a session", "another process"]) {
+    await using file = clients();
+    const schema = `${TABLE}; CREATE TABLE log (rowid_seen);
+      CREATE TRIGGER gone AFTER DELETE ON t BEGIN INSERT INTO log VALUES (last_insert_rowid()); END`;
+    if (definedBy === "a session") await file.open().script(schema);
+    else await (await openWith(schema, { databasePath: file.dir.db })).close();
+    const [a, b] = [file.open(), file.open()];
+    await write(a, "INSERT INTO t VALUES (5, 0)");
+    await write(b, "INSERT INTO t VALUES (9, 0)");
+    await write(a, "DELETE FROM t WHERE rowid = 9");
+    assert.equal(await value(b, "SELECT * FROM log"), 5);
+  }
+});
+
 for (const signal of ["SIGKILL", "SIGINT"]) {
   test(`no part of a transaction commits after a ${signal} from outside`, unixOnly, async () => {
     await using file = clients();
