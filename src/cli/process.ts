@@ -32,7 +32,7 @@ export class Process {
   readonly #exit: ChildListener["exit"];
   #killing: Ticker | undefined;
   #farewell: Farewell | undefined;
-  /** The program is ending, so nobody is told that the process has. */
+  /** The program is ending. Nobody hears the process any more, or its farewell would pass for a fault. */
   #muted = false;
 
   constructor(
@@ -50,7 +50,11 @@ export class Process {
       ended.resolve();
     };
     this.#exit = exit;
-    this.#child = spawn(program, args, env, { ...to, exit }, options);
+    this.#child = spawn(program, args, env, {
+      stdout: (bytes) => this.#muted || to.stdout(bytes),
+      stderr: (text) => this.#muted || to.stderr(text),
+      exit,
+    }, options);
     this.pid = this.#child.pid;
     this.exited = ended.promise.then(() => this.#unwatch?.());
     running.add(this);
