@@ -49,6 +49,10 @@ export class IdleConnections {
 
   /** With a client's `profile`, gives a shell that has it. */
   take(profile?: Profile): Connection | Promise<Connection> {
+    // A shell that has died is closed some time before it tells its listeners.
+    for (let at; (at = this.#idle.findIndex(({ connection }) => !connection.open)) >= 0;) {
+      this.#idle.splice(at, 1);
+    }
     const idle = (profile ? this.#takeFor(profile) : this.#idle.pop()?.connection) ?? this.#only;
     if (idle?.state.altered && this.#clean) {
       this.pragmas.forget(idle);
