@@ -325,6 +325,7 @@ export class PoolCore implements Executor {
     if (this.#closing) return this.#closing;
     this.#closing = new Promise<void>((resolve) => this.#onQuiet = resolve).then(() => {
       clearTimeout(this.#timer);
+      this.scheduler.stopGrowing();
       return Promise.all([this.#walLimit.stop(), this.connections.closeIdle()]);
     }).then(() => this.sharedSync?.close()).finally(() => this.database.unseenFailures.reportAll());
     this.#wakeStreams();

@@ -187,6 +187,11 @@ export class Scheduler {
     return ticket.promise;
   }
 
+  /** For a pool that has closed. */
+  stopGrowing(): void {
+    clearTimeout(this.#growTimer);
+  }
+
   fail(ticket: Ticket, reason: unknown): void {
     if (ticket.place instanceof WaitingLine) ticket.place.fail(ticket, reason);
   }
