@@ -218,9 +218,15 @@ export class Terminal {
 
   /** Sends `input`, and gives the lines that come, up to one that `isLast`. */
   async exchange(input: string, isLast: (line: string) => boolean): Promise<string[]> {
-    if (input) this.process.write(input);
+    this.process.write(input);
     await this.#until(() => this.#printed.some(isLast), true);
     return this.#printed.splice(0);
+  }
+
+  /** Gives the first line, or undefined as soon as stderr has `refusal`. */
+  async firstLine(refusal: RegExp): Promise<string | undefined> {
+    await this.#until(() => this.#printed.length > 0 || refusal.test(this.stderr), true);
+    return this.#printed.splice(0)[0];
   }
 
   /** From now on, all output goes to the listener. */

@@ -17,8 +17,8 @@ const GREETING = /^~companion 1 ([\d.]+)$/;
 
 /** Gives SQLite's version, or undefined if the program says anything else first. A stock CLI exits. */
 export async function awaitGreeting(terminal: Terminal): Promise<string | undefined> {
-  const [first] = await terminal.exchange("", () => true);
-  return GREETING.exec(first)?.[1];
+  // A script around a stock CLI may go on after that has exited.
+  return GREETING.exec(await terminal.firstLine(/unknown option/) ?? "")?.[1];
 }
 
 /** `timedOut` tells why the process has gone, if it has. */
