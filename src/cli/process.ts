@@ -67,10 +67,11 @@ export class Process {
 
   /** Has the end of this program wait for the process. `line` makes it quit, or else the end of its input. */
   quitWithProgram(line: string | undefined): void {
-    this.#farewell = () => {
+    this.#farewell = (isExiting) => {
       this.#muted = true;
       this.#child.setKeepAlive(true);
-      return line ? this.#child.write(line) : this.#child.closeInput();
+      const canWrite = !isExiting || this.#child.writesAtOnce;
+      return line && canWrite ? this.#child.write(line) : this.#child.closeInput();
     };
   }
 

@@ -7,7 +7,7 @@ import { now, sleep } from "../base/timers.ts";
 import { runtime } from "../runtime/mod.ts";
 
 /** Asks a process to quit. It is called again until that has ended, since a CLI may drop a line. */
-export type Farewell = () => unknown;
+export type Farewell = (isExiting: boolean) => unknown;
 
 export interface Leaver {
   readonly pid: number;
@@ -45,7 +45,7 @@ runtime.onExit(() => {
   for (const each of [...busy, ...idle]) {
     for (const start = now(); now() < deadline; Atomics.wait(cell, 0, 0, 0.5)) {
       if (runtime.hasEnded(each.pid) ?? now() > start + BLIND_WAIT) break;
-      if (!each.busy) each.farewell!();
+      if (!each.busy) each.farewell!(true);
     }
   }
 });
@@ -59,7 +59,7 @@ async function quitAll(): Promise<void> {
   const deadline = now() + LONG_WAIT;
   for (const each of all) {
     while (running.has(each) && !each.busy && now() < deadline) {
-      each.farewell!();
+      each.farewell!(false);
       await sleep(1);
     }
     each.signal("SIGKILL");

@@ -11,6 +11,7 @@ import { spawnError } from "./spawn_error.ts";
 
 export class NodeChild implements Child {
   readonly pid: number;
+  readonly writesAtOnce = true;
   readonly exited: Promise<void>;
   readonly #child: ChildProcess;
   readonly #stdin: Input;

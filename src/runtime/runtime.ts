@@ -42,6 +42,8 @@ export const DEAF: ChildListener = { stdout() {}, stderr() {}, exit() {} };
 
 /** A child process with three pipes. Where it can be, it is out of reach of the terminal's Ctrl-C. */
 export interface Child {
+  /** A short write needs no turn of the event loop, so it works while the program exits. */
+  readonly writesAtOnce?: boolean;
   readonly pid: number;
   /** Resolves after the listener's `exit`. */
   readonly exited: Promise<void>;
