@@ -59,7 +59,7 @@ async function describeMachine(program: string): Promise<string> {
   const version = async (cli: string) => (await run(cli, ["--version"])).split(" ")[0];
   const cli = Deno.env.get("SQLITE_SHELL_PROGRAM")
     ? `sqlite3 ${await version(program)}`
-    : "the pinned CLI";
+    : "the packaged CLI";
   return `Measured on ${cpus().length} cores (${cpus()[0].model.trim()}), ${Deno.build.os}, with ` +
     `Deno ${Deno.version.deno} and ${cli}. The system CLI is ${await version("sqlite3")}.`;
 }

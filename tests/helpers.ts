@@ -37,7 +37,7 @@ export async function openWith(schema, options = {}) {
   return db;
 }
 
-/** What the CLI under test can do, found by trying. docs/limits.md lists these by version. */
+/** What the CLI under test can do, found by trying. docs/other-clis.md has what differs. */
 export const can = await (async () => {
   const { terminal, traits } = await start(toSettings({ sqliteProgram: program }));
   await terminal.quit();

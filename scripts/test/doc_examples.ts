@@ -20,7 +20,7 @@ const RUNNER = join(ROOT, "scripts", "test", "doc_examples_runner.mjs");
 const NEEDS: [RegExp, variable: string][] = [
   [/client\/replica"/, "LITESTREAM_PROGRAM"],
   [/LITESTREAM_VFS/, "LITESTREAM_VFS"],
-  [/SQLITE_EXTENSION_JS/, "SQLITE_EXTENSION_JS"],
+  [/SQLITE_WITH_CIPHER/, "SQLITE_WITH_CIPHER"],
   [/"sqlite-vec"/, "SQLITE_EXTENSION_VEC"],
 ];
 

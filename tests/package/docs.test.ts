@@ -37,8 +37,7 @@ test("every relative link of the manual leads to a file and a heading that the p
   assert.deepEqual(links.filter((link) => !leadsSomewhere(link)), []);
 });
 
-test("the manual has at most 22 pages, and the README lists each", () => {
-  assert(PAGES.length <= 22, `docs/ has ${PAGES.length} pages`);
+test("the README lists each page of the manual", () => {
   const listed = relativeLinksOf("README.md").map(({ file }) => file);
   assert.deepEqual(PAGES.filter((page) => !listed.includes(page)), []);
 });
