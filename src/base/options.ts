@@ -91,7 +91,11 @@ export interface AggregateFunction<State = unknown> extends FunctionFlags {
 }
 
 /** An entry of the option `functions`. Any of its functions may be `async`. */
-export type SqlFunction = ScalarFunction["call"] | ScalarFunction | AggregateFunction;
+export type SqlFunction =
+  // Every function has a `call` of its own, which would keep that of an object from being inferred.
+  | (ScalarFunction["call"] & Pick<ScalarFunction, "call">)
+  | ScalarFunction
+  | AggregateFunction;
 
 /** One thing that a statement would do, as SQLite's authorizer reports it. */
 export interface Access {
