@@ -18,3 +18,18 @@ export async function peakMemory(pid: number): Promise<{ mb: number; childrenMb:
 export async function cpuMicros(pid: number): Promise<number> {
   return parseInt(await run("cat", [`/proc/${pid}/schedstat`])) / 1000;
 }
+
+const USAGE = `ls /proc/$0/fd | wc -l
+for pid in $0 $(cat /proc/$0/task/*/children); do
+  [ $pid = $$ ] || grep -s '^Pss:' /proc/$pid/smaps_rollup
+done; true`;
+
+/** What a process and its children hold now. Memory that they share counts once. */
+export async function usage(
+  pid: number,
+): Promise<{ mb: number; childrenMb: number; children: number; descriptors: number }> {
+  const numbers = (await run("sh", ["-c", USAGE, `${pid}`])).match(/\d+/g)!.map(Number);
+  const [descriptors, own, ...children] = numbers;
+  const childrenMb = children.reduce((sum, each) => sum + each, 0) / 1024;
+  return { mb: own / 1024, childrenMb, children: children.length, descriptors };
+}

@@ -15,6 +15,7 @@ import {
   sleep,
   tempDir,
   test,
+  unixOnly,
   upTo,
 } from "../helpers.ts";
 
@@ -51,6 +52,7 @@ for (const [name, [run, code]] of Object.entries(WAYS)) {
       assert.deepEqual(await stored(db), range(300));
     }
     assert.deepEqual(await db.values("SELECT * FROM kept, pragma_cache_size"), [[1, 7]]);
+    if (unixOnly.ignore) return;
     await eventually(async () =>
       (await processes()).find(({ pid }) => pid === db.pid).state === "S"
     );
