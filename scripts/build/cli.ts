@@ -71,7 +71,9 @@ export function optionsFor(target: Target): string[] {
     : target.endsWith("macos")
     ? ["USLEEP", "LOCALTIME_R", "GMTIME_R"]
     : "FDATASYNC USLEEP LOCALTIME_R GMTIME_R MALLOC_H MALLOC_USABLE_SIZE STRCHRNUL".split(" ");
-  return [...OPTIONS, ...found.map((feature) => `-DHAVE_${feature}=1`)];
+  // Otherwise the program gets copies of `stdin`, `stdout` and `stderr`, which Zig gives one address.
+  const code = target.endsWith("musl") ? ["-fPIC"] : [];
+  return [...OPTIONS, ...code, ...found.map((feature) => `-DHAVE_${feature}=1`)];
 }
 
 /** Throws unless these files of a folder, joined, have the checksum. */
