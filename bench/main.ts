@@ -4,8 +4,8 @@ import { existsSync } from "node:fs";
 import { cpus } from "node:os";
 import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { pinned, stockCli } from "../scripts/fixtures/stock_clis.ts";
-import { PINNED } from "../scripts/build/sources.ts";
+import { pinned } from "../scripts/fixtures/stock_clis.ts";
+import { hostTarget, packagedCli } from "../scripts/build/cli.ts";
 import { ROOT, run } from "../scripts/tools/run.ts";
 import { AGAINST, type Benchmark, THIS } from "./benchmark.ts";
 import { GROUPS, PUBLISHED, select } from "./catalog.ts";
@@ -67,7 +67,7 @@ async function describeMachine(program: string): Promise<string> {
 /** Saves after each benchmark, and goes on after one that fails, so that a long run is not lost. */
 async function measure(chosen: Set<Benchmark>, results: Results, file: string): Promise<void> {
   const program = Deno.env.get("SQLITE_SHELL_PROGRAM") || await pinned();
-  const stockProgram = await stockCli(PINNED);
+  const stockProgram = await packagedCli(hostTarget()!, { stock: true });
   const machine = await describeMachine(program);
   const commit = await run("git", ["describe", "--always", "--dirty"], { cwd: ROOT })
     .then((text) => text.trim(), () => "unknown");

@@ -115,8 +115,11 @@ async function link(target: Target, objects: string[], output: string): Promise<
   await zig(["build-exe", ...TARGETS[target], ...options, ...objects]);
 }
 
-/** Gives the path of a target's CLI. Only the files that have changed are compiled. */
-export async function packagedCli(target: Target): Promise<string> {
+/**
+ * Gives the path of a target's CLI. Only the files that have changed are compiled. A `stock` one is the
+ * same build without any of our C.
+ */
+export async function packagedCli(target: Target, { stock = false } = {}): Promise<string> {
   const compiler = HAS_ZIG ? await zigPackage() : "cc";
   const recipe = JSON.stringify([
     compiler,
@@ -125,7 +128,7 @@ export async function packagedCli(target: Target): Promise<string> {
     SQLITE_CHECKSUMS,
     ZLIB,
   ]);
-  const files = ownFiles(target);
+  const files = stock ? [] : ownFiles(target);
   const own = files.map((file) => readFileSync(file, "utf8"));
   const headers = own.filter((_, i) => files[i].endsWith(".h"));
 
@@ -150,6 +153,7 @@ export async function packagedCli(target: Target): Promise<string> {
           ]),
       );
     const objects = [await compile(join(sqlite, "sqlite3.c"))];
+    if (stock) objects.push(await compile(join(sqlite, "shell.c")));
     for (const unit of ZLIB.units) objects.push(await compile(join(zlib, `${unit}.c`)));
     for (const [i, file] of files.entries()) {
       if (file.endsWith(".c")) objects.push(await compile(file, [own[i], ...headers]));
@@ -158,7 +162,8 @@ export async function packagedCli(target: Target): Promise<string> {
   }
 
   const activity = `Building sqlite3 ${PINNED} for ${target} with ${compiler}`;
-  return await cachedBuild(packagedName(target), [recipe, ...own], (output) => {
+  const name = stock ? "sqlite3-stock" : packagedName(target);
+  return await cachedBuild(name, [recipe, ...own], (output) => {
     console.error(
       `${activity}. The first build takes a minute or two, and is kept in ${MACHINE_CACHE}.`,
     );
