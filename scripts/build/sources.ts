@@ -27,7 +27,7 @@ export const OFFICIAL_OPTIONS = [
 
 /** The compiler's options for a version's CLI, without those for libraries. */
 export function optionsOf(version: string): string[] {
-  return version === PINNED ? OFFICIAL_OPTIONS : enabling("FTS5 MATH_FUNCTIONS");
+  return version === PINNED ? OFFICIAL_OPTIONS : enabling("FTS5 RTREE MATH_FUNCTIONS");
 }
 
 /** The folder of a version's C sources and headers. */
