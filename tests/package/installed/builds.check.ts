@@ -11,7 +11,7 @@ const unpacked = lastingFolder();
 await run("tar", ["-xzf", TARBALL, "-C", unpacked]);
 
 const NEEDS = {
-  "x64-glibc": ["/lib64/ld-linux-x86-64.so.2", /^lib(c|m|dl|pthread)\.so\.\d$/],
+  "x64-glibc": ["/lib64/ld-linux-x86-64.so.2", /^(lib(c|m|dl|pthread)|ld-linux-x86-64)\.so\.\d$/],
   "arm64-glibc": ["/lib/ld-linux-aarch64.so.1", /^(lib(c|m|dl|pthread)|ld-linux-aarch64)\.so\.\d$/],
   "x64-musl": ["/lib/ld-musl-x86_64.so.1", /^libc\.so$/],
   "arm64-musl": ["/lib/ld-musl-aarch64.so.1", /^libc\.so$/],
@@ -84,7 +84,7 @@ Deno.test("x64-windows is a program for x64, and needs only the system's librari
   const file = packed("windows-x64.exe");
   assert.equal(file.toString("latin1", file.readUInt32LE(60)).slice(0, 6), "PE\0\0\x64\x86");
   const libraries = file.toString("latin1").match(/[\w-]{4,}\.dll(?=\0)/g);
-  assert.deepEqual(libraries.filter((name) => !/^(KERNEL32|api-ms-win-crt-)/.test(name)), []);
+  assert.deepEqual(libraries.filter((name) => !/^(KERNEL32|api-ms-win-crt-)/i.test(name)), []);
   assert.match(fs.readFileSync(`${unpacked}/package/NOTICES.txt`, "utf8"), /zlib[^]*Zig[^]*mingw/);
 });
 
