@@ -57,11 +57,11 @@ async function bundle(): Promise<void> {
 
 /** esbuild renames classes, which would show in stacks. `--keep-names` would slow every closure. */
 function withClassNames(code: string): string {
-  for (const [, name] of code.matchAll(/^var (\w+) = class _\w+/gm)) {
-    code = code.replace(new RegExp(`\\b_${name}\\b`, "g"), name);
+  for (const [, name, inner] of code.matchAll(/^var (\w+) = class (_\1|\1\d)\b/gm)) {
+    code = code.replace(new RegExp(`\\b${inner}\\b`, "g"), name);
   }
   return code.replace(
-    /^var (([A-Za-z]+)\d) = class (\1 )?.*\{$/gm,
+    /^var (([A-Za-z]+)\d) = class .*\{$(?!\n *static \{\s*Object)/gm,
     (line, _, name) =>
       `${line}\n  static { Object.defineProperty(this, "name", { value: "${name}" }); }`,
   );
@@ -91,7 +91,7 @@ async function writeCommonJs(): Promise<void> {
   const retargeted = (path: string): string =>
     readFileSync(path, "utf8").replace(RELATIVE_IMPORT, "$1.cjs");
   for (const file of files) {
-    const code = retargeted(`${file}.cjs`);
+    const code = withClassNames(retargeted(`${file}.cjs`));
     const url = 'const importMetaUrl = require("node:url").pathToFileURL(__filename).href;\n';
     writeFileSync(
       `${file}.cjs`,
