@@ -124,6 +124,8 @@ export class ShellConnection implements DatabaseConnection {
     return this.#logged("commit", async () => {
       if (!this.#transaction) throw ended("transaction");
       const transaction = this.#transaction;
+      // A statement's refusal says that the transaction was rolled back, and has the cause.
+      if (this.#aborted) await transaction.execute("");
       await transaction.commit().finally(() => transaction.rollback());
       this.#leave();
     });
