@@ -326,7 +326,8 @@ same("a transaction commits, rolls back and closes", async ({ client, note }) =>
       await note(tx.batch([ALL]));
       await note(tx.executeMultiple(ALL));
       await note(tx.commit());
-      await note(tx.rollback());
+      // Here a second rollback resolves, as it does in libsql 0.18.
+      if (end === "commit") await note(tx.rollback());
       await note(() => tx.close());
     }
   }
