@@ -126,3 +126,14 @@ test("libsql writes that can't succeed are refused, and close rolls back", async
   assert.deepEqual(await outcomes([tx.commit(), late]), ["TRANSACTION_CLOSED", "CLIENT_CLOSED"]);
   assert.equal(await count(file.open()), 1);
 });
+
+test("a second rollback resolves, and one after a commit does not", async () => {
+  await using file = clients();
+  const client = file.open();
+  const undone = await client.transaction();
+  await Promise.all([undone.rollback(), undone.rollback()]);
+  await undone.rollback();
+  const committed = await client.transaction();
+  await committed.commit();
+  await rejects(committed.rollback(), "TRANSACTION_CLOSED");
+});

@@ -1,3 +1,4 @@
+import { runtime } from "../../src/runtime/mod.ts";
 import { assert, can, open, openWith, range, rejects, test } from "../helpers.ts";
 
 test("executeMany counts only its own rows", { ignore: !can.fts5 }, async () => {
@@ -36,4 +37,22 @@ test("watch sees its own connection set a value in the file's header", async () 
     }
     assert.deepEqual(seen, [0, 7]);
   }
+});
+
+test("an insert whose shell dies before its rowid is known gives no older one", {
+  ignore: can.report,
+}, async () => {
+  const { spawn } = runtime;
+  let child;
+  runtime.spawn = (...args) => child = spawn(...args);
+  await using db = await open().finally(() => runtime.spawn = spawn);
+  await db.execute("CREATE TABLE t (a); INSERT INTO t VALUES (1)");
+  // The insert runs, and the CLI's input ends where the question for its rowid would begin.
+  const write = child.write.bind(child);
+  child.write = async (text) => {
+    const [before, question] = text.split(/^(?=.*last_insert_rowid)/m);
+    await write(question || !/last_insert_rowid/.test(before) ? before : "");
+    if (/last_insert_rowid/.test(text)) await child.closeInput();
+  };
+  await rejects(db.execute("INSERT INTO t VALUES (2)"), "EXITED");
 });
