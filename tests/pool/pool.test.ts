@@ -1,3 +1,4 @@
+import { runtime } from "../../src/runtime/mod.ts";
 import {
   assert,
   can,
@@ -17,7 +18,7 @@ import {
   test,
   upTo,
 } from "../helpers.ts";
-import { poolWith } from "./helpers.ts";
+import { poolWith, together } from "./helpers.ts";
 
 const add = (db, n) => db.value("INSERT INTO t VALUES (?) RETURNING n", [n]);
 const stored = (db) => column(db, "SELECT n FROM t");
@@ -329,4 +330,31 @@ test("a lease that is released in a transaction costs a pool in memory none of i
   await pool.execute(`${TABLE}; INSERT INTO t VALUES (1)`);
   await pool.use((lease) => lease.execute("BEGIN; INSERT INTO t VALUES (2)"));
   assert.deepEqual(await stored(pool), [1]);
+});
+
+test("a shell that is being killed keeps the turn until its lock is gone", async () => {
+  const { spawn } = runtime;
+  let garble;
+  runtime.spawn = (program, args, env, to, options) => {
+    const child = spawn(program, args, env, to, options);
+    const [write, signal] = [child.write.bind(child), child.signal.bind(child)];
+    child.write = (text) => {
+      if (String(text).includes("'doomed'")) {
+        child.signal = (name) => void sleep(200).then(() => signal(name));
+        garble = () => to.stdout(new TextEncoder().encode("nonsense\n"));
+      }
+      return write(text);
+    };
+    return child;
+  };
+  using _ = { [Symbol.dispose]: () => void (runtime.spawn = spawn) };
+  await using pool = await poolWith("CREATE TABLE t (a)", { max: 2, busyTimeout: 0 });
+  await together(pool, 2, () => []);
+  const doomed = pool.transaction(async (tx) => {
+    await tx.execute("INSERT INTO t VALUES ('doomed')");
+    garble();
+  });
+  const next = pool.execute("INSERT INTO t VALUES ('next')");
+  await Promise.all([rejects(doomed, "PROTOCOL"), next]);
+  assert.deepEqual(await pool.values("SELECT a FROM t"), [["next"]]);
 });

@@ -61,3 +61,35 @@ test("result does not describe its columns anew in each read transaction", async
   assert.deepEqual((await read()).columns, [{ name: "wanted", type: null }]);
   assert.equal(spy.count("wanted"), 1);
 });
+
+test("a nested transaction that can't be undone takes the outer one with it", async () => {
+  await using db = await openWith("CREATE TABLE t (a)");
+  const failure = new Error("inner");
+  const outer = db.transaction(async (tx) => {
+    await tx.execute("SAVEPOINT mine");
+    await tx.transaction(async (inner) => {
+      await inner.execute("INSERT INTO t VALUES (1)");
+      // This releases the nested transaction's own savepoint too.
+      await inner.execute("RELEASE mine");
+      throw failure;
+    }).catch(() => {});
+  });
+  await assert.rejects(outer, (error) => error === failure);
+  assert.equal(await db.value("SELECT count(*) FROM t"), 0);
+});
+
+test("finding that SQLite has rolled back leaves foreign_keys as it was", async () => {
+  for (const foreign_keys of [0, 1]) {
+    await using db = await openWith("CREATE TABLE t (a UNIQUE); BEGIN", {
+      pragmas: { foreign_keys },
+    });
+    await rejects(
+      db.execute("INSERT OR ROLLBACK INTO t VALUES (1), (1)"),
+      "SQLITE_CONSTRAINT_UNIQUE",
+    );
+    assert.deepEqual([db.inTransaction, await db.value("PRAGMA foreign_keys")], [
+      false,
+      foreign_keys,
+    ]);
+  }
+});

@@ -128,6 +128,17 @@ test("a write behind an idle transaction runs if that has not written, or else i
   assert.equal(await value(b, "SELECT group_concat(id) FROM t"), "1,4");
 });
 
+test("an idle transaction that has written keeps the turn, so a write can outwait it", async () => {
+  await using file = clients();
+  const [a, b] = [file.open(), file.open({ busyTimeout: 0, acquireTimeout: 60_000 })];
+  await a.script(`${TABLE}; BEGIN; INSERT INTO t VALUES (1, 0)`);
+  await Promise.all([
+    write(b, "INSERT INTO t VALUES (2, 0)"),
+    sleep(1500).then(() => write(a, "COMMIT")),
+  ]);
+  assert.equal(await value(a, "SELECT count(*) FROM t"), 2);
+});
+
 test("idle deferred transactions may all be open at once, and do not wait one by one", async () => {
   await using file = clients();
   await file.open().script(TABLE);
