@@ -131,9 +131,9 @@ testTogether("0.5 keeps a replica that can be restored", {
     assert.equal(await restoreIfMissing(next.db, at.url, at.options), true);
     await using source = await writer({ ...at, db: next.db, options });
     await source.pool.execute("INSERT INTO t (n) VALUES (2)");
+    assert.equal(readFileSync(`${next.path}/calls`, "utf8").match(/replicate/g).length, 1);
     await source.replication.close();
     assert.deepEqual(await restored(at), [2, 2]);
-    assert.equal(readFileSync(`${next.path}/calls`, "utf8").match(/replicate/g).length, 1);
     assert.deepEqual(at.errors, []);
   },
 
