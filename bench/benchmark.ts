@@ -54,6 +54,9 @@ export interface Sample {
   /** The peak memory so far, of the JavaScript process and of its children. */
   readonly mb?: number;
   readonly childrenMb?: number;
+  /** How far each of those rose during the turn. */
+  readonly grewMb?: number;
+  readonly childGrewMb?: number;
   /** The event loop's longest stall, in ms. */
   readonly stall?: number;
   /** Counted only on the slow disk. */

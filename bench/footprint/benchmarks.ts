@@ -61,11 +61,19 @@ const SHORT_STALLS: Target = {
   needs: [],
 };
 
+const SMALL_GROWTH = (["grewMb", "childGrewMb"] as const).map((measure): Target => ({
+  what: `MB that ${measure === "grewMb" ? "this process" : "the CLI"} grows by, for 400 MB`,
+  value: (samples) => medianOf(samples, tenfold(THIS), measure),
+  sign: "≤",
+  bound: 50,
+  needs: [],
+}));
+
 export const SIZES: Benchmark[] = [
   growth("in", 1e6, "a million rows, streamed in", [FLAT_MEMORY]),
   growth("out", 1e6, "a million rows, streamed out", [FLAT_MEMORY, SHORT_STALLS]),
   growth("blob", 1e7, "a blob of 10 MB, in and out"),
-  growth("stream", 4e7, "a blob of 40 MB, through `writeBlob` and `readBlob`"),
+  growth("stream", 4e7, "a blob of 40 MB, through `writeBlob` and `readBlob`", SMALL_GROWTH),
   growth("text", 1e7, "a text of 10 MB in many lines, in and out"),
   growth("script", 20_000, "a script of 20,000 statements"),
   growth("columns", 200, "1,000 rows of 200 columns"),

@@ -53,6 +53,7 @@ const JOBS: Record<string, () => () => Promise<void>> = {
 };
 
 const run = JOBS[job]();
+const before = await peakMemory(Deno.pid);
 let stall = 0;
 let last = performance.now();
 const ticker = setInterval(() => {
@@ -65,4 +66,6 @@ const ms = performance.now() - start;
 stall = Math.max(stall, performance.now() - last);
 clearInterval(ticker);
 
-console.log(JSON.stringify({ micros: ms * 1000, stall, ...await peakMemory(Deno.pid) }));
+const { mb, childrenMb } = await peakMemory(Deno.pid);
+const growth = { grewMb: mb - before.mb, childGrewMb: childrenMb - before.childrenMb };
+console.log(JSON.stringify({ micros: ms * 1000, stall, mb, childrenMb, ...growth }));

@@ -123,6 +123,8 @@ function sections(results: Results): string[] {
   const size = (samples: Samples, who: string): string =>
     `${whole(medianOf(samples, who)! / 1000)} ms, ${whole(totalMb(samples, who))} MB, ` +
     `stall ${figure(medianOf(samples, who, "stall"))} ms`;
+  const grown = (measure: "grewMb" | "childGrewMb"): string =>
+    whole(medianOf(results["sizes-stream"].samples, tenfold(THIS), measure));
   return [
     "### A server on a pool",
     table(
@@ -199,6 +201,8 @@ function sections(results: Results): string[] {
       ["work", "at that size", "at ten times that"],
       rows(SIZES, (samples) => [size(samples, THIS), size(samples, tenfold(THIS))]),
     ),
+    `For the streamed blob of 400 MB, Deno grows by ${grown("grewMb")} MB, and the CLI by ` +
+    `${grown("childGrewMb")} MB.`,
   ];
 }
 
