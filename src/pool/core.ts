@@ -374,7 +374,8 @@ export class PoolCore implements Executor {
     if (functions.length === 0 || !isInFunctionOf(functions)) return undefined;
     const waiting = [...this.#starter.all].filter((connection) => connection.runsFunction);
     const hasTurn = (connection: Connection): boolean =>
-      this.#running.get(connection)?.need === "both" || PoolLease.hasTurn(connection);
+      this.#running.get(connection)?.need === "both" ||
+      [...this.#leases].some((lease) => PoolLease.hasTurnOn(lease, connection));
     if (need !== "shell" && waiting.some((each) => each.waitsForCaller && hasTurn(each))) {
       return waitsForItself("the turn to write that its statement has");
     }

@@ -35,8 +35,11 @@ interface Lender {
   readonly sharedSync: SharedSync | undefined;
 }
 
-/** The connections whose lease has the turn to write. */
-const withTurn = new WeakSet<Connection>();
+/**
+ * The scopes of the leases that have the turn to write. Not their connections: one may have its next
+ * holder before the last one's work has ended.
+ */
+const withTurn = new WeakSet<Scope>();
 
 const RELEASED = "The lease has been released";
 
@@ -78,18 +81,18 @@ export class PoolLease extends Queries implements Lease {
     let writes = 0;
     // The turn is kept for as long as SQLite's own lock may be: to the end of a transaction.
     const endTurn = (): void => {
-      if (!withTurn.has(connection) || writes > 0 || connection.state.transaction) return;
-      withTurn.delete(connection);
+      if (!withTurn.has(scope) || writes > 0 || connection.state.transaction) return;
+      withTurn.delete(scope);
       scheduler.give("turn");
     };
-    const scope = new Scope(connection, {
+    const scope: Scope = new Scope(connection, {
       ...sharedSync?.leaseRules(connection),
       beginWrite(call) {
         writes++;
-        if (withTurn.has(connection) || connection.settings.readonly) return;
+        if (withTurn.has(scope) || connection.settings.readonly) return;
         const waiting = scheduler.take("turn", call);
-        if (!waiting) withTurn.add(connection);
-        return waiting?.then(() => void withTurn.add(connection));
+        if (!waiting) withTurn.add(scope);
+        return waiting?.then(() => void withTurn.add(scope));
       },
       endWork(wrote) {
         if (wrote) writes--;
@@ -146,8 +149,8 @@ export class PoolLease extends Queries implements Lease {
     }
   }
 
-  static hasTurn(connection: Connection): boolean {
-    return withTurn.has(connection);
+  static hasTurnOn(lease: PoolLease, connection: Connection): boolean {
+    return lease.#scope.connection === connection && withTurn.has(lease.#scope);
   }
 
   static cancelCalls(lease: PoolLease, cancel: (call: Call) => void): void {

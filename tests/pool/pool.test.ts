@@ -104,6 +104,24 @@ test("writes of every form take turns in order, from leases too", async () => {
   assert.deepEqual(await column(pool, "SELECT n FROM t ORDER BY rowid"), range(7));
 });
 
+test("a lease keeps its turn, however soon after the last holder's release it took it", async () => {
+  await using pool = await poolWith("CREATE TABLE t (n)", { max: 2, busyTimeout: 0 });
+  await together(pool, 2, () => []);
+  for (const microtasks of range(20)) {
+    const last = await pool.acquire();
+    last.release();
+    for (const _ of range(microtasks)) await undefined;
+    const begun = Promise.withResolvers();
+    const holding = pool.use(async (lease) => {
+      await lease.execute("BEGIN IMMEDIATE").then(begun.resolve);
+      await eventually(() => pool.stats.waiting === 1);
+      await lease.execute("COMMIT");
+    });
+    await Promise.all([holding, begun.promise.then(() => add(pool, microtasks))]);
+  }
+  assert.deepEqual(await stored(pool), range(20));
+});
+
 test("neither readers nor leases can starve a writer, nor deadlock with it", async () => {
   await using pool = await filePool({ max: 3 });
   let done = false;
