@@ -3,7 +3,7 @@
 import { InsertRows } from "../../src/cli/decode/insert_rows.ts";
 import { JsonRows } from "../../src/cli/decode/json_rows.ts";
 import { toLine } from "../../src/cli/line.ts";
-import { Output } from "../../src/cli/decode/output.ts";
+import { OutputReader } from "../../src/cli/decode/output.ts";
 import { QuoteRows } from "../../src/cli/decode/quote_rows.ts";
 import { literal } from "../../src/sql/literal.ts";
 import { splitStatements } from "../../src/sql/split.ts";
@@ -118,7 +118,7 @@ const FORMATS = new Map([
 function decode(Decoder, bytes, cuts, maxRow?, report = (row, _size) => row) {
   const events = [];
   const sink = { arrays: true, bigints: true, push: (row, size) => events.push(report(row, size)) };
-  const output = new Output({
+  const output = new OutputReader({
     sink: () => sink,
     acknowledge: (changes) => events.push(changes),
     overflow: () => events.push("overflow"),
@@ -182,7 +182,7 @@ for (const [Decoder, printer] of FORMATS) {
     const bytes = encode(dropped + printer(["a"], [[1n]]) + ACK);
     const sizes = [];
     let sink;
-    const output = new Output({
+    const output = new OutputReader({
       sink: () => sink,
       acknowledge: () => sink = { push: (_, size) => sizes.push(size) },
     });
