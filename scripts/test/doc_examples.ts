@@ -7,6 +7,8 @@
 
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
+import { start } from "../../src/cli/handshake.ts";
+import { toSettings } from "../../src/connection/settings.ts";
 import { fixtures } from "../fixtures/mod.ts";
 import { pinned } from "../fixtures/stock_clis.ts";
 import { passes, ROOT, SANITIZERS, TEST_PERMISSIONS } from "../tools/run.ts";
@@ -44,6 +46,14 @@ function examplesOf(page: string): Example[] {
   ));
 }
 
+/** What the examples may need and is not there, each with a pattern for those that do. */
+async function lacking(env: Record<string, string>): Promise<[RegExp, string][]> {
+  const { terminal, traits } = await start(toSettings({ sqliteProgram: env.SQLITE_SHELL_PROGRAM }));
+  await terminal.quit();
+  const tools = NEEDS.filter(([, variable]) => !env[variable]);
+  return traits.reportsEffects ? tools : [...tools, [/\bfunctions:/, "the companion"]];
+}
+
 /** Gives whether all passed. They run on Deno, unless `node` names Node's program. */
 export async function runDocExamples(
   env: Record<string, string>,
@@ -52,6 +62,7 @@ export async function runDocExamples(
   const paths = pages.length > 0 ? pages : node ? MANUAL : [...MANUAL, ...SOURCE];
   const examples = paths.flatMap(pagesIn).flatMap(examplesOf);
   if (examples.length === 0) throw new Error(`There is no example in ${paths.join(", ")}`);
+  const lacks = await lacking(env);
   const folder = await Deno.makeTempDir({ prefix: "doc-examples-" });
   try {
     const list = examples.map(({ page, line, code }, i) => {
@@ -60,7 +71,7 @@ export async function runDocExamples(
       mkdirSync(join(folder, String(i)));
       // With the blank lines, an error names the line of the page.
       writeFileSync(file, `${"\n".repeat(line)}${code}export {};\n`);
-      const missing = NEEDS.find(([pattern, variable]) => pattern.test(code) && !env[variable]);
+      const missing = lacks.find(([pattern]) => pattern.test(code));
       const forDeno = node !== undefined && /\bDeno\./.test(code.replace(/(^|\s)\/\/.*/g, ""));
       const note = forDeno ? " (for Deno)" : missing ? ` (needs ${missing[1]})` : "";
       return { name: `${page}:${line}${note}`, file, ignore: note !== "" };
