@@ -6,11 +6,13 @@ import { Program, type SingleStatement } from "../query/mod.ts";
 import { foldOf } from "../sql/mod.ts";
 import type { StatementHistory } from "./statement_history.ts";
 
+type Read = SingleStatement<unknown>;
+
 /** Finds out, for later bundles, whether a statement is a point read, and whether it folds. */
 export async function explainPointRead(
   connection: Connection,
   task: Task,
-  { compiled: { statement }, text }: SingleStatement<unknown>,
+  { compiled: { statement }, text }: Read,
   history: StatementHistory,
 ): Promise<void> {
   history.needsExplaining = false;
@@ -28,23 +30,34 @@ export async function explainPointRead(
   history.fold = folded.status === "fulfilled" && folded.value?.scans === false ? fold : undefined;
 }
 
+/** Whether `read` can be in the run that `first` begins. A shared line does not give columns. */
+export function canJoin(first: Read, read: Read, { fold }: StatementHistory): boolean {
+  return !(first.wantsColumns || read.wantsColumns) ||
+    (fold !== undefined && areAlike(first, read));
+}
+
+function areAlike(a: Read, b: Read): boolean {
+  return a.compiled === b.compiled && a.arrays === b.arrays && a.bigints === b.bigints &&
+    a.wantsColumns === b.wantsColumns;
+}
+
 /** Gives the rows of each read. Fails if any does, or if they no longer fold. `fold` is the first's. */
 export async function readPoints(
   connection: Connection,
   task: Task,
-  reads: readonly SingleStatement<unknown>[],
+  reads: readonly Read[],
   { fold }: StatementHistory,
 ): Promise<ResultRows[]> {
   const [first] = reads;
-  const alike = ({ compiled, arrays, bigints }: SingleStatement<unknown>): boolean =>
-    compiled === first.compiled && arrays === first.arrays && bigints === first.bigints;
-  if (!fold || !reads.every(alike)) return await connection.sender.readOnOneLine(task, reads, true);
+  if (!fold || !reads.every((read) => areAlike(first, read))) {
+    return await connection.sender.readOnOneLine(task, reads, true);
+  }
   const receiver = new AllRows<object>(first);
   const text = fold(reads.map(({ literals }) => literals.at(-1) as string));
   await connection.runForCaller(task, first.compiled.statement, text, { receiver });
-  const { rows, names } = receiver;
+  const { rows, names, columns } = receiver;
   if (rows.length !== reads.length) throw new Error("The key is no longer unique");
-  return rows.map((row) => ({ rows: isAllNull(row) ? [] : [row], names }));
+  return rows.map((row) => ({ rows: isAllNull(row) ? [] : [row], names, columns }));
 }
 
 function isAllNull(row: object): boolean {

@@ -9,7 +9,7 @@ import { AllRows, type ResultRows } from "../connection/mod.ts";
 import type { SingleStatement } from "../query/mod.ts";
 import { compile, type Compiled, type Text } from "../sql/mod.ts";
 import { Bundle, CUT_SHORT, failedAtFunction, newTask } from "./bundle.ts";
-import { explainPointRead, readPoints } from "./point_reads.ts";
+import { canJoin, explainPointRead, readPoints } from "./point_reads.ts";
 import type { StatementHistory } from "./statement_history.ts";
 import type { Ticket } from "./ticket.ts";
 
@@ -74,9 +74,11 @@ export class ReadBundle extends Bundle<SingleStatement<unknown>> {
     const { tickets, connection } = this;
     let room = connection.traits.roomOnSharedLine;
     let end = start;
-    for (; end < tickets.length && this.#historyOf(tickets[end]).pointRead; end++) {
-      room -= sizeOnSharedLine(tickets[end].work.text);
-      if (room < 0 || tickets[end].work.wantsColumns) break;
+    for (; end < tickets.length; end++) {
+      const { work } = tickets[end];
+      const history = this.#historyOf(tickets[end]);
+      if (!history.pointRead || !canJoin(tickets[start].work, work, history)) break;
+      if ((room -= sizeOnSharedLine(work.text)) < 0) break;
     }
     return end;
   }

@@ -34,12 +34,13 @@ const SHARED_LINE = ';SELECT 0"';
 const SHARES_LINES = await (async () => {
   const { terminal, traits } = await start(toSettings({ sqliteProgram: program }));
   await terminal.quit();
-  return traits.printsJson && traits.inputBuffer > 0;
+  return traits.roomOnSharedLine > 0;
 })();
 
 /**
  * Makes calls wait together until the pool has sent them in the way that `sign` shows, and gives the
  * results of that time. The pool first has to see that they are quick, which a busy machine delays.
+ * Under Wine they never are.
  */
 async function optimised(pool, spy, sign, makeCalls) {
   let results;
@@ -48,12 +49,15 @@ async function optimised(pool, spy, sign, makeCalls) {
     results = await Promise.all(await together(pool, 1, makeCalls));
     // The first letter is sent escaped.
     const explained = spy.input.includes("XPLAIN");
-    return !SHARES_LINES || (spy.count(sign) > 0 && !explained);
+    return !SHARES_LINES || WINDOWS || (spy.count(sign) > 0 && !explained);
   }, `sent with ${sign}`);
   return results;
 }
 
-// Under Wine no read is quick enough for the pool to bundle it.
+const getRow = (db, sql, id) => db.get(sql, [id]);
+const getResult = (db, sql, id) =>
+  db.result(sql, [id]).then(({ columns, rows }) => [columns, rows]);
+
 test("reads that wait go out together", { ignore: WINDOWS }, async () => {
   await using pool = await poolWith(SCHEMA, { max: 1 });
   const read = (n) => pool.value("SELECT ?", [n]);
@@ -131,14 +135,12 @@ test("under each setting, folded lookups give what they give alone", async () =>
     await Promise.all([pool.pragma(setting), db.pragma(setting)]);
     for (const columns of ["*", "t . id, name, t.*"]) {
       const sql = `SELECT ${columns} FROM t WHERE id = ?`;
-      const ask = (target) => range(10).map((id) => target.get(sql, [id]));
-      const results = await optimised(
-        pool,
-        spy,
-        setting === BOTH ? SHARED_LINE : FOLDED,
-        () => ask(pool),
-      );
-      assert.deepEqual(results, await Promise.all(ask(db)), `${setting}: ${sql}`);
+      for (const [read, unfolded] of [[getRow, SHARED_LINE], [getResult, "ELECT"]]) {
+        const ask = (target) => range(10).map((id) => read(target, sql, id));
+        const sign = setting === BOTH ? unfolded : FOLDED;
+        const results = await optimised(pool, spy, sign, () => ask(pool));
+        assert.deepEqual(results, await Promise.all(ask(db)), `${setting}: ${sql}`);
+      }
     }
   }
 });
@@ -319,11 +321,9 @@ test("result() is folded too, with the columns of the schema that it ran under",
   using spy = spyOnShells();
   await using pool = await poolWith(SCHEMA, { max: 1 });
   await using other = await open({ databasePath: pool.dir.db });
-  for (const [sql, sign] of [["id = ?", FOLDED], ["id > ? LIMIT 2", "schema_version"]]) {
-    const ask = (db) =>
-      range(10).map((id) =>
-        db.result(`SELECT * FROM t WHERE ${sql}`, [id]).then(({ columns, rows }) => [columns, rows])
-      );
+  const bundled = can.report ? "RELEASE" : "schema_version";
+  for (const [sql, sign] of [["id = ?", FOLDED], ["id > ? LIMIT 2", bundled]]) {
+    const ask = (db) => range(10).map((id) => getResult(db, `SELECT * FROM t WHERE ${sql}`, id));
     assert.deepEqual(
       await optimised(pool, spy, sign, () => ask(pool)),
       await Promise.all(ask(other)),
@@ -331,5 +331,21 @@ test("result() is folded too, with the columns of the schema that it ran under",
     await other.execute(`ALTER TABLE t ADD COLUMN "${sql}" REAL`);
     const results = await Promise.all(await together(pool, 1, () => ask(pool)));
     assert.deepEqual(results, await Promise.all(ask(other)));
+  }
+});
+
+test("result() has its columns beside other reads of its statement, and through a view", async () => {
+  using spy = spyOnShells();
+  const view = "CREATE VIEW v AS SELECT id, name AS label, data || '' AS made FROM t";
+  await using pool = await poolWith(`${SCHEMA}; ${view}`, { max: 1 });
+  await using other = await open({ databasePath: pool.dir.db });
+  const getValues = (db, sql, id) => db.values(sql, [id]);
+  for (const sql of ["SELECT * FROM t WHERE id = ?", "SELECT * FROM v WHERE id = ?"]) {
+    const reads = [getValues, getValues, getResult, getResult, getRow];
+    const ask = (db) => range(20).map((id) => reads[id % 5](db, sql, id));
+    assert.deepEqual(
+      await optimised(pool, spy, SHARED_LINE, () => ask(pool)),
+      await Promise.all(ask(other)),
+    );
   }
 });
