@@ -1,6 +1,9 @@
 /* Runs requests in order, and gives each its answer. */
 #include "companion.h"
 
+/* Answers go out in lots of this many, so that the library reads some while the next are made. */
+#define LOT 16
+
 static int failure_code;
 static char *failure_message;
 
@@ -66,9 +69,11 @@ static void print_answer(void) {
 
 void serve(void) {
   int skipping = 0;
+  int64_t first_of_flight = 0;
   watch_for_stops();
   for (Request *request; (request = next_request()); free_request(request)) {
-    if (skipping && !(request->flags & BEGINS_FLIGHT)) continue;
+    if (request->flags & BEGINS_FLIGHT) first_of_flight = request->number;
+    else if (skipping) continue;
     int64_t changes = sqlite3_total_changes64(cli_database());
     int was_writing = sqlite3_txn_state(cli_database(), NULL) == SQLITE_TXN_WRITE;
     begin_request(request->number);
@@ -81,6 +86,7 @@ void serve(void) {
     /* News of a commit does not wait for the requests behind it. */
     int wrote = was_writing || changes != sqlite3_total_changes64(cli_database());
     if (wrote && sqlite3_get_autocommit(cli_database())) flush();
+    if ((request->number - first_of_flight) % LOT == LOT - 1) flush();
   }
   close_blob();
   flush();

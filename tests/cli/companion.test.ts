@@ -1,6 +1,7 @@
 /** What only the companion does. The rest of the suite runs on it too. */
 
 import { chmodSync, copyFileSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
 import process from "node:process";
 import {
   assert,
@@ -8,6 +9,8 @@ import {
   column,
   DENO,
   ENDLESS,
+  eventually,
+  exec,
   kill,
   open,
   openPool,
@@ -225,4 +228,18 @@ test("a program that has dropped its privileges can still cancel", {
     console.log(await db.value("${RUNAWAY}", [], { timeout: 5 }).catch((error) => error.code));
     await db.close();`;
   assert.equal(await runScript(dir, code), "SQLITE_INTERRUPT");
+});
+
+test("the first answers of a long flight do not wait for its last", onUnix, async () => {
+  using dir = tempDir();
+  const pipe = `${dir.path}/pipe`;
+  assert.equal((await exec("mkfifo", [pipe])).code, 0);
+  await using db = await open({ unsafe: true });
+  let answered = 0;
+  const reads = range(40).map((n) => db.value("SELECT ?", [n]).finally(() => answered++));
+  // This blocks in the system, where the companion gets no chance to send what it has.
+  const blocked = db.value("SELECT readfile(?)", [pipe]).catch(() => {});
+  await eventually(() => answered >= 32).finally(() => writeFile(pipe, ""));
+  assert.deepEqual(await Promise.all(reads), range(40));
+  await blocked;
 });
