@@ -5,8 +5,13 @@ import { type Row, sql, SqliteError, type SqlValue } from "../../shell.ts";
 import { isDate } from "../../src/base/realms.ts";
 import { RANGE } from "./constants.ts";
 
-/** Values by the number of their placeholder, from 1, or by its name with the prefix. */
-export type Bindings = readonly (readonly [place: number | string, value: SqlValue])[];
+/**
+ * Values in the order of their placeholders. Or pairs of a value and its place: a number from 1, or a
+ * name with its prefix.
+ */
+export type Bindings = readonly (SqlValue | Placed)[];
+
+type Placed = [place: number | string, value: SqlValue];
 
 const isRegExp = (value: unknown): boolean =>
   Object.prototype.toString.call(value) === "[object RegExp]";
@@ -17,10 +22,8 @@ export function toBindings(args: readonly unknown[]): Bindings {
   const isValue = typeof first !== "object" || first === null ||
     Array.isArray(first) ||
     ArrayBuffer.isView(first) || isDate(first) || isRegExp(first);
-  if (isValue) {
-    return Array.from(Array.isArray(first) ? first : args, (value, i) => [i + 1, toValue(value)]);
-  }
-  const bindings: [number | string, SqlValue][] = [];
+  if (isValue) return (Array.isArray(first) ? first : args).map(toValue);
+  const bindings: Placed[] = [];
   for (const key in first) {
     bindings.push([
       /^\d+$/.test(key) ? Number(key) : key,
@@ -56,7 +59,8 @@ function toValue(value: unknown): SqlValue {
 export function toParams(bindings: Bindings, names: readonly string[]): SqlValue[] {
   const params = new Array<SqlValue>(names.length).fill(null);
   let places: Map<string, number> | undefined;
-  for (const [place, value] of bindings) {
+  for (const [i, each] of bindings.entries()) {
+    const [place, value] = Array.isArray(each) ? each : [i + 1, each];
     if (value === undefined) continue;
     if (typeof place === "string") places ??= new Map(names.map((name, i) => [name, i + 1]));
     const number = typeof place === "string" ? places!.get(place) ?? 0 : place;
