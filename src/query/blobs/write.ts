@@ -22,7 +22,7 @@ import { atomically } from "../transaction.ts";
 import { fill, inputOf, many } from "../work.ts";
 import { BlobAddress, checkOffset, explained } from "./address.ts";
 
-/** One piece is filled while the one before is written. */
+/** Two buffers take turns: one is filled while the other is written. */
 const PIECE_SIZE = 256 * 1024;
 /** What a piece counts as. It changes no count of rows, and the `UPDATE` has been authorized. */
 const PIECE = { ...compile("").statement, writes: true };
@@ -111,6 +111,7 @@ async function readPieces(
   send: Send,
 ): Promise<void> {
   let piece = new Uint8Array(Math.min(size, pieceSize));
+  let sent: typeof piece | undefined;
   let [offset, filled] = [0, 0];
   let sending: Promise<unknown> | undefined;
   const take = async (chunk: unknown): Promise<void> => {
@@ -125,7 +126,8 @@ async function readPieces(
         await sending;
         (sending = send(piece, offset)).catch(() => {});
         offset += filled;
-        [piece, filled] = [new Uint8Array(Math.min(size - offset, pieceSize)), 0];
+        const next = (sent ?? new Uint8Array(pieceSize)).subarray(0, size - offset);
+        [sent, piece, filled] = [piece, next, 0];
       }
       const part = chunk.subarray(at, at + piece.length - filled);
       piece.set(part, filled);
