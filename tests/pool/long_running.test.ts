@@ -154,6 +154,8 @@ test("a lack of descriptors is no missing program, and a pool gets by", unixOnly
     `import { openSync, closeSync } from "node:fs";
     const options = { sqliteProgram: program, databasePath: "${dir.db}" };
     const pool = await lib.Pool.create({ ...options, max: 4 });
+    // Deno opens descriptors of its own after 500 ms, and panics if it can't.
+    await new Promise((resolve) => setTimeout(resolve, 600));
     const held = [];
     try { while (true) held.push(openSync("${dir.db}-wal", "r")); } catch {}
     const values = await Promise.all([1, 2, 3].map((n) => pool.use((db) => db.value("SELECT " + n))));
