@@ -15,8 +15,11 @@
  * What is known only once `run` has begun, it sets on `cell`, which starts as a copy of the entry.
  */
 
+import process from "node:process";
 import { assert, can, COUNT, ENDLESS, kill, outcomes, rejects, RUNAWAY, upTo } from "../helpers.ts";
 import { SELECT } from "./methods.ts";
+
+export const THOROUGH = Number(process.env.FUZZ_SCALE ?? 1) > 1;
 
 export const FIRST = { id: 1, v: "first" };
 const OWN = { id: 2, v: "own" };
@@ -72,6 +75,9 @@ const stoppedAfterVirtualWrite = (stop) => ({
 
 const end = (db) => db[Symbol.asyncDispose]();
 
+/** The thorough run has `authorize`, whose questions count towards a timeout. */
+const ONCE_STARTED = { timeout: THOROUGH ? 100 : 1 };
+
 export const STATES = {
   "with nothing in the way": { run: (_, call) => call() },
   "in a transaction": { ...IN_TRANSACTION, run: (db, call) => afterWrite(db, call) },
@@ -100,9 +106,10 @@ export const STATES = {
     within: "BEGIN",
     sees: [FIRST, OWN],
     keeps: [FIRST],
-    async run(db, call, { method }) {
-      await Promise.all([db.execute("BEGIN"), db.execute(WRITE), call()]);
-      if (!method.ends) await db.execute("ROLLBACK");
+    async run(db, call, cell) {
+      cell.settled = Promise.all([db.execute("BEGIN"), db.execute(WRITE)]);
+      await Promise.all([cell.settled, call()]);
+      if (!cell.method.ends) await db.execute("ROLLBACK");
     },
   },
   "after SQLite's own rollback": {
@@ -152,7 +159,7 @@ export const STATES = {
     ignore: !can.interrupt,
     run: (db, call) =>
       rejects(
-        afterWrite(db, (tx) => tx.execute(ENDLESS_WRITE, [], { timeout: 1 }).catch(() => call(tx))),
+        afterWrite(db, (tx) => tx.execute(ENDLESS_WRITE, [], ONCE_STARTED).catch(() => call(tx))),
         "SQLITE_INTERRUPT",
       ),
   },

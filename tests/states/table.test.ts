@@ -8,10 +8,9 @@ import process from "node:process";
 import { inspect } from "node:util";
 import { assert, can, open, openPool, random, test, unixOnly, withOracle } from "../helpers.ts";
 import { METHODS } from "./methods.ts";
-import { FIRST, STATES } from "./states.ts";
+import { FIRST, STATES, THOROUGH } from "./states.ts";
 import { followShells, Subject } from "./subject.ts";
 
-const THOROUGH = Number(process.env.FUZZ_SCALE ?? 1) > 1;
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
 const KINDS = ["shell", "pool", "lease"];
 const OPTIONS = THOROUGH
