@@ -52,6 +52,8 @@ export const can = await (async () => {
     interrupt: traits.interruptible,
     /** It runs on two levels, and is stopped by signals. */
     nest: terminal.launch.nested,
+    /** It prints exact JSON, so point reads can share a line or a query. */
+    shareLines: traits.roomOnSharedLine > 0,
     takeDeadlines: traits.takesDeadlines,
     safeMode: terminal.launch.safe,
     printAllDoubles: printed.every(([x], i) => x === doubles[i]),

@@ -1,7 +1,5 @@
 /** Reads that wait go out together, and each must fare just as it would alone. */
 
-import { start } from "../../src/cli/handshake.ts";
-import { toSettings } from "../../src/connection/settings.ts";
 import {
   assert,
   can,
@@ -10,7 +8,6 @@ import {
   eventually,
   open,
   outcomes,
-  program,
   range,
   rejects,
   sleep,
@@ -30,12 +27,6 @@ const interrupts = { ignore: !can.interrupt };
 
 const FOLDED = '"sqlite-shell keys" LEFT JOIN';
 const SHARED_LINE = ';SELECT 0"';
-/** Only a CLI that prints exact JSON can have point reads share a line or a query. */
-const SHARES_LINES = await (async () => {
-  const { terminal, traits } = await start(toSettings({ sqliteProgram: program }));
-  await terminal.quit();
-  return traits.roomOnSharedLine > 0;
-})();
 
 /**
  * Makes calls wait together until the pool has sent them in the way that `sign` shows, and gives the
@@ -49,7 +40,7 @@ async function optimised(pool, spy, sign, makeCalls) {
     results = await Promise.all(await together(pool, 1, makeCalls));
     // The first letter is sent escaped.
     const explained = spy.input.includes("XPLAIN");
-    return !SHARES_LINES || WINDOWS || (spy.count(sign) > 0 && !explained);
+    return !can.shareLines || WINDOWS || (spy.count(sign) > 0 && !explained);
   }, `sent with ${sign}`);
   return results;
 }
