@@ -51,7 +51,7 @@ async function lacking(env: Record<string, string>): Promise<[RegExp, string][]>
   const { terminal, traits } = await start(toSettings({ sqliteProgram: env.SQLITE_SHELL_PROGRAM }));
   await terminal.quit();
   const tools = NEEDS.filter(([, variable]) => !env[variable]);
-  return traits.reportsEffects ? tools : [...tools, [/\bfunctions:/, "the companion"]];
+  return traits.callsFunctions ? tools : [...tools, [/\bfunctions:/, "the companion"]];
 }
 
 /** Gives whether all passed. They run on Deno, unless `node` names Node's program. */
